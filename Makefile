@@ -48,7 +48,7 @@ man: ## Write man/ from the commands
 	$(PYTHON) -m ecgtools.cli.manual man
 
 detector: ## Train the beat detector from $ECGTOOLS_MIRROR, and rebuild the core with it
-	$(PYTHON) -m ecgtools.training.detector -o firmware/core/qrs_weights.c
+	$(PYTHON) -m ecgtools.training.detector -o firmware/core/qrs/qrs_weights.c
 	@$(MAKE) --no-print-directory core
 
 clean: ## Remove what was built, but keep .venv

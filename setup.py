@@ -23,8 +23,8 @@ class BuildWithResources(build_py):
 
 core = Extension(
     "ecgtools._core",
-    sources=sorted(glob("firmware/core/*.c") + glob("ecgtools/native/*.c")),
-    depends=sorted(glob("firmware/core/*.h") + glob("firmware/core/*.inc") + glob("ecgtools/native/*.h")),
+    sources=sorted(glob("firmware/core/**/*.c", recursive=True) + glob("ecgtools/native/*.c")),
+    depends=sorted(glob("firmware/core/**/*.h", recursive=True) + glob("ecgtools/native/*.h")),
     include_dirs=["firmware/core"],
     define_macros=[("ECG_EXTERNAL_CRC32", None)],
     extra_compile_args=[

@@ -6,8 +6,8 @@ Both thresholds come from the model file, so they were fixed on its training dat
 import click
 import numpy as np
 
+from ecgtools.formats.beat_tables import read_beat_table
 from ecgtools.models.model import load
-from ecgtools.sources.beat_tables import read_beat_table
 from ecgtools.training.recipes.autoencoder import errors
 
 CLASSES = {2: "R on T", 3: "PVC", 4: "Supraventricular", 5: "Unclassified"}

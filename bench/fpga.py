@@ -10,17 +10,17 @@ from collections import Counter
 from collections.abc import Iterable
 
 from ecgtools.analysis.filtering import filter_signal
+from ecgtools.analysis.matching import match_window
 from ecgtools.analysis.peaks import find_peaks
 from ecgtools.analysis.rr import add_intervals
-from ecgtools.analysis.scoring.beats import PREMATURE_SYMBOLS, pair_tracks
-from ecgtools.analysis.scoring.matching import match_window
-from ecgtools.analysis.scoring.track import Track
 from ecgtools.devices.fpga.design import Settings
 from ecgtools.devices.fpga.simulator import simulate
 from ecgtools.devices.fpga.stage import run_on
+from ecgtools.formats.recording import ReadOptions
+from ecgtools.scoring.beats import PREMATURE_SYMBOLS, pair_tracks
+from ecgtools.scoring.track import Track
 from ecgtools.sources.catalog import find_recordings
 from ecgtools.sources.fetch import open_recording
-from ecgtools.sources.recording import ReadOptions
 from ecgtools.stream.messages import Message, event
 
 PUBLISHED_RECORD = "mitdb/102"

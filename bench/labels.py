@@ -17,9 +17,9 @@ from ecgtools.analysis.aami import BEAT_CLASS
 from ecgtools.analysis.classify import classify
 from ecgtools.analysis.filtering import filter_signal
 from ecgtools.analysis.peaks import find_peaks
-from ecgtools.analysis.scoring.compare import score_records
-from ecgtools.analysis.scoring.totals import with_totals
 from ecgtools.models.model import load
+from ecgtools.scoring.compare import score_records
+from ecgtools.scoring.totals import with_totals
 from ecgtools.sources.fetch import fetch
 from ecgtools.stream import messages
 from ecgtools.stream.messages import BLOCK_SAMPLES, Message

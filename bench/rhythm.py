@@ -8,11 +8,11 @@ from typing import Any
 import click
 
 from ecgtools.analysis.aami import BEAT_CLASS
+from ecgtools.analysis.pipeline import Pipeline
 from ecgtools.analysis.reference import read_label_table
 from ecgtools.analysis.rhythm.thresholds import Thresholds
-from ecgtools.analysis.scoring.compare import score_records
-from ecgtools.analysis.scoring.totals import with_totals
-from ecgtools.batch.pipeline import Pipeline
+from ecgtools.scoring.compare import score_records
+from ecgtools.scoring.totals import with_totals
 from ecgtools.sources.fetch import fetch
 from ecgtools.sources.physionet import database_file
 from ecgtools.stream.messages import Message

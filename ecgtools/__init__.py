@@ -7,20 +7,23 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ecgtools import _aliases
 from ecgtools.errors import EcgError, EcgWarning
 
 if TYPE_CHECKING:
-    from ecgtools.arrays import analyze, clean, detect, read
+    from ecgtools.api.arrays import analyze, clean, detect, read
 
 __version__ = "0.1.0"
 __all__ = ["EcgError", "EcgWarning", "analyze", "clean", "detect", "read"]
+
+_aliases.install()
 
 
 def __getattr__(name: str) -> Any:
     # Every command imports this module, and most have no use for numpy.
     if name not in __all__:
         raise AttributeError(f"module 'ecgtools' has no attribute {name!r}")
-    from ecgtools import arrays
+    from ecgtools.api import arrays
 
     return getattr(arrays, name)
 

@@ -7,14 +7,17 @@ from tests.support import ROOT, run
 LAYERS = [
     {"__main__"},
     {"cli"},
-    {"batch", "__init__"},
-    {"views", "devices", "training", "arrays"},
+    {"__init__"},
+    {"batch", "review", "api"},
+    {"views", "devices", "training"},
+    {"scoring"},
     {"analysis"},
     {"models"},
     {"sources"},
+    {"formats"},
     {"stream"},
     {"files"},
-    {"errors", "_core", "__version__"},
+    {"errors", "_core", "_aliases", "__version__"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ecgtools.analysis.cutting import Feed, check_signal, lacks_filter
+from ecgtools.analysis.feed import Feed, check_signal, lacks_filter
 from ecgtools.analysis.labelling import Labeller
 from ecgtools.errors import warn
 from ecgtools.models import driver

@@ -160,7 +160,7 @@ def _chain(
     if settings.lowpass:
         chain.append(windowed.lowpass(fs, settings.lowpass))
     if settings.preset:
-        from ecgtools.analysis.method1 import QrsFilter
+        from ecgtools.analysis.cutoff import QrsFilter
 
         chain.append(qrs := QrsFilter(fs, lead))
         lead = qrs.lead

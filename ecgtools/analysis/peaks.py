@@ -115,7 +115,7 @@ def _finder(method: str, record: Record) -> BeatFinder:
     check_analysis_rate(record.name, record.fs)
     if method == "default":
         return Detector(record.fs)
-    from ecgtools.analysis.method1 import CutoffDetector, QrsFilter
+    from ecgtools.analysis.cutoff import CutoffDetector, QrsFilter
 
     lead = record.header["leads"][0]
     if any(step.get("preset") == "qrs" for step in record.steps("filter")):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ecgtools.analysis.aami import BEAT_CLASS
-from ecgtools.analysis.cutting import Feed, check_signal, lacks_filter
+from ecgtools.analysis.feed import Feed, check_signal, lacks_filter
+from ecgtools.analysis.matching import match_window
 from ecgtools.analysis.reference import LabelTable, RhythmMarks
-from ecgtools.analysis.scoring.matching import match_window
 from ecgtools.errors import EcgError, warn
 from ecgtools.models import cuts, driver
 from ecgtools.stream.messages import Message, seconds, with_history
@@ -50,7 +50,7 @@ def segment(
 class _Segmenter:
     def __init__(self, record: Record, cut: cuts.Cut, table: LabelTable | None, prefilter: bool) -> None:
         self._record, self._cut, self._table = record, cut, table
-        self._feed = Feed(record, driver.new_cutter(cut, record.fs), self._finish, prefilter=prefilter)
+        self._feed = Feed(record, driver.new_segmenter(cut, record.fs), self._finish, prefilter=prefilter)
         self._rhythms = RhythmMarks()
         self._annotated: deque[Message] = deque()  # reference beats that no detected beat has reached
         self._marks = 0

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError
+from ecgtools.formats.recording import Recording
 from ecgtools.sources import physionet
 from ecgtools.sources.catalog import recording_files
-from ecgtools.sources.recording import Recording
 
 
 class Stamp(NamedTuple):

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ecgtools.errors import EcgError, note
+from ecgtools.formats.recording import Recording
 from ecgtools.sources.catalog import DEMO
-from ecgtools.sources.recording import Recording
 
 SUMMARY, INDEX, RECORDS, PRIVATE = "summary.csv", "index.html", "records", ".screen"
 EVENTS_SUFFIX, PAGE_SUFFIX = ".ndjson", ".html"

@@ -10,21 +10,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from ecgtools import __version__
-from ecgtools.analysis.rhythm.judges import WEIGHTS_FILE
+from ecgtools.analysis.pipeline import Pipeline
+from ecgtools.analysis.rhythm.classifiers import WEIGHTS_FILE
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.batch import changes
 from ecgtools.batch.folder import EVENTS_SUFFIX, PAGE_SUFFIX, PRIVATE, stem_of
-from ecgtools.batch.pipeline import Pipeline
 from ecgtools.errors import EcgError, EcgWarning
 from ecgtools.files import atomic_path
+from ecgtools.formats.recording import ReadOptions, Recording
 from ecgtools.models import driver
 from ecgtools.sources.fetch import open_recording
-from ecgtools.sources.recording import ReadOptions, Recording
 from ecgtools.stream.messages import Message
 from ecgtools.stream.writer import write
 
 if TYPE_CHECKING:
-    from ecgtools.views.digest import Digest
+    from ecgtools.views.overview import Overview
 
 MAX_NOTES = 10
 
@@ -146,7 +146,7 @@ class _Events:
 
     def __init__(self, name: str, report: bool) -> None:
         self._name, self._report = name, report
-        self._digest: Digest | None = None
+        self._overview: Overview | None = None
         self.summary: Message = {}
 
     def pick(self, messages: Iterable[Message]) -> Iterator[Message]:
@@ -154,28 +154,28 @@ class _Events:
             kind = message["type"]
             if kind == "header":
                 self._begin(message)
-            elif self._digest is not None:
-                self._digest.add(message)
+            elif self._overview is not None:
+                self._overview.add(message)
             if kind == "summary":
                 self.summary = message
             if kind != "samples":
                 yield message
 
     def write_page(self, path: Path) -> None:
-        if self._digest is None:
+        if self._overview is None:
             path.unlink(missing_ok=True)  # an earlier run's page would now be out of date
             return
         from ecgtools.views.report.page import write_report
 
-        write_report([self._digest], path)
+        write_report([self._overview], path)
 
     def _begin(self, header: Message) -> None:
         if self.summary:
             raise EcgError(f"{self._name} holds several records; save each to a file of its own")
         if self._report:
-            from ecgtools.views.digest import Digest
+            from ecgtools.views.overview import Overview
 
-            self._digest = Digest(header)
+            self._overview = Overview(header)
 
 
 def _encodable(text: str) -> str:

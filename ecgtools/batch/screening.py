@@ -13,9 +13,9 @@ from ecgtools.batch.job import Job, Outcome, Settings, failed, pending
 from ecgtools.batch.state import Entry, State, open_state
 from ecgtools.batch.table import write_table
 from ecgtools.batch.urgency import alerts_in
+from ecgtools.formats.recording import Recording
 from ecgtools.sources import physionet
 from ecgtools.sources.catalog import DEMO, find_recordings
-from ecgtools.sources.recording import Recording
 from ecgtools.stream.messages import Message
 
 #: A file must have been left alone for this long before it is read.

@@ -8,7 +8,7 @@ import click
 from ecgtools.cli.command import command
 from ecgtools.cli.options import comma_list
 from ecgtools.cli.pipe import read_stdin
-from ecgtools.views.formats.convert import SUFFIXES, convert, format_of
+from ecgtools.formats.convert import SUFFIXES, convert, format_of
 
 _TABLES = ("samples", "beat", "episode", "window", "annotation", "summary")
 _PLURALS = {"sample": "samples", "summaries": "summary"} | {f"{kind}s": kind for kind in _TABLES}

@@ -6,10 +6,10 @@ from ecgtools.cli.command import command
 from ecgtools.cli.options import POSITIVE, TIME, Output, comma_list, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.errors import EcgError, printable, warn
+from ecgtools.formats.leads import standard_units
+from ecgtools.formats.recording import ReadOptions
 from ecgtools.sources.catalog import find_recordings
 from ecgtools.sources.fetch import open_recordings
-from ecgtools.sources.leads import standard_units
-from ecgtools.sources.recording import ReadOptions
 
 
 @command(

@@ -75,7 +75,7 @@ def _emit(
     elif output.binary is False or output.only:
         write(messages, stdout, False, output.only, flush_each=True)
     else:
-        from ecgtools.views.brief import brief
+        from ecgtools.views.terminal_summary import summary_lines
 
-        for line in brief(messages):
+        for line in summary_lines(messages):
             print(line, flush=True)

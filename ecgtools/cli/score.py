@@ -7,12 +7,12 @@ from pathlib import Path
 import click
 
 from ecgtools.analysis.reference import read_label_table
-from ecgtools.analysis.scoring.compare import LEARNING_S, score_records
-from ecgtools.analysis.scoring.table import format_scores
-from ecgtools.analysis.scoring.totals import with_totals
 from ecgtools.cli.command import command
 from ecgtools.cli.options import TIME
 from ecgtools.cli.pipe import read_stdin
+from ecgtools.scoring.compare import LEARNING_S, score_records
+from ecgtools.scoring.table import format_scores
+from ecgtools.scoring.totals import with_totals
 from ecgtools.stream.messages import Message
 from ecgtools.stream.writer import write
 

@@ -12,8 +12,8 @@ from ecgtools.batch.urgency import ALERTS
 from ecgtools.cli.command import EXIT_FAULT, command
 from ecgtools.cli.options import POSITIVE, TIME, comma_list
 from ecgtools.cli.thresholds import threshold_options
-from ecgtools.sources.leads import standard_units
-from ecgtools.sources.recording import ReadOptions
+from ecgtools.formats.leads import standard_units
+from ecgtools.formats.recording import ReadOptions
 
 EXIT_ALERT = 3
 

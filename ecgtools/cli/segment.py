@@ -8,9 +8,9 @@ from ecgtools.cli.command import command
 from ecgtools.cli.options import POSITIVE, TIME, Output, comma_list, stream_options
 from ecgtools.cli.pipe import run_source, run_stage
 from ecgtools.errors import EcgError
+from ecgtools.formats.beat_tables import LABEL_COLUMNS, read_beat_table
 from ecgtools.models import cuts
 from ecgtools.models.model import load
-from ecgtools.sources.beat_tables import LABEL_COLUMNS, read_beat_table
 from ecgtools.stream.messages import tidy
 
 #: The options that each kind of cut takes, beside --resample and --scale.

@@ -10,7 +10,7 @@ from ecgtools.cli.live import stop_on_interrupt
 from ecgtools.cli.options import POSITIVE, TIME, Output, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.errors import note, printable
-from ecgtools.sources.leads import standard_units
+from ecgtools.formats.leads import standard_units
 from ecgtools.sources.serial.options import PortOptions
 from ecgtools.sources.serial.port import DEFAULT_BAUD, list_ports
 from ecgtools.sources.serial.stream import read_port

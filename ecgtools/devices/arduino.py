@@ -25,7 +25,7 @@ def write_library(design: Design, folder: Path) -> None:
         with atomic_path(folder / name) as partial:
             partial.write_bytes(content)
     # Arduino compiles all that it finds, so a source left by another version would break the build.
-    for path in (folder / "src" / "ecg").iterdir():
+    for path in (folder / "src" / "ecg").rglob("*"):
         if path.relative_to(folder).as_posix() not in files and path.is_file():
             path.unlink()
 
@@ -49,8 +49,12 @@ def _library_files(design: Design) -> dict[str, bytes]:
     files = {"library.properties": b""}
     files |= {path.relative_to(template).as_posix(): path.read_bytes() for path in own}
     files["library.properties"] += f"version={__version__}\n".encode()
-    # One folder, since a library cannot add to the include path; a subfolder, to keep names such as
-    # filter.h out of the sketch's way.
-    files |= {f"src/ecg/{path.name}": path.read_bytes() for path in (*files_in("core"), *files_in("app"))}
+    # The application joins the core, since a library cannot add to the include path. Both go in a subfolder,
+    # to keep names such as link.h out of the sketch's way.
+    for part in ("core", "app"):
+        root = resource_dir("firmware") / part
+        files |= {
+            f"src/ecg/{path.relative_to(root).as_posix()}": path.read_bytes() for path in files_in(part)
+        }
     files |= {f"src/ecg/{name}": text.encode() for name, text in generated_files(design).items()}
     return files

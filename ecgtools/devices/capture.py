@@ -11,7 +11,7 @@ from ecgtools.devices.compiling import build
 from ecgtools.devices.design import Design
 from ecgtools.devices.simavr import STEP, Simulator, simulate
 from ecgtools.errors import EcgError
-from ecgtools.sources.leads import MILLIVOLTS_PER_UNIT
+from ecgtools.formats.leads import MILLIVOLTS_PER_UNIT
 from ecgtools.stream.messages import MISSING, Message, closing, samples
 from ecgtools.stream.records import Record, per_record
 

@@ -13,7 +13,7 @@ CAPTURE_APP = ("board", "broadcast", "json", "sampler")
 
 
 def files_in(folder: str) -> list[Path]:
-    return sorted(path for path in (resource_dir("firmware") / folder).iterdir() if path.suffix in SUFFIXES)
+    return sorted(path for path in (resource_dir("firmware") / folder).rglob("*") if path.suffix in SUFFIXES)
 
 
 def core_sources(board: Board) -> list[Path]:

@@ -11,7 +11,7 @@ from ecgtools.devices import connect, link
 from ecgtools.devices.design import Design
 from ecgtools.devices.device import EVENT_BEAT, EVENT_JUDGED, EVENT_PREMATURE, Device, Event, pack_samples
 from ecgtools.devices.generate import history
-from ecgtools.devices.held import HeldSamples
+from ecgtools.devices.pending import PendingSamples
 from ecgtools.errors import EcgError, warn
 from ecgtools.models.model import Model
 from ecgtools.stream.messages import Message, event, seconds
@@ -65,7 +65,7 @@ class _Run:
                 f"load one for this rate with ecg-flash write --max-fs {math.ceil(record.fs)}"
             )
         self._record, self._device, self._model = record, device, model
-        self._held = HeldSamples()
+        self._held = PendingSamples()
         self._intervals = Intervals(record.fs)
         self._labeller = Labeller(model, record.name, record.fs)
         self._origin: int | None = None  # the sample that the board calls 0, once it has started

@@ -9,7 +9,7 @@ from ecgtools.stream.messages import millihertz
 
 Cut = dict[str, Any]
 
-# In the order of the enums in firmware/core/cutter.h.
+# In the order of the enums in firmware/core/beats/segmenter.h.
 KINDS = ("features", "around", "between", "window")
 SCALES = ("none", "minmax", "zscore", "level")
 _OPTIONS = ("upright", "smooth", "template", "timing")

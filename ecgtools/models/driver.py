@@ -21,7 +21,7 @@ UNREADABLE, ABNORMAL, HAS_QUALITY = 1, 2, 4
 Piece = tuple[int, int, int, bytes | None]
 
 _HEADER = struct.Struct("<4sIIIf")
-_ANY_RATE_MHZ = 250_000
+_ANY_RATE_MILLIHZ = 250_000
 _LONGEST_BLOCK = MAX_BLOCK_SAMPLES + 4096  # with what a filter had held back
 
 
@@ -46,7 +46,7 @@ def pack(model: Model) -> bytes:
     except (struct.error, OverflowError):
         raise damaged(source, "its threshold is not a number") from None
     blob = header + cut + model.blob
-    if not _core.classifier_memory(blob, _ANY_RATE_MHZ, 1):
+    if not _core.classifier_memory(blob, _ANY_RATE_MILLIHZ, 1):
         if model.engine == "net":
             from ecgtools.models.net import Net
 
@@ -65,12 +65,12 @@ def new_classifier(blob: bytes, fs: float) -> Any:
     return _core.classifier_new(blob, millihertz(fs), _LONGEST_BLOCK)
 
 
-def new_cutter(cut: cuts.Cut, fs: float) -> Any:
+def new_segmenter(cut: cuts.Cut, fs: float) -> Any:
     """The same without a model: the functions below give lists of Piece."""
-    return _core.cutter_new(cuts.pack(cut), millihertz(fs), _LONGEST_BLOCK)
+    return _core.segmenter_new(cuts.pack(cut), millihertz(fs), _LONGEST_BLOCK)
 
 
-# Each takes the state and returns whatever has become ready. firmware/core/cutter.h gives the rules.
+# Each takes the state and returns whatever has become ready. firmware/core/beats/segmenter.h gives the rules.
 push_samples = _core.driver_push
 push_beat = _core.driver_push_beat
 finish = _core.driver_finish

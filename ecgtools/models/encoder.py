@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from ecgtools.errors import EcgError
 
-# In the order of `ecg_encoding` in firmware/core/encoder.h.
+# In the order of `ecg_encoding` in firmware/core/nn/encoder.h.
 CORE_METHODS = ("sf", "tbr", "mw", "hsa", "thsa", "bsa")
 KERNEL_METHODS = ("hsa", "thsa", "bsa")
 POPULATION_METHODS = ("position", "grf")

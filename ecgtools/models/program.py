@@ -1,4 +1,4 @@
-"""A network program as Python values: the bytes that firmware/core/program.h describes."""
+"""A network program as Python values: the bytes that firmware/core/nn/program.h describes."""
 
 from __future__ import annotations
 

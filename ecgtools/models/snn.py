@@ -1,4 +1,4 @@
-"""A spiking network's integer weights, and the blob in which firmware/core/snn.c runs them."""
+"""A spiking network's integer weights, and the blob in which firmware/core/nn/snn.c runs them."""
 
 import struct
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
-/* Method 1: bindings for firmware/core/cutoff.h. analysis/method1.py wraps them. */
+/* Method 1: bindings for firmware/core/qrs/cutoff.h. analysis/cutoff.py wraps them. */
 #include "native.h"
 
-#include "cutoff.h"
+#include "qrs/cutoff.h"
 
 #define SCALER "ecg_qrs_scaler"
 #define FILTER "ecg_qrs_filter"

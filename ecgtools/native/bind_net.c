@@ -1,7 +1,7 @@
-/* The network runtime: firmware/core/net.h. A program arrives as bytes, whose contents are aligned. */
+/* The network runtime: firmware/core/nn/net.h. A program arrives as bytes, whose contents are aligned. */
 #include "native.h"
 
-#include "net.h"
+#include "nn/net.h"
 
 /* net_check(program) -> (status, inputs, outputs, arena bytes, one bit for each usable set of kernels) */
 static PyObject *net_check(PyObject *Py_UNUSED(module), PyObject *args)

@@ -1,9 +1,9 @@
 /* The filter, the detector and the RR tracker. Samples cross as buffers of int32. */
 #include "native.h"
 
-#include "detector.h"
-#include "filter.h"
-#include "rr.h"
+#include "qrs/detector.h"
+#include "dsp/filter.h"
+#include "beats/rr.h"
 
 static const char FILTER[] = "ecg_filter", DETECTOR[] = "ecg_detector", RR[] = "ecg_rr";
 
@@ -19,12 +19,12 @@ static PyObject *refuse(PyObject *capsule, const char *why)
     return NULL;
 }
 
-/* filter_new(rate_mhz, highpass_mhz, *notch_mhz) */
+/* filter_new(rate_millihz, highpass_millihz, *notch_millihz) */
 static PyObject *filter_new(PyObject *Py_UNUSED(self), PyObject *args)
 {
     ecg_filter_config config = {0};
-    uint32_t *notch = config.notch_mhz;
-    if (!PyArg_ParseTuple(args, "II|IIII", &config.rate_mhz, &config.highpass_mhz, notch, notch + 1, notch + 2, notch + 3))
+    uint32_t *notch = config.notch_millihz;
+    if (!PyArg_ParseTuple(args, "II|IIII", &config.rate_millihz, &config.highpass_millihz, notch, notch + 1, notch + 2, notch + 3))
         return NULL;
     const uint32_t length = ecg_filter_length(&config);
     filter_state *state;
@@ -56,12 +56,12 @@ static PyObject *filter_push(PyObject *Py_UNUSED(self), PyObject *args)
 
 static PyObject *detector_new(PyObject *Py_UNUSED(self), PyObject *args)
 {
-    unsigned int rate_mhz;
-    if (!PyArg_ParseTuple(args, "I", &rate_mhz))
+    unsigned int rate_millihz;
+    if (!PyArg_ParseTuple(args, "I", &rate_millihz))
         return NULL;
     ecg_detector *detector;
     PyObject *capsule = ecg_new_state(DETECTOR, sizeof *detector, (void **)&detector);
-    if (capsule && !ecg_detector_init(detector, rate_mhz))
+    if (capsule && !ecg_detector_init(detector, rate_millihz))
         return refuse(capsule, "rate out of range");
     return capsule;
 }
@@ -97,7 +97,7 @@ static PyObject *detector_push(PyObject *Py_UNUSED(self), PyObject *args)
     return list;
 }
 
-/* Append a float32 row to the judge's own bytearray: the tick, the envelope's height, the inputs. */
+/* Append a float32 row to the networks's own bytearray: the tick, the envelope's height, the inputs. */
 static void keep_row(void *context, const ecg_qrs_candidate *candidate, const float *inputs, int count)
 {
     PyObject *rows = ((PyObject **)context)[count == ECG_QRS_SEQUENCE_INPUTS];
@@ -109,20 +109,20 @@ static void keep_row(void *context, const ecg_qrs_candidate *candidate, const fl
     }
 }
 
-/* detector_study(rate_mhz, samples, shape_weights, sequence_weights, shape_rows, sequence_rows), for training. */
-static PyObject *detector_study(PyObject *Py_UNUSED(self), PyObject *args)
+/* detector_features(rate_millihz, samples, shape_weights, sequence_weights, shape_rows, sequence_rows), for training. */
+static PyObject *detector_features(PyObject *Py_UNUSED(self), PyObject *args)
 {
-    unsigned int rate_mhz;
+    unsigned int rate_millihz;
     Py_buffer samples, shape, sequence;
     PyObject *rows[2], *list;
-    if (!PyArg_ParseTuple(args, "Iy*y*y*YY", &rate_mhz, &samples, &shape, &sequence, rows, rows + 1))
+    if (!PyArg_ParseTuple(args, "Iy*y*y*YY", &rate_millihz, &samples, &shape, &sequence, rows, rows + 1))
         return NULL;
     ecg_detector detector;
     if (shape.len != sizeof ecg_qrs_shape_weights || sequence.len != sizeof ecg_qrs_sequence_weights ||
-        !ecg_detector_init(&detector, rate_mhz)) {
+        !ecg_detector_init(&detector, rate_millihz)) {
         list = refuse(NULL, "wrong number of weights, or rate out of range");
     } else {
-        detector.judge = (ecg_qrs_judge){shape.buf, sequence.buf, keep_row, rows};
+        detector.networks = (ecg_qrs_networks){shape.buf, sequence.buf, keep_row, rows};
         list = detect(&detector, &samples, true);
         if (PyErr_Occurred())
             Py_CLEAR(list);
@@ -160,7 +160,7 @@ PyMethodDef ecg_signal_methods[] = {
     {"filter_push", filter_push, METH_VARARGS, NULL},
     {"detector_new", detector_new, METH_VARARGS, NULL},
     {"detector_push", detector_push, METH_VARARGS, NULL},
-    {"detector_study", detector_study, METH_VARARGS, NULL},
+    {"detector_features", detector_features, METH_VARARGS, NULL},
     {"rr_new", rr_new, METH_NOARGS, NULL},
     {"rr_push", (PyCFunction)(void (*)(void))rr_push, METH_FASTCALL, NULL},
     {NULL, NULL, 0, NULL},

@@ -1,7 +1,7 @@
 /* The spike encoders and the spiking network. ecgtools/models/{encoders,snn}.py wrap these. */
 #include "native.h"
 
-#include "snn.h"
+#include "nn/snn.h"
 
 /* The number of whole float32 rows of `width` in a buffer, or -1 with an exception. */
 static Py_ssize_t count_rows(const Py_buffer *buffer, Py_ssize_t width)

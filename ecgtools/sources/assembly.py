@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 from ecgtools.errors import EcgError
-from ecgtools.sources.recording import Block, ReadOptions, Signal
+from ecgtools.formats.recording import Block, ReadOptions, Signal
 from ecgtools.stream import messages
 from ecgtools.stream.messages import BLOCK_SAMPLES, Message
 

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from ecgtools.errors import EcgError
+from ecgtools.formats.paths import contained
+from ecgtools.formats.recording import MissingFileError, Recording
+from ecgtools.formats.wfdb.reader import companion_files
 from ecgtools.sources import physionet
-from ecgtools.sources.paths import contained
-from ecgtools.sources.recording import MissingFileError, Recording
 from ecgtools.sources.splits import SPLITS
-from ecgtools.sources.wfdb.record import companion_files
 
 STDIN = "-"
 DEMO = "demo"

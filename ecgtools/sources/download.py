@@ -16,7 +16,7 @@ from typing import BinaryIO
 
 from ecgtools.errors import EcgError
 from ecgtools.files import atomic_path
-from ecgtools.sources.recording import MissingFileError
+from ecgtools.formats.recording import MissingFileError
 
 TIMEOUT_S = 15.0
 RETRY_DELAYS_S = (0.25, 0.5, 1.5)

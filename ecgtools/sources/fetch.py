@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from ecgtools.errors import EcgError, note, warn
+from ecgtools.formats.recording import MissingFileError, ReadOptions, Recording, Signal
+from ecgtools.formats.wfdb.annotations import read_annotation_file
+from ecgtools.formats.wfdb.reader import open_wfdb
 from ecgtools.sources import catalog
 from ecgtools.sources.assembly import assemble
 from ecgtools.sources.physionet import UnpublishedError
-from ecgtools.sources.recording import MissingFileError, ReadOptions, Recording, Signal
 from ecgtools.sources.replay import replay
-from ecgtools.sources.wfdb.annotations import read_annotation_file
-from ecgtools.sources.wfdb.record import open_wfdb
 from ecgtools.stream.messages import Message, event
 from ecgtools.stream.reader import Reader
 
@@ -101,19 +101,19 @@ def _messages(recording: Recording, options: ReadOptions, open_files: ExitStack)
     if path.suffix == catalog.HEADER:
         return _with_annotations(recording, _open_record(recording, path, options), options)
 
-    from ecgtools.sources.intake import Intake, Kind
+    from ecgtools.formats.input_file import InputFile, Kind
 
     place = "stdin" if recording.path == catalog.STDIN else str(path)
-    intake = open_files.enter_context(Intake(None if recording.path == catalog.STDIN else path, place))
-    if intake.kind is Kind.STREAM:
-        return replay(Reader(intake.file, place), options, keep_annotations=True)
-    if intake.kind is Kind.EDF:
-        from ecgtools.sources.edf import open_edf
+    input_file = open_files.enter_context(InputFile(None if recording.path == catalog.STDIN else path, place))
+    if input_file.kind is Kind.STREAM:
+        return replay(Reader(input_file.file, place), options, keep_annotations=True)
+    if input_file.kind is Kind.EDF:
+        from ecgtools.formats.edf.reader import open_edf
 
-        return _with_annotations(recording, open_edf(intake, options), options)
-    from ecgtools.sources.text.reader import open_text
+        return _with_annotations(recording, open_edf(input_file, options), options)
+    from ecgtools.formats.text.reader import open_text
 
-    return _with_annotations(recording, open_text(intake, options), options)
+    return _with_annotations(recording, open_text(input_file, options), options)
 
 
 def _open_record(recording: Recording, path: Path, options: ReadOptions) -> Signal:

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from ecgtools.errors import EcgError, warn
 from ecgtools.files import cache_dir
-from ecgtools.sources.paths import contained
-from ecgtools.sources.recording import MissingFileError
+from ecgtools.formats.paths import contained
+from ecgtools.formats.recording import MissingFileError
 
 DEFAULT_MIRROR = "https://physionet.org/files"
 SUMS = "SHA256SUMS.txt"

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from ecgtools.errors import EcgError
+from ecgtools.formats.leads import choose_leads
+from ecgtools.formats.recording import ReadOptions
 from ecgtools.sources.assembly import check_start
-from ecgtools.sources.leads import choose_leads
-from ecgtools.sources.recording import ReadOptions
 from ecgtools.stream.messages import Message, closing, samples
 from ecgtools.stream.records import Record, per_record
 

@@ -14,7 +14,7 @@ from torch import Tensor
 
 from ecgtools.errors import EcgError, note
 from ecgtools.training.checkpoint import Checkpoint
-from ecgtools.training.dataset import Dataset
+from ecgtools.training.data.dataset import Dataset
 from ecgtools.training.settings import Settings
 
 WARM_UP_SHARE = 0.08

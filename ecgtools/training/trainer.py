@@ -11,20 +11,20 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ecgtools.analysis.scoring import confusion
 from ecgtools.errors import EcgError
 from ecgtools.models.model import Model
 from ecgtools.models.net import Net
-from ecgtools.training.compiler import compile_program
-from ecgtools.training.dataset import Dataset
-from ecgtools.training.decompiler import FLOAT_SECTION, pack_floats, recover
-from ecgtools.training.graph import multiply_adds, stored_values
-from ecgtools.training.grids import Floats
-from ecgtools.training.layers import Network, describe
+from ecgtools.scoring import confusion
+from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.data.split import class_weights, oversample, split
 from ecgtools.training.loop import choose_device, fit
-from ecgtools.training.module import TorchNetwork
+from ecgtools.training.networks.graph import multiply_adds, stored_values
+from ecgtools.training.networks.layers import Network, describe
+from ecgtools.training.networks.module import TorchNetwork
+from ecgtools.training.quantization.compiler import compile_program
+from ecgtools.training.quantization.decompiler import FLOAT_SECTION, pack_floats, recover
+from ecgtools.training.quantization.grids import Floats
 from ecgtools.training.settings import Settings
-from ecgtools.training.split import class_weights, oversample, split
 
 CALIBRATION_ROWS = 1024
 QAT_RATE_SHARE = 0.02  # without batch normalization, the folded network takes only small steps
@@ -35,7 +35,7 @@ Loss = Callable[[Tensor, Tensor, Tensor], Tensor]
 Judge = Callable[[Floats, Dataset], dict[str, Any]]
 
 
-def judge_labels(outputs: Floats, dataset: Dataset) -> dict[str, Any]:
+def label_metrics(outputs: Floats, dataset: Dataset) -> dict[str, Any]:
     """Accuracy, F1 and the confusion matrix, taking the highest class score as the label."""
     names = np.array(dataset.classes)
     pairs = zip(
@@ -62,7 +62,7 @@ def train_network(
     meta: dict[str, Any],
     augment: Augment | None = None,
     loss: Loss | None = None,
-    judge: Judge = judge_labels,
+    judge: Judge = label_metrics,
     parts: tuple[Dataset, Dataset] | None = None,
 ) -> Model:
     """`meta` gives at least the name, purpose and input; the rest is filled in.

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ecgtools.views.marks import Beat, Span
-from ecgtools.views.tape import Strip, Tape
+from ecgtools.views.ring_buffer import RingBuffer, Strip
 from ecgtools.views.trends import PAUSE_S, Tally
 from ecgtools.views.words import SPAN_LOOKS, beat_look, length, span_look
 
@@ -19,17 +19,17 @@ Merit = tuple[float, ...]
 
 
 class Highlights:
-    """Cuts a strip from the tape whenever something beats the best of its kind."""
+    """Cuts a strip from the ring whenever something beats the best of its kind."""
 
-    def __init__(self, tape: Tape, strip_s: float) -> None:
-        self._tape = tape
+    def __init__(self, ring: RingBuffer, strip_s: float) -> None:
+        self._ring = ring
         self._strip_s = strip_s
         self._episodes: dict[str, tuple[Merit, Strip]] = {}
         self._beats: dict[str, tuple[Merit, Strip]] = {}
         self._context: dict[str, tuple[Merit, Strip]] = {}
 
     def offer_episode(self, span: Span, earliest: float) -> None:
-        """Show an episode's onset, or its course from `earliest` if the onset is off the tape."""
+        """Show an episode's onset, or its course from `earliest` if the onset is off the ring."""
         title = f"{span_look(span.label).name}, {length(span.seconds)}"
         title += f" at {span.hr:.0f} bpm" if span.hr else ""
         if span.t < earliest:
@@ -112,8 +112,8 @@ class Highlights:
     ) -> None:
         if merit <= group[key][0] if key in group else len(group) >= MAX_KINDS:
             return
-        tape = self._tape
-        start = max(min(centre - self._strip_s / 2, tape.end - self._strip_s), tape.start)
-        strip = tape.cut(start, start + self._strip_s, title or key)
+        ring = self._ring
+        start = max(min(centre - self._strip_s / 2, ring.end - self._strip_s), ring.start)
+        strip = ring.cut(start, start + self._strip_s, title or key)
         if len(strip.t):
             group[key] = merit, strip

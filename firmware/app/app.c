@@ -75,7 +75,7 @@ static void record(uint32_t now_ms)
     const ecg_batch *batch = ecg_sampler_take(&sampler);
     sampler_overruns += batch->lost;
     ecg_broadcast_batch(&out, batch);
-    if (pipeline.rate_mhz) /* at a rate that it cannot analyse, the board still captures */
+    if (pipeline.rate_millihz) /* at a rate that it cannot analyse, the board still captures */
         analyse(batch);
 }
 

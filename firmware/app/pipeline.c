@@ -10,21 +10,21 @@ static bool labels_beats(const ecg_pipeline *pipeline)
     return pipeline->classifier.header.cut.kind != ECG_CUT_WINDOW;
 }
 
-bool ecg_pipeline_start(ecg_pipeline *pipeline, uint32_t rate_mhz)
+bool ecg_pipeline_start(ecg_pipeline *pipeline, uint32_t rate_millihz)
 {
-    const ecg_filter_config filter = ecg_filter_default(rate_mhz);
+    const ecg_filter_config filter = ecg_filter_default(rate_millihz);
     ecg_classifier *classifier = &pipeline->classifier;
 
     memset(pipeline, 0, sizeof *pipeline);
     ecg_rr_reset(&pipeline->rr);
-    const bool ready = rate_mhz <= ECG_MAX_FS_HZ * 1000UL &&
+    const bool ready = rate_millihz <= ECG_MAX_FS_HZ * 1000UL &&
                        ecg_filter_init(&pipeline->filter, &filter, pipeline->held, ECG_HELD_SAMPLES) &&
-                       ecg_detector_init(&pipeline->detector, rate_mhz) &&
+                       ecg_detector_init(&pipeline->detector, rate_millihz) &&
                        ecg_classifier_open(classifier, ecg_model, ecg_model_size) &&
-                       ecg_classifier_start(classifier, rate_mhz, ECG_BLOCK_SAMPLES, pipeline->memory,
+                       ecg_classifier_start(classifier, rate_millihz, ECG_BLOCK_SAMPLES, pipeline->memory,
                                             sizeof pipeline->memory) &&
                        classifier->cutter.queue_length <= ECG_WAITING_BEATS;
-    pipeline->rate_mhz = ready ? rate_mhz : 0;
+    pipeline->rate_millihz = ready ? rate_millihz : 0;
     return ready;
 }
 
@@ -75,7 +75,7 @@ static bool time_beat(ecg_pipeline *pipeline, int64_t sample, ecg_event *event)
         ecg_rr_reset(&pipeline->rr);
     const ecg_interval interval = ecg_rr_push(&pipeline->rr, sample);
 
-    if (labels_beats(pipeline) && ecg_cutter_push_beat(&pipeline->classifier.cutter, sample)) {
+    if (labels_beats(pipeline) && ecg_segmenter_push_beat(&pipeline->classifier.cutter, sample)) {
         pipeline->waiting[pipeline->waiting_next] = interval;
         pipeline->waiting_next = (pipeline->waiting_next + 1) % ECG_WAITING_BEATS;
         return false;
@@ -93,7 +93,7 @@ static void detect_in_next_block(ecg_pipeline *pipeline)
 
     pipeline->filtered_used += count;
     ecg_gaps_push(&pipeline->gaps, block, count);
-    ecg_cutter_push(&pipeline->classifier.cutter, block, count);
+    ecg_segmenter_push(&pipeline->classifier.cutter, block, count);
     pipeline->found_count = ecg_detector_push(&pipeline->detector, block, count, pipeline->found);
     pipeline->found_used = 0;
 }
@@ -112,7 +112,7 @@ static bool advance(ecg_pipeline *pipeline, ecg_event *event)
             pipeline->found_used = 0;
             pipeline->phase = ECG_DETECTOR_DONE;
         } else if (pipeline->phase == ECG_DETECTOR_DONE) {
-            ecg_cutter_finish(&pipeline->classifier.cutter);
+            ecg_segmenter_finish(&pipeline->classifier.cutter);
             pipeline->phase = ECG_ALL_DONE;
         } else {
             return false;

@@ -6,13 +6,13 @@
 #define ECG_PIPELINE_H
 
 #include "classifier.h"
-#include "detector.h"
+#include "qrs/detector.h"
 #include "ecg_config.h"
-#include "filter.h"
+#include "dsp/filter.h"
 #include "gaps.h"
-#include "rr.h"
+#include "beats/rr.h"
 
-#define ECG_HELD_SAMPLES ECG_FILTER_LENGTH(ECG_MAX_FS_HZ * 1000UL, ECG_FILTER_HIGHPASS_MHZ)
+#define ECG_HELD_SAMPLES ECG_FILTER_LENGTH(ECG_MAX_FS_HZ * 1000UL, ECG_FILTER_HIGHPASS_MILLIHZ)
 
 /* A beat, a window, or a beat that a window model leaves without a label. */
 typedef struct {
@@ -27,7 +27,7 @@ typedef struct {
 } ecg_effort;
 
 typedef struct {
-    uint32_t rate_mhz; /* 0 if it could not start */
+    uint32_t rate_millihz; /* 0 if it could not start */
     enum { ECG_RUNNING, ECG_FILTER_DONE, ECG_DETECTOR_DONE, ECG_ALL_DONE } phase;
     ecg_effort effort;
 
@@ -49,7 +49,7 @@ typedef struct {
 } ecg_pipeline;
 
 /* Begin a recording. False if the rate is out of this build's range, or the model is damaged. */
-bool ecg_pipeline_start(ecg_pipeline *pipeline, uint32_t rate_mhz);
+bool ecg_pipeline_start(ecg_pipeline *pipeline, uint32_t rate_millihz);
 
 /* At most ECG_BLOCK_SAMPLES at a time. */
 void ecg_pipeline_push(ecg_pipeline *pipeline, const int32_t *samples, size_t count);

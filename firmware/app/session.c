@@ -56,7 +56,7 @@ static size_t analyse(ecg_pipeline *pipeline, const ecg_frame *request, uint8_t 
     unpacker packed = {request->payload, request->payload + request->length, 0};
     uint8_t *at = reply + PROGRESS_BYTES;
     size_t taken = 0;
-    bool more = pipeline->rate_mhz != 0;
+    bool more = pipeline->rate_millihz != 0;
 
     while (more && at + EVENT_BYTES <= reply + ECG_LINK_REPLY_BYTES) {
         ecg_event event;

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "figures.h"
+#include "dsp/floats.h"
 
 static bool open_engine(ecg_classifier *classifier, const uint8_t *blob, size_t size)
 {
@@ -34,22 +34,22 @@ bool ecg_classifier_open(ecg_classifier *classifier, const void *blob, size_t si
            open_engine(classifier, (const uint8_t *)blob + sizeof *header, size - sizeof *header);
 }
 
-size_t ecg_classifier_memory(const ecg_classifier *classifier, uint32_t rate_mhz, uint32_t max_block)
+size_t ecg_classifier_memory(const ecg_classifier *classifier, uint32_t rate_millihz, uint32_t max_block)
 {
     /* The engine that is not in use has sizes of 0. */
-    size_t cutting = ecg_cutter_memory(&classifier->header.cut, rate_mhz, max_block);
+    size_t cutting = ecg_segmenter_memory(&classifier->header.cut, rate_millihz, max_block);
     size_t running = classifier->net.outputs * sizeof(float) + classifier->net.arena_bytes + classifier->snn.arena_bytes;
     return cutting ? cutting + running : 0;
 }
 
-bool ecg_classifier_start(ecg_classifier *classifier, uint32_t rate_mhz, uint32_t max_block, void *memory,
+bool ecg_classifier_start(ecg_classifier *classifier, uint32_t rate_millihz, uint32_t max_block, void *memory,
                           size_t size)
 {
     const ecg_cut *cut = &classifier->header.cut;
-    if (size < ecg_classifier_memory(classifier, rate_mhz, max_block) ||
-        !ecg_cutter_init(&classifier->cutter, cut, rate_mhz, max_block, memory, size))
+    if (size < ecg_classifier_memory(classifier, rate_millihz, max_block) ||
+        !ecg_segmenter_init(&classifier->cutter, cut, rate_millihz, max_block, memory, size))
         return false;
-    classifier->outputs = (float *)memory + ecg_cutter_memory(cut, rate_mhz, max_block) / sizeof(float);
+    classifier->outputs = (float *)memory + ecg_segmenter_memory(cut, rate_millihz, max_block) / sizeof(float);
     classifier->arena = classifier->outputs + classifier->net.outputs;
     return true;
 }
@@ -95,7 +95,7 @@ static void run_snn(ecg_classifier *classifier, ecg_result *result)
 bool ecg_classifier_next(ecg_classifier *classifier, ecg_result *result)
 {
     ecg_piece piece;
-    if (!ecg_cutter_next(&classifier->cutter, &piece))
+    if (!ecg_segmenter_next(&classifier->cutter, &piece))
         return false;
     *result = (ecg_result){.sample = piece.sample, .length = (uint32_t)(piece.end - piece.start)};
     if (!piece.readable)

@@ -1,17 +1,17 @@
 /* Runs any model on a streaming signal: the one driver behind ecg-classify and the firmware.
  *
  *     ecg_classifier_open(&classifier, blob, size);
- *     ecg_classifier_start(&classifier, rate_mhz, max_block, memory, ecg_classifier_memory(...));
- *     ecg_cutter_push(&classifier.cutter, filtered, count);   or ecg_cutter_push_beat, ecg_cutter_finish
+ *     ecg_classifier_start(&classifier, rate_millihz, max_block, memory, ecg_classifier_memory(...));
+ *     ecg_segmenter_push(&classifier.cutter, filtered, count);   or _push_beat, or _finish
  *     while (ecg_classifier_next(&classifier, &result)) ...   after every one of those
  *
- * cutter.h gives the rules for pushing. The blob is what ecgtools.models.driver.pack() writes. */
+ * segmenter.h gives the rules for pushing. The blob is what ecgtools.models.driver.pack() writes. */
 #ifndef ECG_CLASSIFIER_H
 #define ECG_CLASSIFIER_H
 
-#include "cutter.h"
-#include "net.h"
-#include "snn.h"
+#include "beats/segmenter.h"
+#include "nn/net.h"
+#include "nn/snn.h"
 
 #define ECG_CLASSIFIER_VERSION 1
 #define ECG_CLASSIFIER_MAX_CLASSES 64
@@ -48,7 +48,7 @@ typedef struct {
     ecg_classifier_header header;
     ecg_net net;
     ecg_snn snn;
-    ecg_cutter cutter;
+    ecg_segmenter cutter; /* programs rely on this name */
     float *outputs;
     void *arena;
 } ecg_classifier;
@@ -57,13 +57,22 @@ typedef struct {
 bool ecg_classifier_open(ecg_classifier *classifier, const void *blob, size_t size);
 
 /* Bytes that an opened classifier needs for blocks of at most `max_block` samples; 0 for a bad rate. */
-size_t ecg_classifier_memory(const ecg_classifier *classifier, uint32_t rate_mhz, uint32_t max_block);
+size_t ecg_classifier_memory(const ecg_classifier *classifier, uint32_t rate_millihz, uint32_t max_block);
 
 /* Begins a recording. `memory` is 8-byte aligned. Returns false if it is too small. */
-bool ecg_classifier_start(ecg_classifier *classifier, uint32_t rate_mhz, uint32_t max_block, void *memory,
+bool ecg_classifier_start(ecg_classifier *classifier, uint32_t rate_millihz, uint32_t max_block, void *memory,
                           size_t size);
 
 /* Runs the model on the next beat or window, if one is ready. Every beat gives one result, in order. */
 bool ecg_classifier_next(ecg_classifier *classifier, ecg_result *result);
+
+/* Other names for the segmenter, which programs rely on. */
+typedef ecg_segmenter ecg_cutter;
+#define ecg_cutter_memory ecg_segmenter_memory
+#define ecg_cutter_init ecg_segmenter_init
+#define ecg_cutter_push ecg_segmenter_push
+#define ecg_cutter_push_beat ecg_segmenter_push_beat
+#define ecg_cutter_finish ecg_segmenter_finish
+#define ecg_cutter_next ecg_segmenter_next
 
 #endif

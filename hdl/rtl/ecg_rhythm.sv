@@ -1,4 +1,4 @@
-// Intervals and prematurity, 35 cycles a beat. The rule is that of firmware/core/rr.h:
+// Intervals and prematurity, 35 cycles a beat. The rule is that of firmware/core/beats/rr.h:
 //
 //   premature = 100 * interval < (100 - PREMATURE_PERCENT) * yardstick
 //

@@ -16,8 +16,8 @@ from ecgtools.devices.link import REPLY, Request
 from ecgtools.models.model import load
 from ecgtools.stream import frames
 from ecgtools.stream.messages import MISSING
-from tests.firmware.desk import assert_live_events_match, broadcast, generated
-from tests.live.fake_device import FakeDevice, Listener
+from tests.devices.desk import assert_live_events_match, broadcast, generated
+from tests.sources.fake_device import FakeDevice, Listener
 from tests.support import need_tool, of_type, record_of, run, signal_of
 
 pytestmark = pytest.mark.toolchain
@@ -37,7 +37,7 @@ def sketches(tmp_path_factory):
         library = folder / model
         if not library.exists():
             arduino.write_library(Design(TEENSY41, load(model)), library)
-            for source in library.glob("src/ecg/*.c"):
+            for source in library.glob("src/ecg/**/*.c"):
                 # The core does not depend on the model, so one build of it serves all.
                 if "ecg_config.h" in dependencies(source) or source.stem == "ecg_model":
                     compile_c(source, library)

@@ -15,7 +15,7 @@ from ecgtools.devices.generate import generated_files
 from ecgtools.devices.sources import app_sources, board_sources, core_sources
 from ecgtools.models.model import load
 from ecgtools.stream.messages import MISSING
-from tests.firmware.desk import assert_live_events_match, broadcast, generated
+from tests.devices.desk import assert_live_events_match, broadcast, generated
 from tests.firmware.stm32_model import GPIOA, GPIOB, IWDG, SYST_RVR, USART2, Chip
 from tests.support import need_tool, of_type, record_of, signal_of
 

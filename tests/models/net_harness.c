@@ -5,7 +5,7 @@
  *
  * Every buffer is allocated at its exact size, so that the sanitizers see any step past its end.
  */
-#include "net.h"
+#include "nn/net.h"
 
 #include <stdio.h>
 #include <stdlib.h>

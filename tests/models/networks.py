@@ -5,11 +5,8 @@ from functools import cache
 import numpy as np
 
 from ecgtools.models.model import Model
-from ecgtools.training.compiler import compile_program
-from ecgtools.training.decompiler import pack_floats
-from ecgtools.training.graph import Add, Input, lay_out
-from ecgtools.training.grids import Affine, choose_grids
-from ecgtools.training.layers import (
+from ecgtools.training.networks.graph import Add, Input, lay_out
+from ecgtools.training.networks.layers import (
     AveragePool,
     Conv,
     Dense,
@@ -25,6 +22,9 @@ from ecgtools.training.layers import (
     Residual,
     describe,
 )
+from ecgtools.training.quantization.compiler import compile_program
+from ecgtools.training.quantization.decompiler import pack_floats
+from ecgtools.training.quantization.grids import Affine, choose_grids
 
 
 def _block(width, stride):

@@ -20,9 +20,9 @@ from tests.support import ROOT, need_tool
 CORE = ROOT / "firmware" / "core"
 SOURCES = [
     Path(__file__).with_name("net_harness.c"),
-    CORE / "net.c",
-    CORE / "program.c",
-    *CORE.glob("kernels*.c"),
+    CORE / "nn/net.c",
+    CORE / "nn/program.c",
+    *CORE.glob("nn/kernels*.c"),
 ]
 
 

@@ -3,10 +3,12 @@
 import json
 import re
 from functools import cache
+from importlib import import_module
 from itertools import takewhile
 
 import pytest
 
+from ecgtools import _aliases
 from tests.released import interface
 from tests.support import ROOT, need_tool, run
 
@@ -51,3 +53,11 @@ def test_a_program_written_against_the_released_classifier_header_builds_and_run
         cwd=tmp_path,
     )
     assert done.stdout.split() == [b"250", b"500", b"750"]
+
+
+def test_every_earlier_import_path_gives_the_names_of_its_new_module():
+    for old, new in _aliases.MOVED.items():
+        before, now = import_module(f"ecgtools.{old}"), import_module(f"ecgtools.{new}")
+        if not hasattr(now, "__path__"):
+            public = [name for name in vars(now) if not name.startswith("_")]
+            assert public and all(getattr(before, name) is getattr(now, name) for name in public), old

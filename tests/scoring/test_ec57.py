@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecgtools.analysis.scoring import beats
-from ecgtools.analysis.scoring.episodes import episode_figures
-from ecgtools.analysis.scoring.matching import match_window, pair_beats
-from ecgtools.analysis.scoring.runs import run_figures
-from ecgtools.analysis.scoring.track import Track
+from ecgtools.analysis.matching import match_window, pair_beats
+from ecgtools.scoring import beats
+from ecgtools.scoring.episodes import episode_figures
+from ecgtools.scoring.runs import run_figures
+from ecgtools.scoring.track import Track
 from tests.support import run
 
 STEP = 200

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from ecgtools.analysis.reference import RhythmMarks, read_label_table
-from ecgtools.analysis.scoring.compare import score_records
 from ecgtools.errors import EcgError, EcgWarning
+from ecgtools.scoring.compare import score_records
 from ecgtools.stream import messages
 from tests.support import encode, run
 

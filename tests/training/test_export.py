@@ -10,8 +10,8 @@ from ecgtools.errors import EcgError
 from ecgtools.models import driver
 from ecgtools.models.model import Model, load, save
 from ecgtools.models.net import Net
-from ecgtools.training.decompiler import recover
 from ecgtools.training.export.formats import export
+from ecgtools.training.quantization.decompiler import recover
 from tests.models.networks import NETWORKS, float_outputs, random_model, relative_error, rows_for
 from tests.support import ROOT, need_tool, of_type, parse, run
 

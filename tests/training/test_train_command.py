@@ -19,9 +19,9 @@ from ecgtools.models.net import Net
 from ecgtools.sources.fetch import fetch
 from ecgtools.stream import messages
 from ecgtools.training.catalog import load_recipe
-from ecgtools.training.dataset import collect
-from ecgtools.training.graph import lay_out, multiply_adds, stored_values
-from ecgtools.training.layers import Network
+from ecgtools.training.data.dataset import collect
+from ecgtools.training.networks.graph import lay_out, multiply_adds, stored_values
+from ecgtools.training.networks.layers import Network
 from tests.support import ROOT, encode, environment, of_type, parse, run
 
 pytestmark = pytest.mark.torch

@@ -8,14 +8,14 @@ import torch
 
 from ecgtools.errors import EcgError, EcgWarning
 from ecgtools.models.model import decode, encode
-from ecgtools.training.augment import vary_windows
-from ecgtools.training.dataset import Dataset
-from ecgtools.training.decompiler import recover
-from ecgtools.training.graph import lay_out
-from ecgtools.training.layers import Conv, Dense, GlobalAverage, JoinSide, Network, Output, Residual
-from ecgtools.training.module import TorchNetwork
+from ecgtools.training.data.augment import vary_windows
+from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.data.split import class_weights, oversample, patient_of, split
+from ecgtools.training.networks.graph import lay_out
+from ecgtools.training.networks.layers import Conv, Dense, GlobalAverage, JoinSide, Network, Output, Residual
+from ecgtools.training.networks.module import TorchNetwork
+from ecgtools.training.quantization.decompiler import recover
 from ecgtools.training.settings import Settings
-from ecgtools.training.split import class_weights, oversample, patient_of, split
 from ecgtools.training.trainer import predict, run_program, train_network
 from tests.models.networks import (
     NETWORKS,

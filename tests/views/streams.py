@@ -4,7 +4,7 @@ from ecgtools.analysis.aami import BEAT_CLASS
 from ecgtools.sources.synth.plan import Plan
 from ecgtools.sources.synth.stream import synthesize
 from ecgtools.stream.messages import with_history
-from ecgtools.views.digest import Digest
+from ecgtools.views.overview import Overview
 
 
 def episode(label, t, end, **more):
@@ -38,9 +38,9 @@ def analysed(episodes=(), summary=None, reference=False, **settings):
                 yield due.pop(0)
 
 
-def digest_of(stream, **options):
+def overview_of(stream, **options):
     stream = iter(stream)
-    digest = Digest(next(stream), **options)
+    overview = Overview(next(stream), **options)
     for message in stream:
-        digest.add(message)
-    return digest
+        overview.add(message)
+    return overview

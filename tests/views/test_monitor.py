@@ -16,9 +16,9 @@ from rich.console import Console
 from ecgtools.sources.synth.plan import Span
 from ecgtools.views.monitor import replay, watch
 from ecgtools.views.monitor.screen import Frame
-from ecgtools.views.monitor.trace import Trace
-from ecgtools.views.monitor.watch import Watch
-from tests.live.fake_device import TIMEOUT_S, wait_until
+from ecgtools.views.monitor.state import MonitorState
+from ecgtools.views.monitor.waveform import Waveform
+from tests.sources.fake_device import TIMEOUT_S, wait_until
 from tests.support import encode, environment, of_type, record_of, run, signal_of
 from tests.views.streams import analysed, episode
 
@@ -33,7 +33,7 @@ def patient(monkeypatch):
 
 def watched(stream):
     head, *body = stream
-    result = Watch(head)
+    result = MonitorState(head)
     for message in body:
         result.add(message)
     return result
@@ -61,7 +61,7 @@ def test_it_fits_any_terminal(width, height):
 def test_a_one_sample_spike_is_drawn_where_it_is():
     values = np.zeros(10_000, int)
     values[7510:7520] = 300
-    rows = Trace(watched(record_of(values, 1000)).tape, 10, 100, 10, 10).rows(ascii_only=False)
+    rows = Waveform(watched(record_of(values, 1000)).ring, 10, 100, 10, 10).rows(ascii_only=False)
     assert rows[1].plain.strip() and rows[1].plain.index(rows[1].plain.strip()) == 75
 
 

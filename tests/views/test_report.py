@@ -11,7 +11,7 @@ from ecgtools.sources.synth.stream import demo
 from ecgtools.views.report import facts, index
 from ecgtools.views.report.page import report
 from tests.support import encode, need_tool, of_type, run
-from tests.views.streams import analysed, digest_of, episode
+from tests.views.streams import analysed, episode, overview_of
 
 NAME = '<script>alert("x")</script> {{7*7}} &amp;'
 
@@ -87,7 +87,7 @@ def test_a_browser_prints_it_on_a_few_pages(holter, tmp_path):
 def test_hrv_is_that_of_the_intervals():
     stream = list(analysed(seconds=200, fs=1000))
     rr = np.diff([beat["sample"] for beat in of_type(stream, "beat")])
-    shown = {figure.name: figure.value for figure in facts.variability(digest_of(stream))[0]}
+    shown = {figure.name: figure.value for figure in facts.variability(overview_of(stream))[0]}
     assert shown["SDNN"] == f"{rr.std(ddof=1):.1f}"
     assert shown["RMSSD"] == f"{np.sqrt(np.mean(np.diff(rr) ** 2)):.1f}"
 
@@ -97,9 +97,9 @@ def test_hrv_is_that_of_the_intervals():
     [("normal", True, "normal"), ("normal", False, "unknown"), ("unreadable", True, "unreadable")],
 )
 def test_only_a_whole_readable_recording_is_called_normal(stated, whole, level):
-    digest = digest_of(analysed(summary={"verdict": stated}, seconds=20))
-    digest.complete = whole
-    assert facts.verdict(digest).level == level
+    overview = overview_of(analysed(summary={"verdict": stated}, seconds=20))
+    overview.complete = whole
+    assert facts.verdict(overview).level == level
 
 
 def test_a_recording_without_a_beat_is_unreadable(tmp_path):

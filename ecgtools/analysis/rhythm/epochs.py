@@ -59,7 +59,7 @@ class Epoch:
         self.atrial: list[float] | None = None
 
 
-class EpochCutter:
+class EpochSplitter:
     """Takes a record's messages, and gives each epoch once nothing more can arrive for it."""
 
     def __init__(self, fs: float, expect_windows: bool) -> None:

@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterable, Iterator
 from functools import partial
 
-from ecgtools.analysis.rhythm.intake import Intake, check_window_model, has_windows
-from ecgtools.analysis.rhythm.judges import shipped_judges
+from ecgtools.analysis.rhythm.classifiers import shipped_judges
+from ecgtools.analysis.rhythm.epoch_reader import EpochReader, check_window_model, has_windows
 from ecgtools.analysis.rhythm.log import EpisodeLog
-from ecgtools.analysis.rhythm.reading import Reading
+from ecgtools.analysis.rhythm.record_analysis import Reading
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import EcgError
 from ecgtools.models.model import Model, load
@@ -41,7 +41,7 @@ def _read_record(thresholds: Thresholds, model: Model | None, record: Record) ->
     changed = {
         key: tidy(value) for key, value in thresholds._asdict().items() if value != getattr(DEFAULTS, key)
     }
-    intake, log = Intake(record, model), EpisodeLog(record.name)
+    intake, log = EpochReader(record, model), EpisodeLog(record.name)
     reading = Reading(log, intake.signal, shipped_judges(), thresholds)
     yield with_history(record.header, "rhythm", **({"model": model.name} if model else {}), **changed)
     # Until something has looked for beats, their absence is not a finding.

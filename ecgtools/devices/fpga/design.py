@@ -8,7 +8,7 @@ import textwrap
 from pathlib import Path
 from typing import NamedTuple
 
-from ecgtools.analysis import method1
+from ecgtools.analysis import cutoff
 from ecgtools.devices.fpga import protocol
 from ecgtools.errors import EcgError
 from ecgtools.files import atomic_path, resource_dir
@@ -19,7 +19,7 @@ TAP_BITS = 16
 GROWTH_BITS = 2
 """The filter's output is this much wider than its input."""
 
-# The prematurity rule of firmware/core/rr.h.
+# The prematurity rule of firmware/core/beats/rr.h.
 PREMATURE_PERCENT = 15
 MAX_RUN = 4
 
@@ -34,8 +34,8 @@ Sources = dict[str, str]
 class Settings(NamedTuple):
     """What is fixed when the design is built. The defaults are the published ones."""
 
-    band: tuple[float, float] = method1.BAND_HZ
-    decay: int = method1.DECAY_SAMPLES
+    band: tuple[float, float] = cutoff.BAND_HZ
+    decay: int = cutoff.DECAY_SAMPLES
     prematurity: int = PREMATURE_PERCENT
 
     def check(self) -> None:
@@ -94,18 +94,18 @@ def fingerprint(*parts: object) -> str:
 def config_package(settings: Settings) -> str:
     """The SystemVerilog package that holds every constant which the design shares with the software."""
     settings.check()
-    taps = method1.qrs_taps(method1.FS_HZ, settings.band)
-    if 2 * sum(map(abs, taps)) >= 2 ** (method1.TAP_FRACTION_BITS + GROWTH_BITS):
+    taps = cutoff.qrs_taps(cutoff.FS_HZ, settings.band)
+    if 2 * sum(map(abs, taps)) >= 2 ** (cutoff.TAP_FRACTION_BITS + GROWTH_BITS):
         raise EcgError(f"the filter of {settings.as_options()} could overflow; choose a narrower band")
     numbers = {
-        "SAMPLE_BITS": method1.SAMPLE_BITS,
-        "FILTERED_BITS": method1.SAMPLE_BITS + GROWTH_BITS,
-        "DELAY": method1.DELAY_SAMPLES,
+        "SAMPLE_BITS": cutoff.SAMPLE_BITS,
+        "FILTERED_BITS": cutoff.SAMPLE_BITS + GROWTH_BITS,
+        "DELAY": cutoff.DELAY_SAMPLES,
         "TAP_BITS": TAP_BITS,
-        "TAP_FRACTION_BITS": method1.TAP_FRACTION_BITS,
-        "HOLD": method1.HOLD_SAMPLES,
+        "TAP_FRACTION_BITS": cutoff.TAP_FRACTION_BITS,
+        "HOLD": cutoff.HOLD_SAMPLES,
         "DECAY": settings.decay,
-        "CUTOFF_FRACTION_BITS": method1.CUTOFF_FRACTION_BITS,
+        "CUTOFF_FRACTION_BITS": cutoff.CUTOFF_FRACTION_BITS,
         "PREMATURE_PERCENT": settings.prematurity,
         "MAX_RUN": MAX_RUN,
         "BAUD": protocol.BAUD,

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from ecgtools.analysis.method1 import FS_HZ
+from ecgtools.analysis.cutoff import FS_HZ
 from ecgtools.devices.fpga import design, protocol
 from ecgtools.devices.tools import child_process, find_tool, run_tool
 from ecgtools.errors import EcgError, note

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any, Protocol
 
-from ecgtools.analysis import method1
+from ecgtools.analysis import cutoff
 from ecgtools.analysis.peaks import add_beats, need_signal
 from ecgtools.analysis.rr import Intervals
 from ecgtools.devices.fpga.design import Settings
@@ -15,7 +15,7 @@ from ecgtools.errors import EcgError, warn
 from ecgtools.stream.messages import MISSING, Message, tidy, with_history
 from ecgtools.stream.records import Record, per_record
 
-FLUSH_SAMPLES = method1.DELAY_SAMPLES + method1.HOLD_SAMPLES
+FLUSH_SAMPLES = cutoff.DELAY_SAMPLES + cutoff.HOLD_SAMPLES
 
 
 class Device(Protocol):
@@ -38,12 +38,12 @@ class DeviceFinder:
         self.beats: deque[Beat] = deque()
         self._device = device
         self._fs = fs
-        self._scaler = method1.Scaler(lead)
+        self._scaler = cutoff.Scaler(lead)
         self._resampler = None
-        if fs != method1.FS_HZ:
+        if fs != cutoff.FS_HZ:
             from ecgtools.analysis.windowed import resampler  # brings numpy
 
-            self._resampler = resampler(fs, method1.FS_HZ)
+            self._resampler = resampler(fs, cutoff.FS_HZ)
         self._taken = self._sent = 0
         device.reset()
 
@@ -64,7 +64,7 @@ class DeviceFinder:
     def _place(self, position: int) -> int:
         # The device's counter wraps, but its beats are always recent.
         unwrapped = self._sent - (self._sent - position) % POSITION_MODULUS
-        return min(round(unwrapped * self._fs / method1.FS_HZ), self._taken - 1)
+        return min(round(unwrapped * self._fs / cutoff.FS_HZ), self._taken - 1)
 
 
 def run_on(stream: Iterable[Message], device: Device) -> Iterator[Message]:
@@ -75,7 +75,7 @@ def run_on(stream: Iterable[Message], device: Device) -> Iterator[Message]:
 def _run_record(device: Device, record: Record) -> Iterator[Message]:
     _check(record)
     finder = DeviceFinder(device, record.fs, record.header["leads"][0])
-    intervals = Intervals(method1.FS_HZ)
+    intervals = Intervals(cutoff.FS_HZ)
     band, decay, prematurity = device.settings
     step = {"method": "cutoff", "device": device.kind, "band": list(map(tidy, band)), "decay": decay}
     for message in add_beats(record, finder, **step):
@@ -90,7 +90,7 @@ def _run_record(device: Device, record: Record) -> Iterator[Message]:
 
 def _check(record: Record) -> None:
     need_signal(record)
-    if record.fs <= 2 * method1.BAND_HZ[1]:
+    if record.fs <= 2 * cutoff.BAND_HZ[1]:
         raise EcgError(f"{record.name}: {record.fs:g} Hz is too slow to hold a QRS; check ecg-fetch --fs")
     if any(step.get("preset") == "qrs" for step in record.steps("filter")):
         warn(f"{record.name} will be band-passed twice; leave out ecg-filter --preset qrs")

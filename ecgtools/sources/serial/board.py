@@ -3,7 +3,7 @@
 from collections import deque
 
 from ecgtools.errors import EcgError
-from ecgtools.sources.leads import find_leads
+from ecgtools.formats.leads import find_leads
 from ecgtools.sources.serial.options import PortOptions
 from ecgtools.sources.serial.recorder import Recorder
 from ecgtools.stream import frames, messages

@@ -3,7 +3,7 @@
 from array import array
 
 from ecgtools.errors import EcgError, note
-from ecgtools.sources.leads import MILLIVOLTS_PER_UNIT
+from ecgtools.formats.leads import MILLIVOLTS_PER_UNIT
 from ecgtools.sources.serial.options import PortOptions
 from ecgtools.sources.serial.rate import RateGauge
 from ecgtools.sources.serial.recorder import Recorder

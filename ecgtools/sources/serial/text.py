@@ -10,8 +10,8 @@ from collections import Counter
 from itertools import pairwise
 from typing import NamedTuple
 
-from ecgtools.sources.leads import find_leads, is_ecg_name
-from ecgtools.sources.text.cells import is_missing
+from ecgtools.formats.leads import find_leads, is_ecg_name
+from ecgtools.formats.text.cells import is_missing
 
 MAX_LINE_BYTES = 1024
 PROBE_LINES = 64  # of one shape, before it is believed

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ecgtools.training.interpolation import read_at
+from ecgtools.training.data.interpolation import read_at
 
 FLIPPED_SHARE = 0.15
 TRIM_SPREAD = 0.01

@@ -10,9 +10,9 @@ import numpy as np
 from ecgtools.errors import EcgError
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record, per_record
-from ecgtools.training.dataset import Dataset, collect
+from ecgtools.training.data.dataset import Dataset, collect
+from ecgtools.training.data.split import split
 from ecgtools.training.settings import Settings
-from ecgtools.training.split import split
 
 STRIP_S = 5.0
 

@@ -1,4 +1,4 @@
-"""Examples for the `beat` model: strips go through the real filter, detector and cutter, as in use."""
+"""Examples for the `beat` model: strips go through the real filter, detector and segmenter, as in use."""
 
 from __future__ import annotations
 
@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgtools.analysis.cutting import Feed
+from ecgtools.analysis.feed import Feed
 from ecgtools.analysis.filtering import filter_signal
+from ecgtools.analysis.matching import match_window, pair_beats
 from ecgtools.analysis.peaks import find_peaks
-from ecgtools.analysis.scoring.matching import match_window, pair_beats
 from ecgtools.errors import EcgWarning
 from ecgtools.models import cuts, driver
 from ecgtools.stream import messages
@@ -117,7 +117,7 @@ def _cut(stream: Iterable[Message]) -> tuple[list[int], NDArray[np.float16]]:
         return ()
 
     for record in records(stream):
-        for _ in Feed(record, driver.new_cutter(CUT, record.fs), keep, prefilter=False).beats(record):
+        for _ in Feed(record, driver.new_segmenter(CUT, record.fs), keep, prefilter=False).beats(record):
             pass
     return marks, np.frombuffer(b"".join(rows), np.float32).reshape(-1, WIDTH).astype(np.float16)
 

@@ -6,12 +6,12 @@ from pathlib import Path
 import click
 import numpy as np
 
-from ecgtools.analysis.scoring.matching import match_window, pair_beats
+from ecgtools.analysis.matching import match_window, pair_beats
 from ecgtools.files import atomic_path
 from ecgtools.sources.catalog import find_recordings
 from ecgtools.sources.splits import DS1, PACED
 from ecgtools.stream.messages import as_lead
-from ecgtools.training.detector import judges, strips
+from ecgtools.training.detector import perceptrons, strips
 
 # nstdb's test records are made from these two.
 NOISE_TEST_PATIENTS = ("118", "119")
@@ -37,7 +37,9 @@ def c_source(shape: np.ndarray, sequence: np.ndarray, names: list[str], seed: in
 
 def errors(source: strips.Source, shape: np.ndarray, sequence: np.ndarray) -> tuple[int, int]:
     """Missed and false beats on a record's first lead."""
-    found = judges.detect(strips.Strip(source.fs, as_lead(source.leads[0]), source.beats), shape, sequence)[0]
+    found = perceptrons.detect(
+        strips.Strip(source.fs, as_lead(source.leads[0]), source.beats), shape, sequence
+    )[0]
     found = [beat for beat in found if not any(first <= beat <= last for first, last in source.unscored)]
     pairs = list(pair_beats(source.beats.tolist(), found, match_window(source.fs)))
     return sum(test is None for _, test in pairs), sum(reference is None for reference, _ in pairs)
@@ -56,7 +58,7 @@ def main(output: Path, rounds: int, seed: int, validate: bool) -> None:
     names = [name for name in names if name not in held_out]
     pool = [sources[name] for name in names for _ in range(MITDB_REPEATS if name.startswith("mitdb") else 1)]
     for number, (shape, sequence, *losses) in enumerate(
-        judges.train(strips.Strips(pool, seed), rounds, seed), 1
+        perceptrons.train(strips.Strips(pool, seed), rounds, seed), 1
     ):
         click.echo(f"round {number}: losses {losses[0]:.4f} {losses[1]:.4f}", err=True)
         with atomic_path(output) as partial:

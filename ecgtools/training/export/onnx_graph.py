@@ -14,10 +14,18 @@ from onnx import TensorProto, helper, numpy_helper
 
 from ecgtools import __version__
 from ecgtools.models.model import Model
-from ecgtools.training.decompiler import Recovered, recover
-from ecgtools.training.graph import Add, Input, Node
-from ecgtools.training.grids import TOP_WEIGHT, Floats, Grid
-from ecgtools.training.layers import AveragePool, Conv, GlobalAverage, JoinSide, NormRelu, Output, Pool
+from ecgtools.training.networks.graph import Add, Input, Node
+from ecgtools.training.networks.layers import (
+    AveragePool,
+    Conv,
+    GlobalAverage,
+    JoinSide,
+    NormRelu,
+    Output,
+    Pool,
+)
+from ecgtools.training.quantization.decompiler import Recovered, recover
+from ecgtools.training.quantization.grids import TOP_WEIGHT, Floats, Grid
 
 OPSET = 17
 IR_VERSION = 8

@@ -20,9 +20,9 @@ from ecgtools.sources.fetch import fetch
 from ecgtools.stream.messages import Message
 from ecgtools.training.anomaly import damage, rule
 from ecgtools.training.anomaly.strips import NORMAL, Beats, gather
-from ecgtools.training.challenge import challenge_labels
-from ecgtools.training.dataset import Dataset
-from ecgtools.training.layers import Dense, Network, Output
+from ecgtools.training.data.challenge import challenge_labels
+from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.networks.layers import Dense, Network, Output
 from ecgtools.training.settings import Settings
 from ecgtools.training.trainer import run_program, train_network
 

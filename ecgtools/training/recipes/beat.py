@@ -29,11 +29,11 @@ from ecgtools.training.beat import examples as beat_examples
 from ecgtools.training.beat.examples import CUT, WIDTH, Examples
 from ecgtools.training.beat.recording_edits import Recording
 from ecgtools.training.beat.rhythm_edits import Floats
-from ecgtools.training.dataset import Dataset, collect
-from ecgtools.training.layers import Conv, Dense, Dropout, JoinSide, Network, Output
+from ecgtools.training.data.dataset import Dataset, collect
+from ecgtools.training.data.split import split
+from ecgtools.training.networks.layers import Conv, Dense, Dropout, JoinSide, Network, Output
 from ecgtools.training.settings import Settings
-from ecgtools.training.split import split
-from ecgtools.training.trainer import judge_labels, train_network
+from ecgtools.training.trainer import label_metrics, train_network
 
 DEFAULTS = Settings(epochs=4, qat_epochs=1, batch=256, rate=4e-3, weight_decay=0.6, balance="none")
 PASSES = 16  # how many times over each recording is varied
@@ -183,4 +183,4 @@ def _loss(outputs: Tensor, _: Tensor, targets: Tensor) -> Tensor:
 
 
 def _judge(outputs: Any, dataset: Dataset) -> dict[str, Any]:
-    return judge_labels(outputs, replace(dataset, labels=dataset.labels % len(CLASSES), classes=CLASSES))
+    return label_metrics(outputs, replace(dataset, labels=dataset.labels % len(CLASSES), classes=CLASSES))

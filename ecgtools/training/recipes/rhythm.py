@@ -7,10 +7,10 @@ from itertools import chain
 
 from ecgtools.models.model import Model
 from ecgtools.stream.messages import Message
-from ecgtools.training.holter import holter_windows
-from ecgtools.training.layers import Conv, GlobalAverage, MaxPool, Output, Residual
+from ecgtools.training.data.holter import holter_windows
+from ecgtools.training.data.windows import challenge_windows, train_on_windows
+from ecgtools.training.networks.layers import Conv, GlobalAverage, MaxPool, Output, Residual
 from ecgtools.training.settings import Settings
-from ecgtools.training.windows import challenge_windows, train_on_windows
 
 PURPOSE = "Windows of 8.2 s as normal, AF or noise, by a small network"
 DEFAULTS = Settings(

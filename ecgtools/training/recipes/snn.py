@@ -11,7 +11,6 @@ from torch.nn import functional
 
 from ecgtools.analysis.filtering import filter_signal
 from ecgtools.analysis.peaks import find_peaks
-from ecgtools.analysis.scoring import confusion
 from ecgtools.analysis.segment import segment
 from ecgtools.analysis.spikes.encode import encode_spikes
 from ecgtools.errors import EcgError
@@ -19,14 +18,15 @@ from ecgtools.models import snn
 from ecgtools.models.cuts import CUTS
 from ecgtools.models.encoder import Encoder
 from ecgtools.models.model import Model
+from ecgtools.scoring import confusion
 from ecgtools.sources.fetch import fetch
 from ecgtools.stream.messages import Message
-from ecgtools.training.dataset import Dataset
+from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.data.split import class_weights, oversample, split
 from ecgtools.training.loop import choose_device, fit
 from ecgtools.training.settings import Settings
 from ecgtools.training.spiking.beats import Inputs, gather, thin
 from ecgtools.training.spiking.stage import DEPTH_STEPS, SpikingStage
-from ecgtools.training.split import class_weights, oversample, split
 from ecgtools.training.trainer import figures, provenance
 
 DEFAULTS = Settings(epochs=4, qat_epochs=1, batch=64, rate=0.01, weight_decay=0.05, balance="weights")

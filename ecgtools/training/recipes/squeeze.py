@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 from ecgtools.models.model import Model
 from ecgtools.stream.messages import Message
-from ecgtools.training.layers import AveragePool, Conv, Dropout, MaxPool, NormRelu, Output, Residual
+from ecgtools.training.data.windows import challenge_windows, train_on_windows
+from ecgtools.training.networks.layers import AveragePool, Conv, Dropout, MaxPool, NormRelu, Output, Residual
 from ecgtools.training.settings import Settings
-from ecgtools.training.windows import challenge_windows, train_on_windows
 
 PURPOSE = "Windows of 8.2 s as normal, AF or noise, by a published residual network"
 DEFAULTS = Settings(

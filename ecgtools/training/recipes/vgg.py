@@ -12,8 +12,8 @@ from ecgtools.models.cuts import CUTS
 from ecgtools.models.model import Model
 from ecgtools.sources.fetch import fetch
 from ecgtools.stream.messages import Message
-from ecgtools.training.dataset import collect
-from ecgtools.training.layers import Conv, Dense, Dropout, Layer, MaxPool, Network, Output
+from ecgtools.training.data.dataset import collect
+from ecgtools.training.networks.layers import Conv, Dense, Dropout, Layer, MaxPool, Network, Output
 from ecgtools.training.settings import Settings
 from ecgtools.training.trainer import train_network
 

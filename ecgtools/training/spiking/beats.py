@@ -15,8 +15,8 @@ from ecgtools.models import cuts, snn
 from ecgtools.models.encoder import CORE_METHODS, Encoder
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record, per_record
-from ecgtools.training.dataset import Dataset, collect
-from ecgtools.training.interpolation import read_at
+from ecgtools.training.data.dataset import Dataset, collect
+from ecgtools.training.data.interpolation import read_at
 
 GAIN_SPREAD = 0.2
 FLIPPED_SHARE = 0.1
@@ -30,7 +30,7 @@ TIMING_SPREAD = 0.02
 
 @dataclass(frozen=True)
 class Inputs:
-    """How a row of values becomes spike trains, exactly as firmware/core/snn.c makes them."""
+    """How a row of values becomes spike trains, exactly as firmware/core/nn/snn.c makes them."""
 
     cut: cuts.Cut
     encoder: Encoder

@@ -10,7 +10,7 @@ from ecgtools.errors import note
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record, records
 from ecgtools.views.monitor.replay import replay
-from ecgtools.views.monitor.watch import Watch
+from ecgtools.views.monitor.state import MonitorState
 from ecgtools.views.words import clock
 
 MAX_CONCLUSIONS = 50
@@ -31,7 +31,7 @@ class Monitor:
     def print_lines(self, messages: Iterable[Message]) -> None:
         """A line for each beat and event, flushed at once."""
         for record in records(messages):
-            watch = Watch(record.header, self._leads)
+            watch = MonitorState(record.header, self._leads)
             print(f"{watch.name}: {watch.describe()}", flush=True)
             for message in self._paced(record):
                 for event in watch.add(message):
@@ -46,12 +46,12 @@ class Monitor:
 
         console, began = Console(file=sys.stdout), time.monotonic()
         terminal: Terminal | None = None
-        watched: deque[tuple[Watch, Message]] = deque(maxlen=MAX_CONCLUSIONS)
+        watched: deque[tuple[MonitorState, Message]] = deque(maxlen=MAX_CONCLUSIONS)
         try:
             with suppress(Quit), ExitStack() as stack:
                 # Taking the screen only once a header has come leaves a source's errors in sight.
                 for record in records(messages):
-                    watch = Watch(record.header, self._leads)
+                    watch = MonitorState(record.header, self._leads)
                     watched.append((watch, record.summary))
                     terminal = terminal or stack.enter_context(Terminal(console, watch))
                     terminal.watch = watch
@@ -65,7 +65,7 @@ class Monitor:
                     for watch, summary in watched:
                         print(*watch.notices, watch.conclude(summary), sep="\n")
         watch = watched[-1][0]
-        if not self._speed and watch.now - watch.tape.start > RUSHED * (time.monotonic() - began):
+        if not self._speed and watch.now - watch.ring.start > RUSHED * (time.monotonic() - began):
             note("this was a recording and not a live signal; add --speed 1 to watch it at its own pace")
 
     def _paced(self, record: Record) -> Iterator[Message]:

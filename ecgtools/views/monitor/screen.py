@@ -5,9 +5,9 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from ecgtools.views.monitor.state import LEAD_OFF, SIGNAL_OK, MonitorState
 from ecgtools.views.monitor.theme import DIM, TRACE, bright
-from ecgtools.views.monitor.trace import Trace
-from ecgtools.views.monitor.watch import LEAD_OFF, SIGNAL_OK, Watch
+from ecgtools.views.monitor.waveform import Waveform
 from ecgtools.views.words import BEAT_LOOKS, UNLABELLED, beat_look, clock, span_look
 
 MIN_PANELS_WIDTH, MIN_PANELS_HEIGHT = 60, 18
@@ -36,7 +36,9 @@ DIGITS = {
 class Frame:
     """Draws a watch. `frozen_at` holds the trace at a time in the recording."""
 
-    def __init__(self, watch: Watch, columns_per_s: float, frozen_at: float | None, ascii_only: bool) -> None:
+    def __init__(
+        self, watch: MonitorState, columns_per_s: float, frozen_at: float | None, ascii_only: bool
+    ) -> None:
         self._watch, self._ascii_only = watch, ascii_only
         self._columns_per_s, self._frozen_at = columns_per_s, frozen_at
 
@@ -84,12 +86,12 @@ class Frame:
         colour = TRACE if state == SIGNAL_OK else "red" if state == LEAD_OFF else "yellow"
         return _line((f" {state} ", f"bold reverse {colour}"))
 
-    def _trace(self, width: int, height: int) -> Trace:
+    def _trace(self, width: int, height: int) -> Waveform:
         now = self._watch.now if self._frozen_at is None else self._frozen_at
-        return Trace(self._watch.tape, now, width, height, self._columns_per_s)
+        return Waveform(self._watch.ring, now, width, height, self._columns_per_s)
 
     def _trace_panel(self, width: int, rows: int) -> Panel:
-        trace, leads = self._trace(width - 2, rows), self._watch.tape.leads
+        trace, leads = self._trace(width - 2, rows), self._watch.ring.leads
         body = Group(trace.labels(), *trace.rows(self._ascii_only), trace.axis())
         notes = [f"{(width - 2) / self._columns_per_s:.1f} s wide"]
         notes += [f"{trace.span:.1f} mV high"] if trace.span and leads[0].calibrated else []
@@ -105,7 +107,7 @@ class Frame:
         digits, watch = self._rate_digits(), self._watch
         rows = [" ".join(DIGITS[digit][row] for digit in digits) for row in range(3)]
         lines = [Text(row, f"bold {TRACE}", no_wrap=True) for row in ([] if self._ascii_only else rows)]
-        rr = watch.tape.beats[-1].rr if watch.rate else None
+        rr = watch.ring.beats[-1].rr if watch.rate else None
         lines.append(_line((f"{digits} bpm", "bold")))
         lines.append(_line((f"RR {rr * 1000:.0f} ms" if rr else "", DIM)))
         if watch.window_label:

@@ -13,7 +13,7 @@ from rich.console import Console, RenderableType
 from rich.live import Live
 
 from ecgtools.views.monitor.screen import Frame
-from ecgtools.views.monitor.watch import Watch
+from ecgtools.views.monitor.state import MonitorState
 
 FRAMES_PER_S = 12
 ZOOMS = (6, 9, 12, 18, 24, 36, 48, 72)  # columns a second
@@ -28,7 +28,7 @@ class Quit(BaseException):
 class Terminal:
     """Draws `watch` from a thread of its own. Hold `lock` while changing it. Enter in the main thread."""
 
-    def __init__(self, console: Console, watch: Watch) -> None:
+    def __init__(self, console: Console, watch: MonitorState) -> None:
         self.watch = watch
         self.lock = threading.RLock()  # a signal handler may draw while its thread holds it
         self._console = console

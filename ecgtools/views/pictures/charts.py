@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from ecgtools.views.digest import Digest
+from ecgtools.views.overview import Overview
 from ecgtools.views.pictures.page import FAINT_INK, SOFT_INK, Box, Panel
 from ecgtools.views.trends import Interval, Tally
 from ecgtools.views.words import (
@@ -38,10 +38,10 @@ SQUARE_MM = 56
 LEGEND_MM_PER_CHAR = 1.4
 
 
-def _time_axes(box: Box, digest: Digest, height: float) -> Axes:
+def _time_axes(box: Box, overview: Overview, height: float) -> Axes:
     width = box.width - AXIS_LEFT_MM - AXIS_RIGHT_MM
     axes = box.axes(AXIS_LEFT_MM, TOP_MM, width, height - TOP_MM - FOOT_MM)
-    start, end = digest.start, max(digest.end, digest.start + 1)
+    start, end = overview.start, max(overview.end, overview.start + 1)
     least = (end - start) / width * TICK_SPACING_MM
     step = next((s for s in TIME_STEPS_S if s >= least), math.ceil(least / DAY_S) * DAY_S)
     ticks = np.arange(math.ceil(start / step) * step, end + 1e-6, step)
@@ -50,11 +50,11 @@ def _time_axes(box: Box, digest: Digest, height: float) -> Axes:
     return axes
 
 
-def _series(digest: Digest, *readings: Callable[[Tally], float | None]) -> NDArray[np.float64]:
+def _series(overview: Overview, *readings: Callable[[Tally], float | None]) -> NDArray[np.float64]:
     """The middle of each bin and its readings, with NaN where there is none."""
     rows: list[list[float]] = []
-    width, last = digest.trend.width_s, None
-    for index, tally in sorted(digest.trend.tallies.items()):
+    width, last = overview.trend.width_s, None
+    for index, tally in sorted(overview.trend.tallies.items()):
         if last is not None and index > last + 1:
             rows.append([math.nan] * (1 + len(readings)))
         values = (reading(tally) for reading in readings)
@@ -68,68 +68,70 @@ def _steady_rate(tally: Tally) -> float | None:
     return tally.rate if tally.intervals >= MIN_INTERVALS else None
 
 
-def _shade_noise(axes: Axes, digest: Digest) -> None:
-    if noise := digest.episodes.get("noise"):
+def _shade_noise(axes: Axes, overview: Overview) -> None:
+    if noise := overview.episodes.get("noise"):
         bars = [(start, end - start) for start, end in noise.timeline]
         colour = SPAN_LOOKS["noise"].colour
         axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), fc=colour, alpha=0.15)
 
 
-def _source(digest: Digest) -> str:
-    return "from the reference annotations" if digest.from_reference else ""
+def _source(overview: Overview) -> str:
+    return "from the reference annotations" if overview.from_reference else ""
 
 
-def rate_trend(digest: Digest, height: float = 44, *, titled: bool = True) -> Panel:
+def rate_trend(overview: Overview, height: float = 44, *, titled: bool = True) -> Panel:
     """Mean heart rate, in a band from the slowest to the fastest running rate."""
 
     def draw(box: Box) -> None:
-        t, mean, low, high = _series(digest, _steady_rate, attrgetter("slowest"), attrgetter("fastest"))
+        t, mean, low, high = _series(overview, _steady_rate, attrgetter("slowest"), attrgetter("fastest"))
         banded = bool(np.any(high > low))
-        note = f"mean of each {length(digest.trend.width_s)}" + (", with range" if banded else "")
-        shaded = "grey is unusable signal" if "noise" in digest.episodes else ""
-        box.heading("Heart rate" if titled else "", "; ".join(filter(None, [note, shaded, _source(digest)])))
-        axes = _time_axes(box, digest, height)
+        note = f"mean of each {length(overview.trend.width_s)}" + (", with range" if banded else "")
+        shaded = "grey is unusable signal" if "noise" in overview.episodes else ""
+        box.heading(
+            "Heart rate" if titled else "", "; ".join(filter(None, [note, shaded, _source(overview)]))
+        )
+        axes = _time_axes(box, overview, height)
         if banded:
             axes.fill_between(t, low, high, color=BLUE, alpha=0.2, linewidth=0)
         axes.plot(t, mean, color=BLUE, linewidth=0.9, marker="." if len(t) < 60 else "", ms=3)
         bottom, top = axes.get_ylim()
         axes.set(ylim=(max(min(bottom, 50), 0), max(top, 100)), ylabel="bpm")
-        _shade_noise(axes, digest)
+        _shade_noise(axes, overview)
 
     return Panel(height, draw)
 
 
-def signal_range(digest: Digest, height: float = 44) -> Panel:
+def signal_range(overview: Overview, height: float = 44) -> Panel:
     """The envelope of the first lead, for a recording in which no intervals are known."""
 
     def draw(box: Box) -> None:
-        lead = digest.tape.leads[0]
+        lead = overview.ring.leads[0]
         box.heading(f"Range of {lead.name}", "put ecg-peaks | ecg-rr before this for heart rate")
-        axes = _time_axes(box, digest, height)
-        t, low, high = _series(digest, attrgetter("lowest"), attrgetter("highest"))
+        axes = _time_axes(box, overview, height)
+        t, low, high = _series(overview, attrgetter("lowest"), attrgetter("highest"))
         axes.fill_between(t, low, high, step="mid", color=BLUE, alpha=0.5, linewidth=0.5)
         axes.set_ylabel("mV" if lead.calibrated else "not calibrated")
 
     return Panel(height, draw)
 
 
-def timeline(digest: Digest, *, titled: bool = True) -> Panel | None:
+def timeline(overview: Overview, *, titled: bool = True) -> Panel | None:
     """A row for each kind of episode, then one for each kind of abnormal beat."""
-    labels = sorted(digest.episodes, key=[*SPAN_LOOKS, *digest.episodes].index)
-    kinds = [k for k, _ in digest.total.kinds.most_common(8) if k not in (NORMAL, UNLABELLED)]
+    labels = sorted(overview.episodes, key=[*SPAN_LOOKS, *overview.episodes].index)
+    kinds = [k for k, _ in overview.total.kinds.most_common(8) if k not in (NORMAL, UNLABELLED)]
     if not labels and not kinds:
         return None
     height = TOP_MM + FOOT_MM + TIMELINE_ROW_MM * (len(labels) + len(kinds))
 
     def draw(box: Box) -> None:
         box.heading("Timeline" if titled else "", "darker means more beats" if kinds else "")
-        axes = _time_axes(box, digest, height)
-        least = (digest.end - digest.start) * MIN_MARK_MM / box.width
+        axes = _time_axes(box, overview, height)
+        least = (overview.end - overview.start) * MIN_MARK_MM / box.width
         for row, label in enumerate(labels):
-            bars = [(t, max(end - t, least)) for t, end in digest.episodes[label].timeline]
+            bars = [(t, max(end - t, least)) for t, end in overview.episodes[label].timeline]
             axes.broken_barh(bars, (row - 0.32, 0.64), fc=span_look(label).colour)
         for row, kind in enumerate(kinds, len(labels)):
-            _density(axes, digest, kind, row, least)
+            _density(axes, overview, kind, row, least)
         names = [*labels, *(f"{kind} beats" if len(kind) == 1 else kind for kind in kinds)]
         axes.set_yticks(range(len(names)), [name[:12] for name in names])
         axes.set_ylim(len(names) - 0.5, -0.5)
@@ -140,14 +142,14 @@ def timeline(digest: Digest, *, titled: bool = True) -> Panel | None:
     return Panel(height, draw)
 
 
-def _density(axes: Axes, digest: Digest, kind: str, row: int, least: float) -> None:
-    colour, intervals = beat_look(kind).colour, digest.intervals
-    if intervals.seen == len(intervals.points) and digest.total.kinds[kind] <= MAX_JOINED_POINTS:
+def _density(axes: Axes, overview: Overview, kind: str, row: int, least: float) -> None:
+    colour, intervals = beat_look(kind).colour, overview.intervals
+    if intervals.seen == len(intervals.points) and overview.total.kinds[kind] <= MAX_JOINED_POINTS:
         bars = [(point.t - least / 2, least) for point in intervals.points if point.kind == kind]
         axes.broken_barh(bars, (row - 0.32, 0.64), fc=colour, alpha=0.7)
         return
-    width = digest.trend.width_s
-    counts = {i: b.kinds[kind] for i, b in digest.trend.tallies.items() if b.kinds[kind]}
+    width = overview.trend.width_s
+    counts = {i: b.kinds[kind] for i, b in overview.trend.tallies.items() if b.kinds[kind]}
     most = max(counts.values())
     shades = [(colour, 0.2 + 0.8 * count / most) for count in counts.values()]
     bars = [(index * width, width) for index in counts]
@@ -182,10 +184,10 @@ def _rr_limits(points: list[Interval]) -> tuple[float, float]:
     return max(low - margin, 0), high + margin
 
 
-def _draw_tachogram(box: Box, digest: Digest, height: float) -> None:
-    points, seen = digest.intervals.points, digest.intervals.seen
+def _draw_tachogram(box: Box, overview: Overview, height: float) -> None:
+    points, seen = overview.intervals.points, overview.intervals.seen
     box.heading("Tachogram")
-    axes = _time_axes(box, digest, height)
+    axes = _time_axes(box, overview, height)
     if len(points) < seen:
         axes.set_xlabel(f"a random {len(points):,} of {seen:,} intervals", size=6.5, labelpad=2)
     low, high = _rr_limits(points)
@@ -197,7 +199,7 @@ def _draw_tachogram(box: Box, digest: Digest, height: float) -> None:
     if beyond := [point.t for point in points if point.rr * 1000 > high]:
         axes.plot(beyond, [high] * len(beyond), "^", c=SOFT_INK, ms=3, clip_on=False, label="Longer")
     axes.set(ylim=(low, high), ylabel="RR (ms)")
-    _shade_noise(axes, digest)
+    _shade_noise(axes, overview)
     if any(point.kind != UNLABELLED for point in points):
         spacing = {"handletextpad": 0, "columnspacing": 0.8, "borderpad": 0, "borderaxespad": 0.7}
         legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=9, **spacing)
@@ -209,8 +211,8 @@ def _draw_tachogram(box: Box, digest: Digest, height: float) -> None:
             handle.set(markersize=4, alpha=1)  # type: ignore[union-attr]
 
 
-def _draw_poincare(box: Box, digest: Digest, height: float) -> None:
-    points = digest.intervals.points
+def _draw_poincare(box: Box, overview: Overview, height: float) -> None:
+    points = overview.intervals.points
     side = height - TOP_MM - FOOT_MM - 3
     box.heading("Poincaré plot")
     axes = box.axes(box.width - side - 2, TOP_MM, side, side)
@@ -223,21 +225,21 @@ def _draw_poincare(box: Box, digest: Digest, height: float) -> None:
     axes.locator_params(nbins=round(side / 11))
 
 
-def tachogram(digest: Digest, height: float = 90) -> Panel:
+def tachogram(overview: Overview, height: float = 90) -> Panel:
     """Each RR interval against time."""
-    return Panel(height, lambda box: _draw_tachogram(box, digest, height))
+    return Panel(height, lambda box: _draw_tachogram(box, overview, height))
 
 
-def poincare(digest: Digest, width: float) -> Panel:
+def poincare(overview: Overview, width: float) -> Panel:
     """Each RR interval against the one before, filling `width`."""
-    return Panel(width + 2, lambda box: _draw_poincare(box, digest, width + 2))
+    return Panel(width + 2, lambda box: _draw_poincare(box, overview, width + 2))
 
 
-def interval_charts(digest: Digest) -> Panel:
+def interval_charts(overview: Overview) -> Panel:
     """The tachogram with the Poincaré plot beside it."""
 
     def draw(box: Box) -> None:
-        _draw_tachogram(box.part(0, box.width - SQUARE_MM), digest, SQUARE_MM - 1)
-        _draw_poincare(box.part(box.width - SQUARE_MM, SQUARE_MM), digest, SQUARE_MM + 2)
+        _draw_tachogram(box.part(0, box.width - SQUARE_MM), overview, SQUARE_MM - 1)
+        _draw_poincare(box.part(box.width - SQUARE_MM, SQUARE_MM), overview, SQUARE_MM + 2)
 
     return Panel(SQUARE_MM + 2, draw)

@@ -9,9 +9,9 @@ from ecgtools.errors import EcgError, warn
 from ecgtools.files import atomic_path
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
+from ecgtools.views.partial_records import PartialRecords
 from ecgtools.views.pictures.page import compose, drawing, paginate
 from ecgtools.views.pictures.plot import Page, Request, page_of
-from ecgtools.views.salvage import SoundRecords
 
 FORMATS = ("png", "svg", "pdf")
 RECORD_FIELD = "{record}"
@@ -36,7 +36,7 @@ def plot(
     kind = Path(name).suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise EcgError(f"cannot tell the format of {name}; end its name with .png, .svg or .pdf")
-    stream, taken = SoundRecords(messages), set[str]()
+    stream, taken = PartialRecords(messages), set[str]()
     with drawing():
         if RECORD_FIELD in name:
             for record in stream:

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch, Rectangle
 from numpy.typing import NDArray
 
-from ecgtools.analysis.scoring.matching import MATCH_WINDOW_S, pair_beats
+from ecgtools.analysis.matching import MATCH_WINDOW_S, pair_beats
 from ecgtools.views.marks import Beat, mean_rate
 from ecgtools.views.pictures.page import FAINT_INK, INK, SOFT_INK, Box, Panel
-from ecgtools.views.tape import Lead, Strip
+from ecgtools.views.ring_buffer import Lead, Strip
 from ecgtools.views.words import AMBER, BEAT_LOOKS, GREY, beat_look, clock, span_look
 
 Floats = NDArray[np.float64]

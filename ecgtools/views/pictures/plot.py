@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ecgtools.errors import EcgError, note
 from ecgtools.stream.records import Record
-from ecgtools.views.digest import Digest
+from ecgtools.views.overview import Overview
 from ecgtools.views.pictures import charts, raster
 from ecgtools.views.pictures.page import SOFT_INK, Box, Panel
 from ecgtools.views.pictures.paper import paper_width, strip_panels
@@ -44,32 +44,32 @@ class Page(NamedTuple):
 
 def page_of(record: Record, request: Request) -> Page:
     """Read a record to its end and lay it out."""
-    digest, spikes = _read(record, request)
-    kind = _choose_kind(digest, spikes, request)
-    strip_s = min(max(math.ceil(digest.end - digest.start), MIN_STRIP_S), STRIP_S)
+    overview, spikes = _read(record, request)
+    kind = _choose_kind(overview, spikes, request)
+    strip_s = min(max(math.ceil(overview.end - overview.start), MIN_STRIP_S), STRIP_S)
     width = paper_width(STRIP_S)
-    if kind in ("tachogram", "poincare") and not digest.intervals.points:
+    if kind in ("tachogram", "poincare") and not overview.intervals.points:
         raise EcgError(f"{record.name}: no RR intervals to draw; put ecg-peaks | ecg-rr before this command")
     if kind == "tachogram":
-        panels = [charts.tachogram(digest)]
+        panels = [charts.tachogram(overview)]
     elif kind == "poincare":
-        panels, width = [charts.poincare(digest, POINCARE_MM)], POINCARE_MM
+        panels, width = [charts.poincare(overview, POINCARE_MM)], POINCARE_MM
     elif kind == "overview":
-        panels = _overview(digest)
+        panels = _overview(overview)
     elif kind == "spikes" and not spikes.frames:
         panels = raster.segment_panels(spikes)
     else:
-        panels, width = _strips(digest, strip_s, spikes if kind == "spikes" else None), paper_width(strip_s)
-        if request.kind == "auto" and kind == "strips" and digest.intervals.seen >= MIN_INTERVALS:
-            panels.append(charts.interval_charts(digest))
-    about = _about(digest, spikes if kind == "spikes" else None)
-    return Page([_title(request.title or digest.name, about), *panels], width)
+        panels, width = _strips(overview, strip_s, spikes if kind == "spikes" else None), paper_width(strip_s)
+        if request.kind == "auto" and kind == "strips" and overview.intervals.seen >= MIN_INTERVALS:
+            panels.append(charts.interval_charts(overview))
+    about = _about(overview, spikes if kind == "spikes" else None)
+    return Page([_title(request.title or overview.name, about), *panels], width)
 
 
-def _read(record: Record, request: Request) -> tuple[Digest, SpikeLog]:
+def _read(record: Record, request: Request) -> tuple[Overview, SpikeLog]:
     since, until = request.since or 0, request.until or math.inf
     spikes = SpikeLog(since, until, STRIP_S * MAX_STRIP_ROWS if request.until else RASTER_S)
-    digest = Digest(
+    overview = Overview(
         record.header,
         strip_s=STRIP_S,
         leads=request.leads,
@@ -82,11 +82,11 @@ def _read(record: Record, request: Request) -> tuple[Digest, SpikeLog]:
         if message["type"] in ("segment", "spikes"):
             spikes.add(message)
         else:
-            digest.add(message)
-        if digest.tape.has_signal and (seconds := _strip_seconds(digest, spikes, request)):
-            digest.stop_at(digest.start + seconds)
-    digest.close(record)
-    if digest.end <= digest.start and not spikes:
+            overview.add(message)
+        if overview.ring.has_signal and (seconds := _strip_seconds(overview, spikes, request)):
+            overview.stop_at(overview.start + seconds)
+    overview.close(record)
+    if overview.end <= overview.start and not spikes:
         if record.error:
             raise record.error
         if record.count and (request.since or request.until):
@@ -95,47 +95,50 @@ def _read(record: Record, request: Request) -> tuple[Digest, SpikeLog]:
         raise EcgError(
             f"{record.name} has no signal and no beats to draw; check the command that it came from"
         )
-    if digest.tape.has_signal and digest.end < min((record.start + record.count) / record.fs, until) - STUB_S:
-        part = f"{clock(digest.start)} to {clock(digest.end)}"
+    if (
+        overview.ring.has_signal
+        and overview.end < min((record.start + record.count) / record.fs, until) - STUB_S
+    ):
+        part = f"{clock(overview.start)} to {clock(overview.end)}"
         note(f"{record.name}: drawing {part} only; --from and --to choose the part")
-    return digest, spikes
+    return overview, spikes
 
 
-def _strip_seconds(digest: Digest, spikes: SpikeLog, request: Request) -> float | None:
+def _strip_seconds(overview: Overview, spikes: SpikeLog, request: Request) -> float | None:
     """How much to draw from the start, if it is already clear that the picture is of strips."""
     if request.kind in ("auto", "spikes") and spikes.frames:
-        return _most_seconds(digest) if request.until else RASTER_S
+        return _most_seconds(overview) if request.until else RASTER_S
     if request.kind in ("auto", "strips") and request.since is not None and request.until is None:
         return OPEN_RANGE_S
-    return _most_seconds(digest) if request.kind == "strips" else None
+    return _most_seconds(overview) if request.kind == "strips" else None
 
 
-def _choose_kind(digest: Digest, spikes: SpikeLog, request: Request) -> str:
+def _choose_kind(overview: Overview, spikes: SpikeLog, request: Request) -> str:
     if request.kind == "spikes" and not spikes:
-        raise EcgError(f"{digest.name}: the stream has no spikes; put ecg-encode before this command")
-    if request.kind == "strips" and not digest.tape.has_signal:
-        raise EcgError(f"{digest.name} has no signal for strips; try --kind tachogram")
+        raise EcgError(f"{overview.name}: the stream has no spikes; put ecg-encode before this command")
+    if request.kind == "strips" and not overview.ring.has_signal:
+        raise EcgError(f"{overview.name} has no signal for strips; try --kind tachogram")
     if request.kind != "auto":
         return request.kind
     if spikes:
         return "spikes"
     ranged = request.since is not None or request.until is not None
-    fits = digest.end - digest.start <= (_most_seconds(digest) if ranged else SHORT_S)
-    return "strips" if digest.tape.has_signal and fits else "overview"
+    fits = overview.end - overview.start <= (_most_seconds(overview) if ranged else SHORT_S)
+    return "strips" if overview.ring.has_signal and fits else "overview"
 
 
-def _most_seconds(digest: Digest) -> float:
-    return STRIP_S * max(MAX_STRIP_ROWS // max(len(digest.tape.leads), 1), 1)
+def _most_seconds(overview: Overview) -> float:
+    return STRIP_S * max(MAX_STRIP_ROWS // max(len(overview.ring.leads), 1), 1)
 
 
-def _strips(digest: Digest, strip_s: float, spikes: SpikeLog | None) -> list[Panel]:
+def _strips(overview: Overview, strip_s: float, spikes: SpikeLog | None) -> list[Panel]:
     """Strips that follow one another from the start, each over its spikes if those are given."""
-    start, end = digest.start, digest.end
-    if spikes and not digest.tape.has_signal:
+    start, end = overview.start, overview.end
+    if spikes and not overview.ring.has_signal:
         start, end = max(spikes.frames[0].t, start), spikes.frames[-1].end
-    end = min(end, start + _most_seconds(digest))
+    end = min(end, start + _most_seconds(overview))
     starts = [start + row * strip_s for row in range(max(math.ceil((end - start - STUB_S) / strip_s), 1))]
-    strips = [digest.tape.cut(t, t + strip_s) for t in starts] if digest.tape.has_signal else []
+    strips = [overview.ring.cut(t, t + strip_s) for t in starts] if overview.ring.has_signal else []
     papers = strip_panels(strips, same_scale=True)
     if not spikes:
         return papers
@@ -143,28 +146,34 @@ def _strips(digest: Digest, strip_s: float, spikes: SpikeLog | None) -> list[Pan
     return [panel for pair in zip(papers, rasters, strict=True) for panel in pair] if papers else rasters
 
 
-def _overview(digest: Digest) -> list[Panel]:
-    if digest.intervals.points:
-        panels = [charts.rate_trend(digest), charts.timeline(digest), charts.interval_charts(digest)]
+def _overview(overview: Overview) -> list[Panel]:
+    if overview.intervals.points:
+        panels = [charts.rate_trend(overview), charts.timeline(overview), charts.interval_charts(overview)]
     else:
-        panels = [charts.signal_range(digest) if digest.tape.has_signal else None, charts.timeline(digest)]
-    strips = strip_panels(digest.highlights()[:MAX_HIGHLIGHTS], same_scale=False)
+        panels = [
+            charts.signal_range(overview) if overview.ring.has_signal else None,
+            charts.timeline(overview),
+        ]
+    strips = strip_panels(overview.highlights()[:MAX_HIGHLIGHTS], same_scale=False)
     return [panel for panel in panels if panel] + strips
 
 
-def _about(digest: Digest, spikes: SpikeLog | None) -> list[str]:
-    facts = ["synthetic" if digest.header.get("synthetic") else "", "" if digest.complete else "cut short"]
-    if digest.end > digest.start:
-        facts += [length(digest.end - digest.start), f"{digest.tape.fs:g} Hz"]
+def _about(overview: Overview, spikes: SpikeLog | None) -> list[str]:
+    facts = [
+        "synthetic" if overview.header.get("synthetic") else "",
+        "" if overview.complete else "cut short",
+    ]
+    if overview.end > overview.start:
+        facts += [length(overview.end - overview.start), f"{overview.ring.fs:g} Hz"]
     if spikes:
         facts.append(spikes.describe())
-    if digest.total.beats:
-        facts.append(counted(digest.total.beats, "reference beat" if digest.from_reference else "beat"))
-        facts.append(f"mean {digest.total.rate:.0f} bpm" if digest.total.rate else "")
-        for kind, count in digest.total.kinds.most_common(6):
+    if overview.total.beats:
+        facts.append(counted(overview.total.beats, "reference beat" if overview.from_reference else "beat"))
+        facts.append(f"mean {overview.total.rate:.0f} bpm" if overview.total.rate else "")
+        for kind, count in overview.total.kinds.most_common(6):
             facts.append("" if kind in (NORMAL, UNLABELLED) else f"{count:,} {beat_look(kind).name.lower()}")
-    if digest.total.beats_in_noise:
-        facts.append(f"{digest.total.beats_in_noise:,} more in noise")
+    if overview.total.beats_in_noise:
+        facts.append(f"{overview.total.beats_in_noise:,} more in noise")
     return list(filter(None, facts))
 
 

@@ -1,12 +1,12 @@
-"""The statements and tables of a report, worked out from a digest."""
+"""The statements and tables of a report, worked out from a overview."""
 
 import math
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from ecgtools.stream.messages import Message
-from ecgtools.views.digest import Digest
 from ecgtools.views.marks import Span, number
+from ecgtools.views.overview import Overview
 from ecgtools.views.trends import Episodes, Tally
 from ecgtools.views.words import (
     NORMAL,
@@ -59,22 +59,22 @@ class Hour(NamedTuple):
     episodes: list[str]
 
 
-def findings(digest: Digest) -> list[tuple[str, Episodes]]:
+def findings(overview: Overview) -> list[tuple[str, Episodes]]:
     """Each kind of episode but noise, most urgent first."""
-    order = [*SPAN_LOOKS, *digest.episodes]
+    order = [*SPAN_LOOKS, *overview.episodes]
     return [
-        (label, digest.episodes[label])
-        for label in sorted(digest.episodes, key=order.index)
+        (label, overview.episodes[label])
+        for label in sorted(overview.episodes, key=order.index)
         if label != "noise"
     ]
 
 
-def verdict(digest: Digest) -> Verdict:
+def verdict(overview: Overview) -> Verdict:
     """Never "normal" unless the whole recording came and ecg-rhythm said so."""
-    stated, kinds = digest.summary.get("verdict"), findings(digest)
-    usable = number(digest.summary, "usable")
+    stated, kinds = overview.summary.get("verdict"), findings(overview)
+    usable = number(overview.summary, "usable")
     coverage = "" if usable is None else f"{percent(usable)} of the signal was usable."
-    if stated == "unreadable" or not (digest.total.beats or kinds):
+    if stated == "unreadable" or not (overview.total.beats or kinds):
         return Verdict("unreadable", "Unreadable", f"{coverage} Check the electrodes and record again.")
     if kinds:
         names = [SPAN_LOOKS[label].name if label in SPAN_LOOKS else label for label, _ in kinds]
@@ -82,17 +82,17 @@ def verdict(digest: Digest) -> Verdict:
         return Verdict("abnormal", headline, f"{coverage} Confirm each finding on its strip.")
     if stated == "abnormal":
         return Verdict("abnormal", "Frequent abnormal beats", f"{coverage} Confirm them on the strips.")
-    if not digest.has_passed("rhythm"):
+    if not overview.has_passed("rhythm"):
         return Verdict(
             "unknown", "Rhythm not analysed", "Put ecg-rhythm before ecg-report to look for episodes."
         )
-    if not digest.complete or stated != "normal":
+    if not overview.complete or stated != "normal":
         return Verdict("unknown", "No episodes in the part that arrived", coverage)
     return Verdict("normal", "No rhythm episodes found", coverage)
 
 
-def key_figures(digest: Digest) -> list[Figure]:
-    summary, total = digest.summary, digest.total
+def key_figures(overview: Overview) -> list[Figure]:
+    summary, total = overview.summary, overview.total
     rates = (
         ("Mean", "hr_mean", total.rate),
         ("Slowest", "hr_min", total.slowest),
@@ -105,53 +105,56 @@ def key_figures(digest: Digest) -> list[Figure]:
         figures.append(Figure(f"{name} rate", f"{rate:.0f}" if rate else "–", "bpm", remark))
     in_noise = f"{total.beats_in_noise:,} of them in noise" if total.beats_in_noise else ""
     figures.append(Figure("Beats", f"{total.beats + total.beats_in_noise:,}", "", in_noise))
-    for kind in beat_kinds(digest):
+    for kind in beat_kinds(overview):
         count = total.kinds[kind]
         figures.append(
             Figure(beat_look(kind).name, f"{count:,}", "", f"{percent(count / total.beats)} of beats")
         )
     if (burden := number(summary, "af_burden")) is not None:
         figures.append(Figure("AF burden", percent(burden), "", "of usable time"))
-    if "pause" in digest.episodes:
-        pause = digest.episodes["pause"].longest[0]
+    if "pause" in overview.episodes:
+        pause = overview.episodes["pause"].longest[0]
         figures.append(Figure("Longest pause", f"{pause.seconds:.1f}", "s", f"at {clock(pause.t)}"))
     if (usable := number(summary, "usable")) is not None:
-        lost = digest.episodes.get("noise")
+        lost = overview.episodes.get("noise")
         figures.append(
             Figure("Usable signal", percent(usable), "", f"{length(lost.seconds)} set aside" if lost else "")
         )
     return figures
 
 
-def beat_kinds(digest: Digest) -> list[str]:
+def beat_kinds(overview: Overview) -> list[str]:
     """The abnormal kinds to count: V and S even when there were none, if a model looked for them."""
-    present = [kind for kind, _ in digest.total.kinds.most_common(7) if kind not in (NORMAL, UNLABELLED)]
-    looked = digest.total.beats and "labels" in digest.summary
+    present = [kind for kind, _ in overview.total.kinds.most_common(7) if kind not in (NORMAL, UNLABELLED)]
+    looked = overview.total.beats and "labels" in overview.summary
     return list(dict.fromkeys([*(("V", "S") if looked else ()), *present]))
 
 
-def hours(digest: Digest) -> list[Hour]:
-    rows, width = [], digest.hours.width_s
-    for index, tally in sorted(digest.hours.tallies.items()):
+def hours(overview: Overview) -> list[Hour]:
+    rows, width = [], overview.hours.width_s
+    for index, tally in sorted(overview.hours.tallies.items()):
         start, end = index * width, (index + 1) * width
         present = [
             label
-            for label, episodes in findings(digest)
+            for label, episodes in findings(overview)
             if any(Span(*stretch, label).overlaps(start, end) for stretch in episodes.timeline)
         ]
-        start = max(start, digest.start)
-        day_time = time_of_day(digest.header, start)
+        start = max(start, overview.start)
+        day_time = time_of_day(overview.header, start)
         rows.append(Hour(start, day_time, tally, _finite(tally.slowest), _finite(tally.fastest), present))
     return rows
 
 
-def variability(digest: Digest) -> tuple[list[Figure], str]:
+def variability(overview: Overview) -> tuple[list[Figure], str]:
     """The HRV figures, and where they come from."""
-    stated = digest.summary.get("hrv")
+    stated = overview.summary.get("hrv")
     if isinstance(stated, dict):
         values, source = stated, "as ecg-rr --hrv gave them"
     else:
-        values, source = digest.variability.result() if digest.variability else {}, "outside unusable signal"
+        values, source = (
+            overview.variability.result() if overview.variability else {},
+            "outside unusable signal",
+        )
     figures = [
         Figure(name, "–" if (value := number(values, key)) is None else f"{value:,.{decimals}f}", unit)
         for key, name, unit, decimals in HRV_MEASURES
@@ -159,16 +162,16 @@ def variability(digest: Digest) -> tuple[list[Figure], str]:
     remark = f"From {number(values, 'nn') or 0:,.0f} intervals between normal beats, {source}."
     if number(values, "lf") is None:
         remark += " Band powers need two minutes of them."
-    if "AF" in digest.episodes:
+    if "AF" in overview.episodes:
         remark += " The recording has AF, so these figures do not describe the sinus node."
     return figures, remark
 
 
-def steps(digest: Digest) -> list[tuple[str, str]]:
+def steps(overview: Overview) -> list[tuple[str, str]]:
     """Each stage that the signal has passed, with its settings and model."""
-    history = [step for step in digest.header["history"] if isinstance(step, dict)][:MAX_STEPS]
+    history = [step for step in overview.header["history"] if isinstance(step, dict)][:MAX_STEPS]
     rows = [(f"ecg-{step.get('stage')}", {k: v for k, v in step.items() if k != "stage"}) for step in history]
-    if isinstance(device := digest.header.get("device"), dict):
+    if isinstance(device := overview.header.get("device"), dict):
         rows.insert(0, ("device", device))
     return [(shown(name, 40), shown(_spelled(settings), 400)) for name, settings in rows]
 

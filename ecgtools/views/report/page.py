@@ -11,14 +11,14 @@ from markupsafe import Markup
 from ecgtools.errors import EcgError, warn
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
-from ecgtools.views.digest import STRIP_S, Digest
+from ecgtools.views.overview import STRIP_S, Overview
+from ecgtools.views.partial_records import PartialRecords
 from ecgtools.views.pictures import charts
 from ecgtools.views.pictures.paper import strip_panels
 from ecgtools.views.report import facts
-from ecgtools.views.report.figures import inline_svg
 from ecgtools.views.report.html import write_page
-from ecgtools.views.salvage import SoundRecords
-from ecgtools.views.tape import Strip
+from ecgtools.views.report.svg import inline_svg
+from ecgtools.views.ring_buffer import Strip
 from ecgtools.views.words import clock
 
 SHORT_S = 62  # a recording up to this long is also printed whole
@@ -28,14 +28,14 @@ PIPELINE = ("ecg-peaks", "ecg-rr", "ecg-classify", "ecg-rhythm")
 
 def report(messages: Iterable[Message], path: str | os.PathLike[str]) -> None:
     """Write the report of a stream. One that is cut short gets its page, and EcgError after that."""
-    stream = SoundRecords(messages)
+    stream = PartialRecords(messages)
     write_report(map(_digest_of, stream), path)
     stream.raise_fault()
 
 
-def write_report(digests: Iterable[Digest], path: str | os.PathLike[str]) -> None:
-    """Write finished digests, of which there is at least one, as one page."""
-    sections = map(_section, digests)
+def write_report(overviews: Iterable[Overview], path: str | os.PathLike[str]) -> None:
+    """Write finished overviews, of which there is at least one, as one page."""
+    sections = map(_section, overviews)
     write_page("report.html", path, **_titled(sections))
 
 
@@ -44,19 +44,19 @@ def _titled(sections: Iterator[dict[str, Any]]) -> dict[str, Any]:
     return {"title": first["name"], "sections": chain([first], sections)}
 
 
-def _digest_of(record: Record) -> Digest:
-    digest = Digest(record.header)
+def _digest_of(record: Record) -> Overview:
+    overview = Overview(record.header)
     for message in record:
-        digest.add(message)
-    digest.close(record)
-    if not (record.steps("peaks") or digest.total.beats or "beats" in digest.summary):
+        overview.add(message)
+    overview.close(record)
+    if not (record.steps("peaks") or overview.total.beats or "beats" in overview.summary):
         raise record.error or _lacks(record, "beats", PIPELINE)
-    if digest.total.beats > 1 and not (record.steps("rr") or digest.intervals.seen):
+    if overview.total.beats > 1 and not (record.steps("rr") or overview.intervals.seen):
         raise _lacks(record, "intervals", PIPELINE[1:])
-    if not record.steps("rhythm") and not digest.episodes:
-        missing = PIPELINE[3 if record.steps("classify") or "labels" in digest.summary else 2 :]
+    if not record.steps("rhythm") and not overview.episodes:
+        missing = PIPELINE[3 if record.steps("classify") or "labels" in overview.summary else 2 :]
         warn(f"{record.name}: the report has no episodes; put {' | '.join(missing)} before this command")
-    return digest
+    return overview
 
 
 def _lacks(record: Record, what: str, commands: tuple[str, ...]) -> EcgError:
@@ -65,44 +65,44 @@ def _lacks(record: Record, what: str, commands: tuple[str, ...]) -> EcgError:
     )
 
 
-def _section(digest: Digest) -> dict[str, Any]:
-    """All that the template needs of one record. It holds no signal, so the digest can be let go."""
-    has_intervals = bool(digest.intervals.points)
-    timeline = charts.timeline(digest, titled=False)
-    hrv, hrv_remark = facts.variability(digest)
+def _section(overview: Overview) -> dict[str, Any]:
+    """All that the template needs of one record. It holds no signal, so the overview can be let go."""
+    has_intervals = bool(overview.intervals.points)
+    timeline = charts.timeline(overview, titled=False)
+    hrv, hrv_remark = facts.variability(overview)
     return {
-        "name": digest.name,
-        "synthetic": bool(digest.header.get("synthetic")),
-        "complete": digest.complete,
-        "from_reference": digest.from_reference,
-        "started": facts.time_of_day(digest.header, digest.start),
-        "seconds": digest.end - digest.start,
-        "fs": f"{digest.tape.fs:g}",
-        "leads": [lead.name for lead in digest.tape.leads],
-        "verdict": facts.verdict(digest),
-        "findings": facts.findings(digest),
-        "figures": facts.key_figures(digest),
+        "name": overview.name,
+        "synthetic": bool(overview.header.get("synthetic")),
+        "complete": overview.complete,
+        "from_reference": overview.from_reference,
+        "started": facts.time_of_day(overview.header, overview.start),
+        "seconds": overview.end - overview.start,
+        "fs": f"{overview.ring.fs:g}",
+        "leads": [lead.name for lead in overview.ring.leads],
+        "verdict": facts.verdict(overview),
+        "findings": facts.findings(overview),
+        "figures": facts.key_figures(overview),
         "trend": has_intervals
-        and inline_svg(charts.rate_trend(digest, titled=False), "Heart rate against time"),
-        "kinds": facts.beat_kinds(digest),
-        "hours": facts.hours(digest),
+        and inline_svg(charts.rate_trend(overview, titled=False), "Heart rate against time"),
+        "kinds": facts.beat_kinds(overview),
+        "hours": facts.hours(overview),
         "timeline": timeline and inline_svg(timeline, "Episodes and abnormal beats against time"),
         "hrv": hrv,
         "hrv_remark": hrv_remark,
         "intervals": has_intervals
-        and inline_svg(charts.interval_charts(digest), "Tachogram and Poincaré plot"),
-        "strips": _strips(digest.highlights()[:MAX_STRIPS], same_scale=False),
-        "whole": _strips(_whole(digest), same_scale=True),
-        "steps": facts.steps(digest),
+        and inline_svg(charts.interval_charts(overview), "Tachogram and Poincaré plot"),
+        "strips": _strips(overview.highlights()[:MAX_STRIPS], same_scale=False),
+        "whole": _strips(_whole(overview), same_scale=True),
+        "steps": facts.steps(overview),
     }
 
 
-def _whole(digest: Digest) -> list[Strip]:
-    seconds = digest.end - digest.start
-    if not digest.tape.has_signal or seconds > SHORT_S:
+def _whole(overview: Overview) -> list[Strip]:
+    seconds = overview.end - overview.start
+    if not overview.ring.has_signal or seconds > SHORT_S:
         return []
-    starts = (digest.start + row * STRIP_S for row in range(math.ceil(seconds / STRIP_S - 0.05)))
-    return [digest.tape.cut(start, start + STRIP_S) for start in starts]
+    starts = (overview.start + row * STRIP_S for row in range(math.ceil(seconds / STRIP_S - 0.05)))
+    return [overview.ring.cut(start, start + STRIP_S) for start in starts]
 
 
 def _strips(strips: list[Strip], *, same_scale: bool) -> list[tuple[str, Markup]]:

@@ -1,0 +1,46 @@
+"""The one definition of the whole analysis, for everything that runs it in one process."""
+
+import os
+from collections.abc import Iterable, Iterator
+
+from ecgtools.analysis.aami import CLASSES
+from ecgtools.analysis.classify import DEFAULT_MODEL, classify
+from ecgtools.analysis.filtering import filter_signal
+from ecgtools.analysis.peaks import find_peaks
+from ecgtools.analysis.rhythm.epoch_reader import check_window_model
+from ecgtools.analysis.rhythm.stage import find_episodes
+from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.analysis.rr import add_intervals
+from ecgtools.errors import EcgError
+from ecgtools.models import driver
+from ecgtools.models.model import Model, load
+from ecgtools.stream.messages import Message
+
+
+def label_beats(
+    messages: Iterable[Message], model: Model | str | os.PathLike[str] = DEFAULT_MODEL
+) -> Iterator[Message]:
+    """ecg-filter | ecg-peaks | ecg-rr | ecg-classify, each with its defaults."""
+    return classify(add_intervals(find_peaks(filter_signal(messages))), model)
+
+
+class Pipeline:
+    """ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm, with the models loaded once."""
+
+    def __init__(self, model: str, rhythm_model: str | None, thresholds: Thresholds) -> None:
+        self._beat_model = load(model)
+        self._window_model = load(rhythm_model) if rhythm_model else None
+        self._thresholds = thresholds
+        if not {"N", "V"} <= set(self._beat_model.meta["classes"]) <= set(CLASSES):
+            raise EcgError(f"model {model} does not label beats N, S, V, F or Q; use beat, vgg or snn")
+        if self._window_model:
+            check_window_model(self._window_model)
+        for each in self.models:
+            driver.pack(each)  # a damaged model is one error, not one for each recording
+
+    @property
+    def models(self) -> list[Model]:
+        return [model for model in (self._beat_model, self._window_model) if model]
+
+    def __call__(self, messages: Iterable[Message]) -> Iterator[Message]:
+        return find_episodes(label_beats(messages, self._beat_model), self._thresholds, self._window_model)

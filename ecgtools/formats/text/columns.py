@@ -1,0 +1,191 @@
+"""Decide which column is the time, which count samples, and which is the ECG."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgtools.errors import EcgError
+from ecgtools.formats.leads import find_leads
+from ecgtools.formats.text import timing, vocabulary
+from ecgtools.formats.text.table import Floats
+from ecgtools.formats.text.timing import Cadence
+from ecgtools.formats.text.vocabulary import INDEX, OTHER, SAMPLING, SIGNAL, TIME, names_ecg, plain
+
+SECONDS_A_DAY = 86_400.0
+#: A time column that names no unit gets the one of s, ms, µs and ns that puts the rate in here.
+PLAUSIBLE_HZ = (40.0, 20_000.0)
+
+_UNIT_NAMES = {1.0: "s", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}
+_UNIX_S = 1e9
+_MAX_FLAG_VALUES = 4
+_MIN_SPIKINESS = 5.0
+_MIN_ROWS_TO_JUDGE = 16
+
+
+class Column(NamedTuple):
+    """A column of numbers or clock times, with its values in the head of the file."""
+
+    position: int
+    name: str
+    is_clock: bool
+    values: Floats
+
+    @property
+    def title(self) -> str:
+        """What messages call it."""
+        return repr(self.name) if self.name else f"column {self.position}"
+
+    @property
+    def present(self) -> Floats:
+        return self.values[np.isfinite(self.values)]
+
+
+class Clock(NamedTuple):
+    """A column that advances with the samples."""
+
+    column: Column
+    cadence: Cadence
+    #: None for sample numbers, and for times whose unit cannot be told.
+    seconds_per_unit: float | None
+    #: The unit's name, if it was assumed.
+    assumed: str = ""
+
+
+def find_clocks(columns: list[Column], place: str) -> list[Clock]:
+    """The columns that count time or samples, the most useful first."""
+    for column in filter(_is_named_time, columns):
+        steps = np.diff(column.present)
+        if np.count_nonzero(steps < 0) > 10 * (1 + np.count_nonzero(steps > 0)):
+            raise EcgError(f"{place}: the rows are newest first; sort them by {column.title}")
+    clocks = [clock for column in columns if (clock := _as_clock(column))]
+    if len(clocks) == len(columns) and len(clocks) == 1 and not _is_named_time(columns[0]):
+        return []  # a lone column is the signal, even if it is a ramp
+
+    def rank(clock: Clock) -> tuple[bool, int, bool, float]:
+        unevenness = round(clock.cadence.step / clock.cadence.period)
+        return clock.seconds_per_unit is None, unevenness, bool(clock.assumed), clock.cadence.doubt
+
+    return sorted(clocks, key=rank)
+
+
+def rate_column(columns: list[Column]) -> list[float]:
+    """The rate, if a column such as `sample_rate` repeats it on every row."""
+    named = [c.present for c in columns if SAMPLING.search(plain(c.name)) and not TIME.search(plain(c.name))]
+    return [float(v[0]) for v in named if len(v) and np.ptp(v) == 0 and v[0] >= 2.5 * PLAUSIBLE_HZ[0]]
+
+
+def choose_signals(
+    columns: list[Column], clocks: list[Clock], wanted: tuple[str, ...], place: str
+) -> tuple[list[Column], list[Column]]:
+    """The columns to send, and any others that could as well be the ECG."""
+    counting = {clock.column.position for clock in clocks}
+    signals = [c for c in columns if c.position not in counting and not _is_named_time(c)]
+    if not signals:
+        raise EcgError(
+            f"{place}: every column is a time or a counter; check that the export includes the ECG"
+        )
+    if wanted == ("all",):
+        return signals, []
+    if wanted:
+        return [signal for word in wanted for signal in _named(signals, word, place)], []
+    likely = _by_name(signals)
+    if len(likely) > 1 and not names_ecg(likely[0].name):
+        likely = [c for c in likely if len(np.unique(c.present)) > _MAX_FLAG_VALUES] or likely
+    if len(likely) > 1 and not names_ecg(likely[0].name):
+        likely = [column for column in likely if _looks_like_ecg(column.present)]
+    if not likely:
+        raise EcgError(
+            f"{place}: cannot tell which column is the ECG; --lead takes {choices(signals, signals)}"
+        )
+    return likely[:1], likely[1:]
+
+
+def choices(some: list[Column], signals: list[Column]) -> str:
+    """How --lead spells `some` of the signals."""
+    numbers = {column.position: number for number, column in enumerate(signals)}
+    return ", ".join(f"{numbers[c.position]} for {c.title}" for c in some[:16]) + ", ..." * (len(some) > 16)
+
+
+def is_wrapped(columns: list[Column]) -> bool:
+    """Whether the rows are one signal, broken into lines: each row then runs on into the next."""
+    if len(columns) < 4 or len(columns[0].values) < _MIN_ROWS_TO_JUDGE:
+        return False
+    values = np.column_stack([column.values for column in columns])
+    values = values[np.isfinite(values).all(axis=1)]
+    if len(values) < _MIN_ROWS_TO_JUDGE:
+        return False
+    along = np.abs(np.diff(values, axis=1)).mean()
+    onward = np.abs(values[1:, 0] - values[:-1, -1]).mean()
+    return bool(1.5 * max(along, onward) < np.abs(np.diff(values, axis=0)).mean())
+
+
+def _is_named_time(column: Column) -> bool:
+    name = plain(column.name)
+    bare_unit = re.fullmatch(r"\W*\w+\W*", name) and vocabulary.seconds_per_unit(name)
+    return column.is_clock or bool(TIME.search(name) or bare_unit)
+
+
+def _as_clock(column: Column) -> Clock | None:
+    values = column.present
+    steps = np.diff(values)
+    if not len(steps) or (names_ecg(column.name) and not _is_named_time(column)):
+        return None
+    named = _is_named_time(column)
+    if len(values) < _MIN_ROWS_TO_JUDGE and not named and not (np.ptp(steps) < 1e-6 * steps[0]):
+        return None
+    unit = 1.0 if column.is_clock else vocabulary.seconds_per_unit(column.name)
+    counts = np.mean(steps == 1) > 0.7 and values[0].is_integer()
+    if counts and not unit and values[0] < _UNIX_S:
+        cycle = float(np.ptp(values)) + 1 if np.count_nonzero(steps < 0) > 1 else 0.0
+        return Clock(column, Cadence(1.0, 1.0, cycle), None)
+    cadence = timing.measure(column.values, SECONDS_A_DAY if column.is_clock else 0.0)
+    if cadence is None or (not named and cadence.step > timing.CATCH_UP_ROWS * cadence.period):
+        return None
+    if unit:
+        return Clock(column, cadence, unit)
+    numbered = INDEX.search(plain(column.name)) or OTHER.search(plain(column.name))
+    if not named and values[0] < _UNIX_S and (cadence.step == 1 or (numbered and values[1].is_integer())):
+        return Clock(column, cadence, None)
+    for unit, unit_name in _UNIT_NAMES.items():
+        if PLAUSIBLE_HZ[0] <= 1 / (cadence.period * unit) < PLAUSIBLE_HZ[1]:
+            return Clock(column, cadence, unit, unit_name)
+    return Clock(column, cadence, None)
+
+
+def _named(signals: list[Column], word: str, place: str) -> list[Column]:
+    names = [column.name for column in signals]
+    for spellings in (names, [vocabulary.split_units(name)[0] for name in names]):
+        if word in spellings:
+            return [signals[spellings.index(word)]]
+    try:
+        return [signals[index] for index in find_leads(names, word, place)]
+    except EcgError:
+        raise EcgError(f"{place}: no signal {word!r}; --lead takes {choices(signals, signals)}") from None
+
+
+def _by_name(signals: list[Column]) -> list[Column]:
+    """The columns whose names speak most for an ECG."""
+    signals = [column for column in signals if len(column.present)] or signals
+
+    def in_volts(columns: list[Column]) -> list[Column]:
+        return [column for column in columns if vocabulary.split_units(column.name)[1]]
+
+    if ecg := [column for column in signals if names_ecg(column.name)]:
+        return in_volts(ecg) or ecg
+    unknown = [column for column in signals if not OTHER.search(plain(column.name))]
+    varying = [column for column in unknown if len(column.present) and np.ptp(column.present)] or unknown
+    return in_volts(varying) or [column for column in varying if SIGNAL.search(plain(column.name))] or varying
+
+
+def _looks_like_ecg(values: Floats) -> bool:
+    """An ECG changes at most samples, is smooth rather than noise, and has rare steep slopes."""
+    if len(values) < _MIN_ROWS_TO_JUDGE or not np.ptp(values):
+        return False
+    values = values / np.ptp(values)
+    slopes = np.sort(np.abs(np.diff(values)))[: -1 - len(values) // 500]  # without a few glitches
+    power = np.mean(slopes**2)
+    smooth = power < np.var(values)
+    return bool(smooth and np.mean(slopes != 0) > 0.25 and np.mean(slopes**4) > _MIN_SPIKINESS * power**2)

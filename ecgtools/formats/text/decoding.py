@@ -1,0 +1,128 @@
+"""Bytes to text: find the encoding, refuse binary files, and even out line ends and signs."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import re
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ecgtools.errors import EcgError
+from ecgtools.formats.input_file import InputFile
+from ecgtools.formats.text.vocabulary import known_words
+
+#: Everything about a file is worked out from this much of it.
+HEAD_BYTES = 1 << 20
+CHUNK_BYTES = 1 << 18
+#: A pipe that is fed live would take minutes to fill the head, so it gets this long.
+LIVE_HEAD_S = 2.0
+LIVE_HEAD_LINES = 200
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "UTF-32LE"),
+    (codecs.BOM_UTF32_BE, "UTF-32BE"),
+    (codecs.BOM_UTF16_LE, "UTF-16LE"),
+    (codecs.BOM_UTF16_BE, "UTF-16BE"),
+)
+_CODE_PAGES = (
+    "UTF-8",
+    "cp1252",
+    "cp1251",
+    "cp850",
+    "cp1250",
+    "cp932",
+    "gb18030",
+    "big5",
+    "cp949",
+    "mac-roman",
+)
+_CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r\f\x1b"))
+_MAX_CONTROL_SHARE = 0.05
+_SIGNS = {"\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": "", "\u200e": "", "\u200f": "", "\u2019": "'"}
+_SIGNS |= {"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u201c": '"', "\u201d": '"'}
+_SIGNS |= {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
+_TRANSLATION = str.maketrans(_SIGNS)
+
+
+class Text(NamedTuple):
+    """A file's text, with `\\n` for every line end. The pieces may break anywhere."""
+
+    head: str
+    rest: Iterator[str]
+    encoding: str
+    #: Whether the head is all there is.
+    whole: bool
+
+
+def decode(input_file: InputFile) -> Text:
+    """Read the head of a text file and decide its encoding."""
+    head, whole, fault = _read_head(input_file)
+    encoding = _encoding(head, input_file.place)
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), translate=True)
+
+    def rest() -> Iterator[str]:
+        if fault:
+            raise fault
+        while not whole and (data := input_file.file.read1(CHUNK_BYTES)):
+            yield _plain_signs(decoder.decode(data))
+        yield decoder.decode(b"", final=True)
+
+    return Text(_plain_signs(decoder.decode(head, final=whole)), rest(), encoding, whole)
+
+
+def _read_head(input_file: InputFile) -> tuple[bytes, bool, EcgError | None]:
+    """The head, whether the file ends there, and a fault to raise once the head has been used."""
+    head, lines = bytearray(), 0
+    deadline = time.monotonic() + LIVE_HEAD_S
+    while len(head) < HEAD_BYTES:
+        try:
+            data = input_file.file.read1(HEAD_BYTES - len(head))
+        except EcgError as error:
+            return bytes(head), False, error
+        if not data:
+            return bytes(head), True, None
+        head += data
+        lines += data.count(b"\n")
+        if not input_file.path and lines >= LIVE_HEAD_LINES and time.monotonic() > deadline:
+            break
+    return bytes(head), False, None
+
+
+def _encoding(head: bytes, place: str) -> str:
+    zeros = [head[side::2].count(0) / (len(head) / 2) for side in (0, 1)]
+    # A board's boot noise can begin like a byte-order mark, so the zero bytes must agree with it.
+    for mark, encoding in _MARKS:
+        if head.startswith(mark) and max(zeros) > 0.3:
+            return encoding
+    if max(zeros) > 0.8 and min(zeros) < 0.05:
+        encoding = "UTF-16BE" if zeros[0] > zeros[1] else "UTF-16LE"
+        if _is_text(head.decode(encoding, "replace").encode()):
+            return encoding
+    if not _is_text(head):
+        raise EcgError(
+            f"{place}: binary data, not text, EDF or a stream; "
+            "for a WFDB signal file put its header (.hea) beside it, or else export the recording as CSV"
+        )
+    if head.isascii() or "\ufffd" not in head.decode(errors="replace")[:-1]:
+        return "UTF-8"
+    # Only a few header words are not ASCII: too few for statistics, but enough to look up.
+    lines = [line[:200] for line in head[:CHUNK_BYTES].splitlines() if not line.isascii()][:50]
+    sample = b"\n".join(lines)
+    readings = {page: sample.decode(page, "replace") for page in _CODE_PAGES}
+    return max(_CODE_PAGES, key=lambda page: (known_words(readings[page]), "\ufffd" not in readings[page]))
+
+
+def _is_text(data: bytes) -> bool:
+    # A logger that loses power leaves zeros at the end of its file.
+    data = data.rstrip(b"\0")
+    return len(data) - len(data.translate(None, _CONTROL_BYTES)) < _MAX_CONTROL_SHARE * len(data)
+
+
+def _plain_signs(text: str) -> str:
+    if "\0" in text:
+        text = text.replace("\0", "")
+    if text.isascii():
+        return text
+    return re.sub("(?<=[0-9])[\xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))", "", text).translate(_TRANSLATION)

@@ -1,0 +1,1 @@
+"""Training examples: gathering, varying and splitting them."""

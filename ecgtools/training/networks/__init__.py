@@ -1,0 +1,1 @@
+"""How a network is described, and its form in torch."""

@@ -1,1 +1,0 @@
-"""Write a stream in the formats that other programs read."""

@@ -1,0 +1,173 @@
+"""What a monitor knows of a record as it comes in."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ecgtools.stream.messages import MISSING, Message, missing_runs
+from ecgtools.views.marks import Beat, beat_of, mean_rate, span_of, time_of
+from ecgtools.views.ring_buffer import RingBuffer, choose_leads
+from ecgtools.views.words import (
+    AMBER,
+    GREY,
+    NORMAL,
+    UNLABELLED,
+    beat_look,
+    clock,
+    counted,
+    length,
+    shown,
+    span_look,
+)
+
+RING_S = 90
+RATE_BEATS = 8
+RATE_STALE_S = 6.0  # a beat may be 3 s late, and the next 2 s in coming
+NO_DATA_S = 4.0
+FLAT_S = 2.0
+MAX_EVENTS = 100
+MAX_KINDS = 12
+
+LEAD_OFF, FLAT, NO_DATA, NO_BEATS, SIGNAL_OK = "LEAD OFF", "FLAT LINE", "NO DATA", "NO BEATS", "SIGNAL OK"
+
+
+class Event(NamedTuple):
+    """One line for the reader."""
+
+    t: float
+    text: str
+    colour: str = ""  # none for a routine line, which the full screen leaves out
+    headline: str = ""  # in place of `text` on the full screen
+
+
+class MonitorState:
+    """Takes a record's body through `add`, which returns what is worth saying about each message."""
+
+    def __init__(self, header: Message, leads: tuple[str, ...] = ()) -> None:
+        self.header = header
+        self.name = shown(header["record"], 60)
+        self.ring = RingBuffer(header["fs"], choose_leads(header, leads, 1)[:1], RING_S)
+        self.kinds: Counter[str] = Counter()
+        self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
+        self.notices: deque[str] = deque(maxlen=MAX_KINDS)  # warnings of the source
+        self.ongoing: dict[str, float] = {}  # episodes that have begun and not ended
+        self.window_label = ""
+        self._heard_at = time.monotonic()
+        self._off_since: float | None = None
+        self._flat_since: float | None = None
+        self._flat_told = False
+        self._level = MISSING
+        self._run: deque[Beat] = deque(maxlen=RATE_BEATS)  # the latest beats since any gap
+        self._gap_end = 0.0
+
+    @property
+    def now(self) -> float:
+        """The time in the recording."""
+        return max(self.ring.end, self.ring.beats[-1].t if self.ring.beats else 0)
+
+    @property
+    def state(self) -> str:
+        if time.monotonic() - self._heard_at > NO_DATA_S:
+            return NO_DATA
+        if self._off_since is not None:
+            return LEAD_OFF
+        if self._flat_told:
+            return FLAT
+        quiet_s = self.now - max(self.ring.beats[-1].t, self._gap_end) if self.ring.beats else 0
+        return NO_BEATS if quiet_s > RATE_STALE_S else SIGNAL_OK
+
+    @property
+    def rate(self) -> float | None:
+        """The heart rate, or None when the last reading can no longer be trusted."""
+        return mean_rate(self._run) if self.state == SIGNAL_OK else None
+
+    def add(self, message: Message) -> list[Event]:
+        self._heard_at = time.monotonic()
+        events = list(self._take(message))
+        self.events.extend(event for event in events if event.colour)
+        return events
+
+    def describe(self) -> str:
+        leads = f"{self.ring.leads[0].name}, " if self.ring.leads else ""
+        return f"{leads}{self.ring.fs:g} Hz" + (", synthetic" if self.header.get("synthetic") else "")
+
+    def conclude(self, summary: Message) -> str:
+        """The record in one line."""
+        facts = [length(self.now - self.ring.start), counted(self.kinds.total(), "beat")]
+        facts += [f"{kind} {count:,}" for kind, count in self.kinds.most_common() if kind != UNLABELLED]
+        verdict = f"; {shown(summary['verdict'], 20)}" if "verdict" in summary else ""
+        return f"{self.name}: {', '.join(facts)}{verdict}"
+
+    def _take(self, message: Message) -> Iterator[Event]:
+        kind, fs = message["type"], self.ring.fs
+        if kind == "samples" and self.ring.leads:
+            yield from self._take_samples(message)
+        elif kind == "beat":
+            yield self._take_beat(beat_of(message, fs))
+        elif kind in ("episode", "onset", "window"):
+            yield self._take_span(message)
+        elif kind == "notice":
+            self.notices.append(shown(message.get("text"), 300))
+            yield Event(time_of(message, fs), self.notices[-1], AMBER)
+
+    def _take_samples(self, block: Message) -> Iterator[Event]:
+        start, values, fs = block["start"], block["data"][self.ring.leads[0].position], self.ring.fs
+        self.ring.write(start, block["data"])
+        runs = missing_runs(values)
+        if self._off_since is not None and not (runs and runs[0][0] == 0):
+            yield self._lead_on(start / fs)
+        for first, past in runs:
+            if self._off_since is None:
+                self._off_since = (start + first) / fs
+                yield Event(self._off_since, "lead off", AMBER)
+            if past < len(values):
+                yield self._lead_on((start + past) / fs)
+
+        level, self._level = self._level, values[-1]
+        if self._level == MISSING or values.count(self._level) < len(values):
+            self._flat_since, self._flat_told = None, False
+        elif self._flat_since is None or level != self._level:
+            self._flat_since = start / fs
+        if (
+            self._flat_since is not None
+            and self.ring.end - self._flat_since >= FLAT_S
+            and not self._flat_told
+        ):
+            self._flat_told = True
+            yield Event(self._flat_since, "flat line; check the electrodes", AMBER)
+
+    def _lead_on(self, t: float) -> Event:
+        lost_s, self._off_since, self._gap_end = t - (self._off_since or 0), None, t
+        self._run.clear()
+        return Event(t, f"signal back after {length(lost_s)}", GREY)
+
+    def _take_beat(self, beat: Beat) -> Event:
+        if beat.rr is None and self._run and beat.t > self._run[-1].t >= self._gap_end:
+            beat = beat._replace(rr=beat.t - self._run[-1].t)  # ecg-rr is not in the pipe
+        self._run.append(beat)
+        self.ring.beats.append(beat)
+        if beat.kind in self.kinds or len(self.kinds) < MAX_KINDS:
+            self.kinds[beat.kind] += 1
+        look, rate = beat_look(beat.kind), mean_rate(self._run)
+        letter = beat.kind if len(beat.kind) == 1 else "-"
+        name = "" if beat.kind in (NORMAL, UNLABELLED) else f"  {look.name.lower()} beat"
+        text = f"{letter}  {f'{rate:.0f}' if rate else '--':>3} bpm{name}"
+        return Event(beat.t, text, look.colour if beat.stands_out else "", f"{look.name} beat")
+
+    def _take_span(self, message: Message) -> Event:
+        span = span_of(message, self.ring.fs)
+        look = span_look(span.label)
+        if message["type"] == "window":
+            changed, self.window_label = span.label != self.window_label, span.label
+            colour = GREY if span.label == "normal" else look.colour
+            return Event(span.t, f"window: {span.label}", colour if changed else "")
+        if message["type"] == "onset":
+            if len(self.ongoing) < MAX_KINDS:
+                self.ongoing[span.label] = span.t
+            return Event(span.t, f"{look.name} began", look.colour)
+        self.ongoing.pop(span.label, None)
+        rate = f" at {span.hr:.0f} bpm" if span.hr else ""
+        return Event(
+            span.t, f"{look.name}, {length(span.seconds)}{rate}, until {clock(span.end)}", look.colour
+        )

@@ -1,0 +1,213 @@
+"""Boil a record of any length down to what a picture or a report shows."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecgtools.analysis.hrv import Variability
+from ecgtools.stream.messages import Message
+from ecgtools.stream.records import Record
+from ecgtools.views.highlights import MAX_KINDS, Highlights
+from ecgtools.views.marks import Beat, Span, beat_of, reference_of, span_of
+from ecgtools.views.ring_buffer import RingBuffer, Strip, choose_leads
+from ecgtools.views.trends import RUNNING_INTERVALS, Bins, Episodes, Intervals, Tally
+from ecgtools.views.words import NORMAL, UNLABELLED, shown
+
+TILE_S = 10  # the stretch that is judged at once
+PATIENCE_S = 900  # how long a tile waits for the beats and episodes that concern it
+RING_S = 2 * PATIENCE_S
+STRIP_S = 7  # the most that fits across an upright page at 25 mm/s
+HOUR_S = 3600
+EDGE_S = 0.002  # times are rounded, and noise often starts or ends on a good beat
+
+
+class Overview:
+    """Takes a record's messages through `add`, and is ready after its `end` or after `close`.
+
+    An episode arrives only when it has ended, and may declare the beats within it to be noise.
+    So the signal waits on a ring, and is counted and searched for strips some minutes later.
+    """
+
+    def __init__(
+        self,
+        header: Message,
+        *,
+        strip_s: float = STRIP_S,
+        leads: Sequence[str] = (),
+        most_leads: int = 3,
+        since: float = 0.0,
+        until: float = math.inf,
+        hrv: bool = True,
+    ) -> None:
+        self.header = header
+        self.name = shown(header["record"])
+        self.summary: Message = {}
+        self.complete = False  # whether the record's `end` came
+        self.ring = RingBuffer(header["fs"], choose_leads(header, leads, most_leads), RING_S)
+        self.total = Tally()
+        self.trend = Bins(TILE_S)
+        self.hours = Bins(HOUR_S)
+        self.intervals = Intervals()
+        self.variability = Variability(header["fs"]) if hrv else None
+        self.episodes: dict[str, Episodes] = {}
+        self._since, self._until = since, until
+        self._latest = 0.0  # the time of the last event
+        self._judged = 0.0  # the time up to which tiles are done
+        self._highlights = Highlights(self.ring, strip_s)
+        self._beats: defaultdict[int, list[Beat]] = defaultdict(list)  # by tile, until judged
+        self._reference: defaultdict[int, list[Beat]] = defaultdict(list)
+        self._spans: defaultdict[int, list[Span]] = defaultdict(list)
+        self._tiles: set[int] = set()
+        self._noise: list[Span] = []
+        self._last_reference: Beat | None = None
+
+    @property
+    def start(self) -> float:
+        return max(self.ring.start, self._since)
+
+    @property
+    def end(self) -> float:
+        return min(self.ring.end if self.ring.has_signal else self._latest, self._until)
+
+    @property
+    def from_reference(self) -> bool:
+        """Whether the figures are the reference annotations', for want of our own beats."""
+        return bool(self.ring.reference) and not self.ring.beats
+
+    def has_passed(self, stage: str) -> bool:
+        return any(isinstance(step, dict) and step.get("stage") == stage for step in self.header["history"])
+
+    def add(self, message: Message) -> None:
+        kind, fs = message["type"], self.ring.fs
+        if kind == "samples":
+            self._add_samples(message["start"], message["data"])
+        elif kind == "beat":
+            beat = beat_of(message, fs)
+            if self._admit(beat.t):
+                self.ring.beats.append(beat)
+                self._beats[self._tile(beat.t)].append(beat)
+        elif kind == "annotation":
+            reference = reference_of(message, fs, self._last_reference)
+            self._last_reference = reference or self._last_reference
+            if reference and self._admit(reference.t):
+                self.ring.reference.append(reference)
+                self._reference[self._tile(reference.t)].append(reference)
+        elif kind == "episode" or (kind == "window" and message.get("label") != "normal"):
+            self._add_span(span_of(message, fs), is_window=kind == "window")
+        elif kind == "onset" and message.get("label") == "noise":
+            self._noise.append(span_of(message, fs))
+        elif kind == "summary":
+            self.summary = message
+        elif kind == "end":
+            self.complete = True
+            self._judge_before(math.inf)
+
+    def close(self, record: Record) -> None:
+        """Finish a record that was read through `records`, whole or cut short."""
+        self.summary, self.complete = record.summary, record.end is not None
+        self._judge_before(math.inf)
+
+    def stop_at(self, t: float) -> None:
+        """Ignore all from `t` on, which also keeps what came before on the ring."""
+        self._until = min(self._until, t)
+
+    def highlights(self) -> list[Strip]:
+        """The most notable strips, most urgent first."""
+        return self._highlights.strips()
+
+    def _admit(self, t: float) -> bool:
+        if not self._since <= t < self._until:
+            return False
+        self._latest = max(self._latest, t)
+        if not self.ring.has_signal:
+            self._judge_before(t - PATIENCE_S)
+        return True
+
+    def _tile(self, t: float) -> int:
+        tile = int(t // TILE_S)
+        self._tiles.add(tile)
+        return tile
+
+    def _add_samples(self, start: int, data: Sequence[Sequence[int]]) -> None:
+        fs = self.ring.fs
+        first = max(start, math.ceil(max(self._since - TILE_S, 0) * fs))
+        last = math.ceil(min(start + (len(data[0]) if data else 0), self._until * fs))
+        step = round(PATIENCE_S / 2 * fs)  # a huge block must not run over tiles still waiting
+        for at in range(first, last, step):
+            stop = min(at + step, last)
+            self._judge_before(self.ring.end - PATIENCE_S)
+            self.ring.write(at, [lead[at - start : stop - start] for lead in data])
+            tiles = int(max(at / fs, self._since) // TILE_S), int((stop - 1) / fs // TILE_S) + 1
+            self._tiles.update(range(*tiles))
+
+    def _add_span(self, span: Span, *, is_window: bool) -> None:
+        if span.end < self._since or span.t >= self._until:
+            return
+        if is_window and self.has_passed("rhythm"):
+            return  # ecg-rhythm has weighed the windows, and its episodes are the last word
+        if span.label == "noise":
+            self._noise = [noise for noise in self._noise if noise.end < math.inf] + [span]
+        if span.label not in self.episodes and len(self.episodes) >= MAX_KINDS:
+            return
+        self.episodes.setdefault(span.label, Episodes()).add(span)
+        self.ring.spans.append(span)
+        self._highlights.mark(span)
+        self._spans[self._tile(max(span.t, self._judged, self._since))].append(span)
+        self._latest = max(self._latest, span.end)
+
+    def _judge_before(self, t: float) -> None:
+        if t < self._judged + TILE_S or not self._tiles:
+            return
+        for tile in sorted(tile for tile in self._tiles if (tile + 1) * TILE_S <= t):
+            self._tiles.remove(tile)
+            self._judge(tile)
+        self._judged = t // TILE_S * TILE_S if t < math.inf else t
+        self._noise = [span for span in self._noise if span.end >= self._judged - TILE_S]
+
+    def _judge(self, tile: int) -> None:
+        start, end = max(tile * TILE_S, self._since), (tile + 1) * TILE_S
+        ours, reference = self._beats.pop(tile, []), self._reference.pop(tile, [])
+        beats = reference if self.from_reference else ours
+        noise = [span for span in self._noise if span.overlaps(start - TILE_S, end + TILE_S)]
+        tally = Tally()
+        usable = self._count(beats, noise, tally)
+        if not self.intervals.seen:
+            self._measure_signal(tally, start, end)
+        self._highlights.offer_beats(usable, (start + end) / 2, near_noise=bool(noise))
+        for span in self._spans.pop(tile, []):
+            self._highlights.offer_episode(span, earliest=start)
+        self.total.absorb(tally)
+        self.trend.add(start, tally)
+        self.hours.add(start, tally)
+
+    def _count(self, beats: list[Beat], noise: list[Span], tally: Tally) -> list[Beat]:
+        """Count a tile's beats, and return those that are not in noise."""
+        usable, rates = [], []
+        for beat in beats:
+            if noise and any(
+                span.overlaps(beat.t - (beat.rr or 0) + EDGE_S, beat.t - EDGE_S) for span in noise
+            ):
+                beat = beat._replace(rr=None)  # beats may have been missed or made up within it
+            self.intervals.add(beat)
+            if self.variability:
+                label = NORMAL if beat.kind == UNLABELLED else beat.kind
+                self.variability.add({"sample": round(beat.t * self.ring.fs), "rr": beat.rr, "label": label})
+            if noise and any(span.t < beat.t < span.end for span in noise):
+                tally.beats_in_noise += 1
+                continue
+            rate = self.intervals.running_rate
+            tally.count(beat, rate)
+            usable.append(beat)
+            if rate:
+                rates.append((rate, beat.t - 60 / rate * RUNNING_INTERVALS / 2))
+        for extreme in (min(rates), max(rates)) if rates else ():
+            self._highlights.offer_rate(*extreme)
+        return usable
+
+    def _measure_signal(self, tally: Tally, start: float, end: float) -> None:
+        values = self.ring.signal(start, end)[1][:1]
+        if np.isfinite(values).any():
+            tally.lowest, tally.highest = float(np.nanmin(values)), float(np.nanmax(values))
+            self._highlights.offer_signal(tally, (start + end) / 2)

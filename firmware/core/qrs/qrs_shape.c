@@ -1,0 +1,210 @@
+/* The first network: is this envelope peak a QRS complex, given the beats before it? */
+#include "qrs.h"
+
+#define WAVE_REACH 14    /* the baseline under a complex is the line between the points this far out */
+#define R_REACH 8        /* an R peak lies this close to the envelope's */
+#define LEAN 0.3f        /* how much the recent beats' direction counts in choosing between R and S */
+#define MIN_SWING 2.5f   /* counts; anything less is the converter's own flicker */
+#define DWARFED 0.1f     /* a peak this much smaller than its surroundings is not scored */
+#define CLEAN 0.12f      /* the troughs around a beat that is fit to be a pattern */
+#define FLANK_BINS 5     /* coarse slopes to either side of the complex */
+#define FLANK_BIN_TICKS 4
+#define NEAR_PAST ECG_QRS_TICKS(1200)
+#define FAR_PAST ECG_QRS_TICKS(2400)
+
+typedef struct {
+    float size, sign, swing, balance, sharpness, likeness;
+    float near_past, far_past; /* the largest earlier peaks */
+    float before, after;       /* the largest envelope in the neighbourhood */
+    float core[ECG_QRS_CORE];  /* the slopes around R, whose sizes sum to 1 */
+    int r;
+} complex_t;
+
+static float highest(const float *values, int from, int to)
+{
+    float best = values[from];
+    for (int i = from + 2; i <= to; i += 2)
+        best = ecg_qrs_max(best, values[i]);
+    return best;
+}
+
+static float lowest(const float *values, int from, int to)
+{
+    float best = values[from];
+    for (int i = from + 2; i <= to; i += 2)
+        best = best < values[i] ? best : values[i];
+    return best;
+}
+
+static void recall_peaks(ecg_qrs_shape *shape, int64_t time, complex_t *qrs)
+{
+    qrs->near_past = qrs->far_past = 0.0f;
+    for (uint32_t k = 0; k < ECG_QRS_RECENT; k++) {
+        const uint32_t i = (shape->newest - k) % ECG_QRS_RECENT;
+        const int64_t age = time - shape->recent[i].time;
+        if (age > FAR_PAST)
+            break;
+        float *past = age > NEAR_PAST ? &qrs->far_past : &qrs->near_past;
+        *past = ecg_qrs_max(*past, shape->recent[i].size);
+    }
+    const uint32_t i = ++shape->newest % ECG_QRS_RECENT;
+    shape->recent[i].time = time;
+    shape->recent[i].size = qrs->size;
+}
+
+/* Find the largest deflection, and return its place between ticks by a parabola. */
+static int32_t locate(const float *slope, float lean, complex_t *qrs)
+{
+    float storage[2 * WAVE_REACH + 1], *const wave = storage + WAVE_REACH, sum = 0.0f;
+    for (int i = -WAVE_REACH; i <= WAVE_REACH; i++)
+        wave[i] = sum += i > -WAVE_REACH ? slope[i] : 0.0f;
+    const float drift = sum / (2 * WAVE_REACH);
+    for (int i = -R_REACH - 1; i <= R_REACH + 1; i++)
+        wave[i] -= drift * (float)(i + WAVE_REACH);
+    float up = 0.0f, down = 0.0f;
+    for (int i = -R_REACH; i <= R_REACH; i++) {
+        up = ecg_qrs_max(up, wave[i]);
+        down = ecg_qrs_max(down, -wave[i]);
+    }
+    const bool upright = up * (1.0f + LEAN * lean) > down * (1.0f - LEAN * lean);
+    const float top = upright ? up : -down;
+    qrs->sign = upright ? 1.0f : -1.0f;
+    qrs->swing = up + down;
+    qrs->balance = qrs->sign * ecg_qrs_contrast(up, down);
+    qrs->r = 0;
+    for (int i = -R_REACH; i <= R_REACH; i++)
+        qrs->r = wave[i] == top ? i : qrs->r;
+    const float rise = qrs->sign * (top - wave[qrs->r - 1]), fall = qrs->sign * (top - wave[qrs->r + 1]);
+    return rise < 0.0f || fall < 0.0f ? 0 : (int32_t)(ecg_qrs_contrast(rise, fall) * (ECG_QRS_FRACTION / 2));
+}
+
+/* Four running sums, so that a compiler may use vectors without reordering. */
+static float distance(const float *a, const float *b)
+{
+    float sums[4] = {0.0f};
+    for (int i = 0; i < ECG_QRS_CORE; i += 4)
+        for (int j = 0; j < 4; j++)
+            sums[j] += ecg_qrs_abs(a[i + j] - b[i + j]);
+    return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
+
+static float *describe_wave(const float *slope, complex_t *qrs, float *input)
+{
+    static const float flat[ECG_QRS_CORE] = {0.0f};
+    const float *const core = slope + qrs->r - ECG_QRS_CORE / 2 + 1;
+    const float scale = 1.0f / (distance(core, flat) + 1e-6f), upright = qrs->sign * scale;
+    qrs->sharpness = distance(core, core - 1) * scale;
+    for (int i = 0; i < ECG_QRS_CORE; i++) {
+        qrs->core[i] = core[i] * scale;
+        *input++ = 6.0f * core[i] * upright;
+    }
+    for (int bin = 0; bin < 2 * FLANK_BINS; bin++) {
+        const float *at = slope + (bin - FLANK_BINS) * FLANK_BIN_TICKS + (bin < FLANK_BINS ? -11 : 13);
+        *input++ = ecg_qrs_squash(6.0f * upright * ((at[0] + at[1]) + (at[2] + at[3])));
+    }
+    *input++ = qrs->sharpness - 0.6f;
+    *input++ = qrs->balance;
+    *input++ = ecg_qrs_contrast(8.0f * qrs->swing, qrs->size);
+    return input;
+}
+
+static float *describe_surroundings(ecg_qrs_shape *shape, const float *envelope, const complex_t *qrs, float *input)
+{
+    const float trough_before = lowest(envelope, -30, -6), trough_after = lowest(envelope, 6, 30);
+    shape->quiet += 0.1f * (0.5f * (trough_before + trough_after) - shape->quiet);
+    const float sizes[] = {qrs->far_past,
+                           qrs->near_past,
+                           highest(envelope, -ECG_QRS_BEHIND, -42),
+                           qrs->before,
+                           highest(envelope, -24, -14),
+                           highest(envelope, 14, 24),
+                           qrs->after,
+                           2.0f * envelope[-ECG_QRS_APART],
+                           2.0f * envelope[ECG_QRS_APART],
+                           5.0f * trough_before,
+                           5.0f * trough_after,
+                           5.0f * shape->quiet,
+                           2.0f * shape->clutter};
+    for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++)
+        *input++ = ecg_qrs_contrast(qrs->size, sizes[i]);
+    return input;
+}
+
+static void describe_history(const ecg_qrs_shape *shape, int64_t time, complex_t *qrs, float *input)
+{
+    const ecg_qrs_rhythm *rhythm = &shape->rhythm;
+    const float since = ecg_qrs_since(rhythm, time);
+    qrs->likeness = 1.0f - distance(qrs->core, shape->usual);
+    *input++ = ecg_qrs_contrast(qrs->size, shape->level);
+    *input++ = ecg_qrs_contrast(qrs->size, 0.2f * shape->level);
+    *input++ = ecg_qrs_contrast(qrs->size, shape->sizes[0]);
+    *input++ = ecg_qrs_contrast(qrs->size, shape->sizes[1]);
+    *input++ = ecg_qrs_contrast(shape->level, 3.0f * shape->clutter);
+    *input++ = qrs->likeness;
+    *input++ = 1.0f - distance(qrs->core, shape->previous[0]);
+    *input++ = 1.0f - distance(qrs->core, shape->previous[1]);
+    *input++ = shape->likeness;
+    *input++ = 2.0f * ecg_qrs_contrast(qrs->sharpness, shape->sharpness);
+    *input++ = 2.0f * ecg_qrs_contrast(since, ECG_QRS_TICKS(400));
+    *input++ = 2.0f * ecg_qrs_contrast(since, rhythm->usual);
+    *input++ = 2.0f * ecg_qrs_contrast(since + rhythm->intervals[0], rhythm->usual);
+    *input++ = 2.0f * ecg_qrs_contrast(since, rhythm->intervals[0]);
+    *input++ = 2.0f * ecg_qrs_contrast(since, rhythm->steady);
+    *input++ = 5.0f * rhythm->unrest;
+    *input++ = shape->certainty;
+    *input++ = ecg_qrs_squash(shape->last_odds / 3.0f);
+    *input++ = (float)shape->beats / ECG_QRS_SIZES;
+}
+
+static void learn_beat(ecg_qrs_shape *shape, const complex_t *qrs, const ecg_qrs_candidate *candidate)
+{
+    shape->beats += shape->beats < ECG_QRS_SIZES;
+    const float certainty = ecg_qrs_squash(candidate->odds / 3.0f);
+    const float rate = shape->beats < ECG_QRS_SIZES ? 1.0f / (float)shape->beats : 0.2f * certainty;
+    shape->level = ecg_qrs_remember(shape->sizes, shape->beats, qrs->size);
+    for (int i = 0; i < ECG_QRS_CORE; i++) {
+        shape->usual[i] += rate * (qrs->core[i] - shape->usual[i]);
+        shape->previous[1][i] = shape->previous[0][i];
+        shape->previous[0][i] = qrs->core[i];
+    }
+    shape->lean += rate * (qrs->sign - shape->lean);
+    shape->sharpness += rate * (qrs->sharpness - shape->sharpness);
+    shape->likeness += 0.2f * (qrs->likeness - shape->likeness);
+    shape->certainty += 0.2f * (certainty - shape->certainty);
+    shape->last_odds = candidate->odds;
+    ecg_qrs_rhythm_add(&shape->rhythm, candidate->time);
+}
+
+bool ecg_qrs_shape_score(ecg_qrs_shape *shape, const ecg_qrs_networks *networks, int64_t time, const float *slope,
+                         const float *envelope, const uint8_t *blind, ecg_qrs_candidate *candidate)
+{
+    complex_t qrs;
+    qrs.size = envelope[0];
+    recall_peaks(shape, time, &qrs);
+    if (qrs.size < DWARFED * shape->level && qrs.size < DWARFED * qrs.near_past)
+        return false;
+    qrs.before = highest(envelope, -40, -26);
+    qrs.after = highest(envelope, 26, ECG_QRS_AHEAD);
+    candidate->offset = locate(slope, shape->lean, &qrs);
+    if (qrs.swing < MIN_SWING || blind[qrs.r])
+        return false;
+    candidate->time = time + qrs.r;
+    candidate->size = qrs.size;
+
+    float inputs[ECG_QRS_SHAPE_INPUTS];
+    float *input = describe_wave(slope, &qrs, inputs);
+    input = describe_surroundings(shape, envelope, &qrs, input);
+    ecg_qrs_patterns_describe(&shape->patterns, slope + qrs.r, qrs.size, input);
+    describe_history(shape, candidate->time, &qrs, input + ECG_QRS_PATTERN_INPUTS);
+    candidate->odds = ecg_qrs_perceptron(networks->shape_weights, inputs, ECG_QRS_SHAPE_INPUTS, candidate->embedding);
+    if (networks->observe)
+        networks->observe(networks->context, candidate, inputs, ECG_QRS_SHAPE_INPUTS);
+
+    if (candidate->odds > ECG_QRS_SURE_ODDS && shape->quiet < CLEAN * qrs.size)
+        ecg_qrs_patterns_learn(&shape->patterns, slope + qrs.r, qrs.size);
+    if (candidate->odds > 0.0f && candidate->time - shape->rhythm.last >= ECG_QRS_REFRACTORY)
+        learn_beat(shape, &qrs, candidate);
+    else
+        shape->clutter += 0.2f * (qrs.size - shape->clutter);
+    return true;
+}
