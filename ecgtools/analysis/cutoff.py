@@ -1,4 +1,4 @@
-"""Method 1 (Jerez Poblaciones 2024): a QRS band-pass and a decaying-cutoff detector, in fixed point.
+"""The QRS band-pass and decaying-cutoff detector of Jerez Poblaciones (2024), in fixed point.
 
 The FPGA design takes its taps and constants from here, and equals these classes bit for bit.
 
@@ -15,7 +15,7 @@ import math
 from array import array
 from typing import Any
 
-from ecgtools import _core  # type: ignore[attr-defined]
+from ecgtools import _core
 from ecgtools.errors import EcgError, warn
 from ecgtools.formats.leads import MILLIVOLTS_PER_UNIT
 from ecgtools.stream.messages import MISSING, tidy

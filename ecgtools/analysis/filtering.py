@@ -61,7 +61,7 @@ def filter_signal(
 ) -> Iterator[Message]:
     """Filter every lead. Frequencies are in Hz; `highpass=0` and `notch=()` switch those defaults off.
 
-    `normalize` is "zscore" or "minmax". `preset="qrs"` puts method 1's band-pass in the defaults' place.
+    `normalize` is "zscore" or "minmax". `preset="qrs"` puts the FPGA's band-pass in the defaults' place.
     """
     if preset not in (None, "qrs") or normalize not in (None, "zscore", "minmax"):
         raise EcgError('preset must be "qrs", and normalize "zscore" or "minmax"')

@@ -1,4 +1,4 @@
-"""ecg-fpga: method 1 in hardware."""
+"""ecg-fpga: the cutoff detector in hardware."""
 
 import json
 import re

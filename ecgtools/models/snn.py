@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgtools import _core  # type: ignore[attr-defined]
+from ecgtools import _core
 from ecgtools.errors import EcgError
 from ecgtools.models.encoder import CoreSettings
 

@@ -1,4 +1,4 @@
-/* Method 1: bindings for firmware/core/qrs/cutoff.h. analysis/cutoff.py wraps them. */
+/* Bindings for firmware/core/qrs/cutoff.h. analysis/cutoff.py wraps them. */
 #include "native.h"
 
 #include "qrs/cutoff.h"

@@ -1,4 +1,4 @@
-// Method 1: 360 Hz samples in, beats out. A beat comes DELAY + HOLD samples after its peak,
+// The detector: 360 Hz samples in, beats out. A beat comes DELAY + HOLD samples after its peak,
 // so that many missing samples flush the end of a recording.
 `default_nettype none
 

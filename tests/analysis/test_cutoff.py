@@ -1,4 +1,4 @@
-"""Method 1 in software, against scipy and the plain model."""
+"""The cutoff detector in software, against scipy and the plain model."""
 
 from itertools import pairwise
 

@@ -83,5 +83,5 @@ class Clusters(NamedTuple):
 
 
 def clusters(values: Series, tolerance: float) -> Clusters:
-    nearest, *counts = _core.rows_clusters(values, tolerance)
-    return Clusters(memoryview(nearest).cast("d"), *counts)
+    found = _core.rows_clusters(values, tolerance)
+    return Clusters(memoryview(found[0]).cast("d"), *found[1:])

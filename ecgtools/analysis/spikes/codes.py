@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgtools import _core  # type: ignore[attr-defined]
+from ecgtools import _core
 from ecgtools.models.encoder import CORE_METHODS, KERNEL_METHODS, Encoder
 
 GRF_SUBSTEPS = 8

@@ -1,1 +1,1 @@
-"""Method 1 on an FPGA: its settings, simulation, synthesis and link."""
+"""The cutoff detector on an FPGA: its settings, simulation, synthesis and link."""

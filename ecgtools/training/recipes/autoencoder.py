@@ -1,4 +1,4 @@
-"""Method 4: a dense autoencoder of normal beats, whose error marks the abnormal ones."""
+"""A dense autoencoder of normal beats, whose error marks the abnormal ones."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -70,7 +70,7 @@ def train(messages: Iterable[Message], settings: Settings) -> Model:
         replace(settings, balance="none"),
         {
             "name": "autoencoder",
-            "purpose": "normal or abnormal beats and short strips, by reconstruction error (method 4)",
+            "purpose": "normal or abnormal beats and short strips, by reconstruction error",
             "input": cut,
             "training": {"segments": {"normal": len(normal)}},
         },

@@ -1,4 +1,4 @@
-"""Method 5: a two-stage spiking network with synaptic delays, from ecg-segment and ecg-encode."""
+"""A two-stage spiking network with synaptic delays, from ecg-segment and ecg-encode."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -64,7 +64,7 @@ def train(messages: Iterable[Message], settings: Settings) -> Model:
     results = _judge(blob, validation) if len(validation) else {}
     meta = {
         "name": "snn",
-        "purpose": "beat classes from a two-stage spiking network (method 5)",
+        "purpose": "beat classes from a two-stage spiking network",
         "engine": "snn",
         "classes": list(CLASSES),
         "input": inputs.cut,

@@ -1,4 +1,5 @@
-/* The constants in this file are part of the shipped models: changing one means training them again. */
+/* The constants in this file are part of the shipped models: changing one means training them again.
+ * docs/features.md lists the inputs. A change between intervals is a contrast, which is close to a log ratio. */
 #include "beat_timing.h"
 
 #include <string.h>
@@ -9,6 +10,44 @@
 #define TYPICAL_INTERVAL_S 0.8f
 #define LOCAL_INTERVALS 8u
 #define LISTED_INTERVALS 11u
+
+/* Steadiness: two intervals count as equal up to a change of 2.5 %, and as different from 7.5 %. */
+#define STEADY_LAGS 3 /* lags 2 and 3 show bigeminy and trigeminy */
+#define STEADY_OFFSET 1.5f
+#define STEADY_SLOPE 20.0f
+#define STEADY_MEMORY_BEATS 24.0f
+
+/* Roughness: each change is capped, so that one ectopic beat does not look like AF. */
+#define ROUGH_CAP 0.25f
+#define ROUGH_SHORT_MEMORY_BEATS 6.0f
+#define ROUGH_LONG_MEMORY_BEATS 48.0f
+#define ROUGH_FLOOR 0.01f /* keeps a ratio to the roughness finite in a paced rhythm */
+
+/* The settled interval follows a near one quickly and a much shorter one hardly at all, so a run of SVT stays early. */
+#define NEAR_SETTLED 0.15f
+#define NEAR_MEMORY_BEATS 6.0f
+#define LONGER_MEMORY_BEATS 24.0f
+#define SHORTER_MEMORY_BEATS 128.0f
+#define SLOW_MEMORY_BEATS 300.0f
+
+/* Trust is full for a beat up to 3 % early, and falls to its least at 19 %. */
+#define TRUST_SLACK 0.03f
+#define TRUST_SLOPE 6.0f
+#define LEAST_TRUST 0.04f
+#define UNTIMED_TRUST 0.5f
+
+/* The value at which each squashed input is half of its range. */
+#define HISTORY_KNEE_BEATS 6.0f
+#define UNSETTLED_KNEE_BEATS 4.0f
+#define ROUGH_KNEE 0.08f
+#define SURPRISE_KNEE 4.0f /* earliness, in units of the roughness */
+
+/* Percentiles of the kept intervals. */
+#define MEDIAN_PERCENT 50
+#define FIRST_PERCENT 10 /* the beat is compared with the 10th, 30th, ... 90th */
+#define PERCENT_STEP 20
+#define SPREAD_LOW_PERCENT 30
+#define SPREAD_HIGH_PERCENT 70
 
 static uint32_t intervals_kept(const ecg_beat_timing *timing)
 {
@@ -38,20 +77,22 @@ void ecg_timing_add(ecg_beat_timing *timing, const ecg_beat_place *place)
     if (!place->before_known)
         return;
     float interval = place->before, seen = (float)timing->count + 1.0f;
-    for (uint32_t lag = 0; lag < 3 && lag < timing->count; lag++) {
+    for (uint32_t lag = 0; lag < STEADY_LAGS && lag < timing->count; lag++) {
         float change = ecg_magnitude(ecg_contrast(interval, timing->recent[lag]));
         float compared = seen - 1.0f - (float)lag;
-        ecg_follow(&timing->steadiness[lag], ecg_clamp(1.5f - 20.0f * change, 0.0f, 1.0f), compared, 24.0f);
+        float equal = ecg_clamp(STEADY_OFFSET - STEADY_SLOPE * change, 0.0f, 1.0f);
+        ecg_follow(&timing->steadiness[lag], equal, compared, STEADY_MEMORY_BEATS);
         if (lag == 0) {
-            ecg_follow(&timing->roughness[0], ecg_least(change, 0.25f), compared, 6.0f);
-            ecg_follow(&timing->roughness[1], ecg_least(change, 0.25f), compared, 48.0f);
+            ecg_follow(&timing->roughness[0], ecg_least(change, ROUGH_CAP), compared, ROUGH_SHORT_MEMORY_BEATS);
+            ecg_follow(&timing->roughness[1], ecg_least(change, ROUGH_CAP), compared, ROUGH_LONG_MEMORY_BEATS);
         }
     }
-    int near_settled = ecg_magnitude(ecg_contrast(interval, timing->settled)) < 0.15f;
-    float settling_beats = near_settled ? 6.0f : interval > timing->settled ? 24.0f : 128.0f;
+    int near_settled = ecg_magnitude(ecg_contrast(interval, timing->settled)) < NEAR_SETTLED;
+    float settling_beats =
+        near_settled ? NEAR_MEMORY_BEATS : interval > timing->settled ? LONGER_MEMORY_BEATS : SHORTER_MEMORY_BEATS;
     ecg_follow(&timing->settled, interval, seen, settling_beats);
     timing->unsettled_for = near_settled ? 0.0f : timing->unsettled_for + 1.0f;
-    ecg_follow(&timing->slow_mean, interval, seen, 300.0f);
+    ecg_follow(&timing->slow_mean, interval, seen, SLOW_MEMORY_BEATS);
 
     keep_sorted(timing, interval);
     memmove(timing->recent + 1, timing->recent, (ECG_BEAT_INTERVALS - 1) * sizeof(float));
@@ -88,13 +129,14 @@ ecg_beat_place ecg_timing_place(const ecg_beat_timing *timing, float before_s, f
     place.local = local_mean(timing, guess);
     place.before = place.before_known ? before_s : place.local;
     place.after = !place.after_known || (cut_off && place.local > after_s) ? place.local : after_s;
-    place.median = quantile(timing, 50, place.before);
+    place.median = quantile(timing, MEDIAN_PERCENT, place.before);
     place.earliness = ecg_contrast(place.before, place.local);
     place.compensation = ecg_contrast(place.after, place.local);
 
     float from_settled = ecg_contrast(place.before, or_own(timing, timing->settled, &place));
     float lateness = ecg_least(place.earliness, from_settled);
-    place.trust = place.before_known ? ecg_clamp(1.0f + 6.0f * (lateness + 0.03f), 0.04f, 1.0f) : 0.5f;
+    float trust = ecg_clamp(1.0f + TRUST_SLOPE * (lateness + TRUST_SLACK), LEAST_TRUST, 1.0f);
+    place.trust = place.before_known ? trust : UNTIMED_TRUST;
     return place;
 }
 
@@ -106,7 +148,7 @@ void ecg_timing_features(const ecg_beat_timing *timing, const ecg_beat_place *pl
     *out++ = (float)!place->before_known;
     *out++ = (float)!place->after_known;
     *out++ = (float)place->cut_off;
-    *out++ = 1.0f - ecg_squash((float)timing->count, 6.0f);
+    *out++ = 1.0f - ecg_squash((float)timing->count, HISTORY_KNEE_BEATS);
     *out++ = 0.5f * ecg_contrast(before, TYPICAL_INTERVAL_S);
     *out++ = 0.5f * ecg_contrast(after, TYPICAL_INTERVAL_S);
     *out++ = 0.5f * ecg_contrast(local, TYPICAL_INTERVAL_S);
@@ -119,17 +161,17 @@ void ecg_timing_features(const ecg_beat_timing *timing, const ecg_beat_place *pl
     *out++ = ecg_compare(before, settled);
     *out++ = ecg_compare(after, settled);
     *out++ = ecg_compare(before, or_own(timing, timing->slow_mean, place));
-    for (uint32_t percent = 10; percent < 100; percent += 20)
+    for (uint32_t percent = FIRST_PERCENT; percent < 100; percent += PERCENT_STEP)
         *out++ = ecg_compare(before, quantile(timing, percent, before));
     for (uint32_t i = 0; i < LISTED_INTERVALS; i++)
         *out++ = i < timing->count ? ecg_compare(timing->recent[i], local) : 0.0f;
-    *out++ = ecg_squash(timing->unsettled_for, 4.0f);
-    *out++ = ecg_squash(timing->roughness[0], 0.08f);
-    *out++ = ecg_squash(timing->roughness[1], 0.08f);
-    for (int lag = 0; lag < 3; lag++)
+    *out++ = ecg_squash(timing->unsettled_for, UNSETTLED_KNEE_BEATS);
+    *out++ = ecg_squash(timing->roughness[0], ROUGH_KNEE);
+    *out++ = ecg_squash(timing->roughness[1], ROUGH_KNEE);
+    for (int lag = 0; lag < STEADY_LAGS; lag++)
         *out++ = timing->steadiness[lag];
-    *out++ = ecg_compare(quantile(timing, 70, before), quantile(timing, 30, before));
-    *out++ = ecg_squash(place->earliness / (timing->roughness[1] + 0.01f), 4.0f);
+    *out++ = ecg_compare(quantile(timing, SPREAD_HIGH_PERCENT, before), quantile(timing, SPREAD_LOW_PERCENT, before));
+    *out++ = ecg_squash(place->earliness / (timing->roughness[1] + ROUGH_FLOOR), SURPRISE_KNEE);
 }
 
 void ecg_timing_ratios(const ecg_beat_timing *timing, const ecg_beat_place *place, float *out)

@@ -1,9 +1,9 @@
-/* Intervals between beats, and the prematurity rule of method 1.
+/* Intervals between beats, and the prematurity rule of Jerez Poblaciones (2024).
  *
- * A beat is premature when its interval is over 15 % shorter than the yardstick: 20 * gap > 3 * yardstick.
- * The yardstick is the last normal interval: one that neither ends nor starts at a premature beat.
+ * A beat is premature when its interval is over 15 % shorter than the reference.
+ * The reference is the last normal interval: one that neither ends nor starts at a premature beat.
  * So that a lasting rise in rate, or one long interval, does not flag every later beat, the interval of
- * the ECG_RR_MAX_RUN-th premature beat in a row becomes the yardstick. */
+ * the ECG_RR_MAX_RUN-th premature beat in a row becomes the reference. */
 #ifndef ECG_RR_H
 #define ECG_RR_H
 
@@ -13,7 +13,7 @@
 
 typedef struct {
     int64_t last;       /* the previous beat's sample, or -1 */
-    uint32_t yardstick; /* in samples; 0 until there is one */
+    uint32_t reference; /* in samples; 0 until there is one */
     uint8_t run;        /* premature beats in a row, up to the previous one */
 } ecg_rr;
 

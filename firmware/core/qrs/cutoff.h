@@ -1,4 +1,4 @@
-/* Method 1 (Jerez Poblaciones 2024) in fixed point: the QRS band-pass and the decaying-cutoff
+/* Jerez Poblaciones (2024) in fixed point: the QRS band-pass and the decaying-cutoff
  * detector. hdl/rtl/ecg_fir.sv and ecg_peaks.sv do the same arithmetic, bit for bit. */
 #ifndef ECG_CUTOFF_H
 #define ECG_CUTOFF_H

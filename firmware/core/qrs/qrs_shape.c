@@ -1,4 +1,6 @@
-/* The first network: is this envelope peak a QRS complex, given the beats before it? */
+/* The first network: is this envelope peak a QRS complex, given the beats before it?
+ * docs/features.md lists its inputs. The constants are part of the trained weights: changing one means retraining.
+ * Distances count ticks of 8 ms from the candidate. */
 #include "qrs.h"
 
 #define WAVE_REACH 14    /* the baseline under a complex is the line between the points this far out */
@@ -11,6 +13,40 @@
 #define FLANK_BIN_TICKS 4
 #define NEAR_PAST ECG_QRS_TICKS(1200)
 #define FAR_PAST ECG_QRS_TICKS(2400)
+#define FLANK_SHIFT_BEFORE (-11) /* the earlier bins end where the complex's own slopes start */
+#define FLANK_SHIFT_AFTER 13     /* and the later ones start where those end */
+
+/* Stretches of the envelope, to either side of the candidate. */
+#define TROUGH_FROM 6 /* 50 to 240 ms: where a clean signal is at its quietest */
+#define TROUGH_TO 30
+#define INNER_FROM 14 /* 110 to 190 ms: a P wave, or the rest of a wide complex */
+#define INNER_TO 24
+#define OUTER_FROM 26 /* 210 to 320 ms: the candidate's T wave, or the complex whose T wave it is */
+#define OUTER_TO 40
+#define REMOTE_FROM 42 /* from 340 ms before: the same at slow rates */
+
+/* A contrast is most sensitive between like sizes, so a size is first scaled to be about like the other. */
+#define SWING_TO_ENVELOPE 8.0f
+#define EDGE_TO_PEAK 2.0f
+#define TROUGH_TO_PEAK 5.0f
+#define CLUTTER_TO_PEAK 2.0f
+#define CLUTTER_TO_LEVEL 3.0f
+#define SMALL_BEAT 0.2f                /* of the usual size: the scale on which beats and P or T waves part */
+#define T_WAVE_END ECG_QRS_TICKS(400) /* a peak sooner than this after a beat may be its T wave */
+
+/* These spread an input over about -1 to 1, where a network learns best. */
+#define SLOPE_GAIN 6.0f
+#define CONTRAST_GAIN 2.0f
+#define UNREST_GAIN 5.0f
+#define TYPICAL_SHARPNESS 0.6f
+#define HALF_CERTAIN_ODDS 3.0f
+
+/* How far a running mean moves towards each new value. */
+#define QUIET_RATE 0.1f
+#define BEAT_RATE 0.2f
+#define CLUTTER_RATE 0.2f
+
+#define NEVER_ZERO 1e-6f /* added to a divisor */
 
 typedef struct {
     float size, sign, swing, balance, sharpness, likeness;
@@ -92,39 +128,41 @@ static float *describe_wave(const float *slope, complex_t *qrs, float *input)
 {
     static const float flat[ECG_QRS_CORE] = {0.0f};
     const float *const core = slope + qrs->r - ECG_QRS_CORE / 2 + 1;
-    const float scale = 1.0f / (distance(core, flat) + 1e-6f), upright = qrs->sign * scale;
+    const float scale = 1.0f / (distance(core, flat) + NEVER_ZERO), upright = qrs->sign * scale;
     qrs->sharpness = distance(core, core - 1) * scale;
     for (int i = 0; i < ECG_QRS_CORE; i++) {
         qrs->core[i] = core[i] * scale;
-        *input++ = 6.0f * core[i] * upright;
+        *input++ = SLOPE_GAIN * core[i] * upright;
     }
     for (int bin = 0; bin < 2 * FLANK_BINS; bin++) {
-        const float *at = slope + (bin - FLANK_BINS) * FLANK_BIN_TICKS + (bin < FLANK_BINS ? -11 : 13);
-        *input++ = ecg_qrs_squash(6.0f * upright * ((at[0] + at[1]) + (at[2] + at[3])));
+        const int shift = bin < FLANK_BINS ? FLANK_SHIFT_BEFORE : FLANK_SHIFT_AFTER;
+        const float *at = slope + (bin - FLANK_BINS) * FLANK_BIN_TICKS + shift;
+        *input++ = ecg_qrs_squash(SLOPE_GAIN * upright * ((at[0] + at[1]) + (at[2] + at[3])));
     }
-    *input++ = qrs->sharpness - 0.6f;
+    *input++ = qrs->sharpness - TYPICAL_SHARPNESS;
     *input++ = qrs->balance;
-    *input++ = ecg_qrs_contrast(8.0f * qrs->swing, qrs->size);
+    *input++ = ecg_qrs_contrast(SWING_TO_ENVELOPE * qrs->swing, qrs->size);
     return input;
 }
 
 static float *describe_surroundings(ecg_qrs_shape *shape, const float *envelope, const complex_t *qrs, float *input)
 {
-    const float trough_before = lowest(envelope, -30, -6), trough_after = lowest(envelope, 6, 30);
-    shape->quiet += 0.1f * (0.5f * (trough_before + trough_after) - shape->quiet);
+    const float trough_before = lowest(envelope, -TROUGH_TO, -TROUGH_FROM);
+    const float trough_after = lowest(envelope, TROUGH_FROM, TROUGH_TO);
+    shape->quiet += QUIET_RATE * (0.5f * (trough_before + trough_after) - shape->quiet);
     const float sizes[] = {qrs->far_past,
                            qrs->near_past,
-                           highest(envelope, -ECG_QRS_BEHIND, -42),
+                           highest(envelope, -ECG_QRS_BEHIND, -REMOTE_FROM),
                            qrs->before,
-                           highest(envelope, -24, -14),
-                           highest(envelope, 14, 24),
+                           highest(envelope, -INNER_TO, -INNER_FROM),
+                           highest(envelope, INNER_FROM, INNER_TO),
                            qrs->after,
-                           2.0f * envelope[-ECG_QRS_APART],
-                           2.0f * envelope[ECG_QRS_APART],
-                           5.0f * trough_before,
-                           5.0f * trough_after,
-                           5.0f * shape->quiet,
-                           2.0f * shape->clutter};
+                           EDGE_TO_PEAK * envelope[-ECG_QRS_APART],
+                           EDGE_TO_PEAK * envelope[ECG_QRS_APART],
+                           TROUGH_TO_PEAK * trough_before,
+                           TROUGH_TO_PEAK * trough_after,
+                           TROUGH_TO_PEAK * shape->quiet,
+                           CLUTTER_TO_PEAK * shape->clutter};
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++)
         *input++ = ecg_qrs_contrast(qrs->size, sizes[i]);
     return input;
@@ -136,31 +174,31 @@ static void describe_history(const ecg_qrs_shape *shape, int64_t time, complex_t
     const float since = ecg_qrs_since(rhythm, time);
     qrs->likeness = 1.0f - distance(qrs->core, shape->usual);
     *input++ = ecg_qrs_contrast(qrs->size, shape->level);
-    *input++ = ecg_qrs_contrast(qrs->size, 0.2f * shape->level);
+    *input++ = ecg_qrs_contrast(qrs->size, SMALL_BEAT * shape->level);
     *input++ = ecg_qrs_contrast(qrs->size, shape->sizes[0]);
     *input++ = ecg_qrs_contrast(qrs->size, shape->sizes[1]);
-    *input++ = ecg_qrs_contrast(shape->level, 3.0f * shape->clutter);
+    *input++ = ecg_qrs_contrast(shape->level, CLUTTER_TO_LEVEL * shape->clutter);
     *input++ = qrs->likeness;
     *input++ = 1.0f - distance(qrs->core, shape->previous[0]);
     *input++ = 1.0f - distance(qrs->core, shape->previous[1]);
     *input++ = shape->likeness;
-    *input++ = 2.0f * ecg_qrs_contrast(qrs->sharpness, shape->sharpness);
-    *input++ = 2.0f * ecg_qrs_contrast(since, ECG_QRS_TICKS(400));
-    *input++ = 2.0f * ecg_qrs_contrast(since, rhythm->usual);
-    *input++ = 2.0f * ecg_qrs_contrast(since + rhythm->intervals[0], rhythm->usual);
-    *input++ = 2.0f * ecg_qrs_contrast(since, rhythm->intervals[0]);
-    *input++ = 2.0f * ecg_qrs_contrast(since, rhythm->steady);
-    *input++ = 5.0f * rhythm->unrest;
+    *input++ = CONTRAST_GAIN * ecg_qrs_contrast(qrs->sharpness, shape->sharpness);
+    *input++ = CONTRAST_GAIN * ecg_qrs_contrast(since, T_WAVE_END);
+    *input++ = CONTRAST_GAIN * ecg_qrs_contrast(since, rhythm->usual);
+    *input++ = CONTRAST_GAIN * ecg_qrs_contrast(since + rhythm->intervals[0], rhythm->usual);
+    *input++ = CONTRAST_GAIN * ecg_qrs_contrast(since, rhythm->intervals[0]);
+    *input++ = CONTRAST_GAIN * ecg_qrs_contrast(since, rhythm->steady);
+    *input++ = UNREST_GAIN * rhythm->unrest;
     *input++ = shape->certainty;
-    *input++ = ecg_qrs_squash(shape->last_odds / 3.0f);
+    *input++ = ecg_qrs_squash(shape->last_odds / HALF_CERTAIN_ODDS);
     *input++ = (float)shape->beats / ECG_QRS_SIZES;
 }
 
 static void learn_beat(ecg_qrs_shape *shape, const complex_t *qrs, const ecg_qrs_candidate *candidate)
 {
     shape->beats += shape->beats < ECG_QRS_SIZES;
-    const float certainty = ecg_qrs_squash(candidate->odds / 3.0f);
-    const float rate = shape->beats < ECG_QRS_SIZES ? 1.0f / (float)shape->beats : 0.2f * certainty;
+    const float certainty = ecg_qrs_squash(candidate->odds / HALF_CERTAIN_ODDS);
+    const float rate = shape->beats < ECG_QRS_SIZES ? 1.0f / (float)shape->beats : BEAT_RATE * certainty;
     shape->level = ecg_qrs_remember(shape->sizes, shape->beats, qrs->size);
     for (int i = 0; i < ECG_QRS_CORE; i++) {
         shape->usual[i] += rate * (qrs->core[i] - shape->usual[i]);
@@ -169,8 +207,8 @@ static void learn_beat(ecg_qrs_shape *shape, const complex_t *qrs, const ecg_qrs
     }
     shape->lean += rate * (qrs->sign - shape->lean);
     shape->sharpness += rate * (qrs->sharpness - shape->sharpness);
-    shape->likeness += 0.2f * (qrs->likeness - shape->likeness);
-    shape->certainty += 0.2f * (certainty - shape->certainty);
+    shape->likeness += BEAT_RATE * (qrs->likeness - shape->likeness);
+    shape->certainty += BEAT_RATE * (certainty - shape->certainty);
     shape->last_odds = candidate->odds;
     ecg_qrs_rhythm_add(&shape->rhythm, candidate->time);
 }
@@ -183,8 +221,8 @@ bool ecg_qrs_shape_score(ecg_qrs_shape *shape, const ecg_qrs_networks *networks,
     recall_peaks(shape, time, &qrs);
     if (qrs.size < DWARFED * shape->level && qrs.size < DWARFED * qrs.near_past)
         return false;
-    qrs.before = highest(envelope, -40, -26);
-    qrs.after = highest(envelope, 26, ECG_QRS_AHEAD);
+    qrs.before = highest(envelope, -OUTER_TO, -OUTER_FROM);
+    qrs.after = highest(envelope, OUTER_FROM, ECG_QRS_AHEAD);
     candidate->offset = locate(slope, shape->lean, &qrs);
     if (qrs.swing < MIN_SWING || blind[qrs.r])
         return false;
@@ -205,6 +243,6 @@ bool ecg_qrs_shape_score(ecg_qrs_shape *shape, const ecg_qrs_networks *networks,
     if (candidate->odds > 0.0f && candidate->time - shape->rhythm.last >= ECG_QRS_REFRACTORY)
         learn_beat(shape, &qrs, candidate);
     else
-        shape->clutter += 0.2f * (qrs.size - shape->clutter);
+        shape->clutter += CLUTTER_RATE * (qrs.size - shape->clutter);
     return true;
 }

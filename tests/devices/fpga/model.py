@@ -1,4 +1,4 @@
-"""Method 1 in plain integers, written from its description: the reference for the C and for the RTL.
+"""The cutoff detector in plain integers, from its description: the reference for the C and for the RTL.
 
 A sample is an int, or None where it is missing.
 """
