@@ -41,7 +41,7 @@ typedef struct {
 bool ecg_detector_init(ecg_detector *detector, uint32_t rate_millihz);
 
 /* Both write R peaks, counted in samples from the first one pushed, and return how many.
- * A sure beat comes about 0.45 s after its peak and a doubtful one within 2 s. */
+ * A sure beat comes about 0.4 s after its peak and a doubtful one within 2 s. */
 size_t ecg_detector_push(ecg_detector *detector, const int32_t *samples, size_t count, int64_t *beats);
 size_t ecg_detector_finish(ecg_detector *detector, int64_t *beats);
 
