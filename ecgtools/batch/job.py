@@ -59,7 +59,7 @@ class Settings(NamedTuple):
         return digest.hexdigest()
 
 
-# Loading the models costs as much as screening a watch's recording, so a worker does it once.
+# Loading the models costs as much as screening a 30 s recording, so a worker does it once.
 _pipeline = lru_cache(maxsize=2)(Settings.pipeline)
 
 

@@ -95,17 +95,17 @@ def build(output: Path | None, library: Path | None, as_json: bool, **choices: A
         _refuse_uno(choices["board"], "the Arduino library needs a 32-bit board")
         choices["board"] = choices["board"] or TEENSY41.name
     design = _design(**choices)
-    figures: dict[str, Any] = {"board": design.board.name, "model": design.model_name}
+    measures: dict[str, Any] = {"board": design.board.name, "model": design.model_name}
     if library and not output and not shutil.which(f"{design.board.toolchain}-gcc"):
         note(f"the sizes are not known without {design.board.toolchain}-gcc")
     else:
-        figures |= _compile(design, output)
+        measures |= _compile(design, output)
     if library:
         arduino.write_library(design, library)
-        figures["library"] = str(library)
+        measures["library"] = str(library)
     elif design.board is TEENSY41 and not as_json:
         note("this image is for the emulator; a Teensy takes ecg-flash write, or the library from --arduino")
-    _show(figures, as_json)
+    _show(measures, as_json)
 
 
 @main.command(example="ecg-flash write --board uno --capture button --port /dev/ttyACM0")
@@ -232,11 +232,11 @@ def _refuse_uno(board: str | None, reason: str) -> None:
         raise EcgError(f"the uno only captures; {reason}")
 
 
-def _show(figures: dict[str, Any], as_json: bool) -> None:
+def _show(measures: dict[str, Any], as_json: bool) -> None:
     if as_json:
-        click.echo(json.dumps(figures))
+        click.echo(json.dumps(measures))
         return
-    width = max(map(len, figures))
-    for name, value in figures.items():
+    width = max(map(len, measures))
+    for name, value in measures.items():
         if value is not None:
             click.echo(f"{name:{width}}  {f'{value:,}' if isinstance(value, int) else printable(value)}")

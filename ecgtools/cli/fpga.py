@@ -141,7 +141,7 @@ def run(port: str | None, vcd: Path | None, vcd_length: float, settings: Setting
     help="The folder for sources, logs and bitstream.  [default: one in the cache]",
 )
 @_settings_options
-@click.option("--json", "as_json", is_flag=True, help="Print the figures as JSON.")
+@click.option("--json", "as_json", is_flag=True, help="Print the results as JSON.")
 def build(board: boards.Board, folder: Path | None, settings: Settings, as_json: bool) -> None:
     """Make a board's bitstream, and report the design's size and speed.
 

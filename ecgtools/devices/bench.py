@@ -27,9 +27,9 @@ def count_instructions(design: Design, signal: Iterable[Message]) -> dict[str, A
     image = build(design)
     with connect.emulated(design, None, *qemu.COUNT_INSTRUCTIONS) as device:
         scale = INSTRUCTIONS_A_SECOND / design.board.machine.clock_hz
-        figures = _measure(device, design.model, signal, "instructions", scale)
+        measures = _measure(device, design.model, signal, "instructions", scale)
     kernels = "plain" if design.plain_kernels else "dsp"
-    return {**figures, "kernels": kernels, "flash_bytes": image.flash_bytes, "ram_bytes": image.ram_bytes}
+    return {**measures, "kernels": kernels, "flash_bytes": image.flash_bytes, "ram_bytes": image.ram_bytes}
 
 
 def count_cycles(device: Device, model: Model, signal: Iterable[Message]) -> dict[str, Any]:

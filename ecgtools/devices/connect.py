@@ -63,11 +63,11 @@ def model_on(device: Device, board: str | None, wanted: Model | None) -> Model:
     identity, place = device.identity, f"the board on {device.name}"
     if board and identity["board"] != board:
         raise EcgError(f"{place} is a {identity['board']}, not a {board}; check --port and --board")
-    held = f"model {identity['model']} ({identity['model_checksum']})"
+    loaded = f"model {identity['model']} ({identity['model_checksum']})"
     model = wanted or (load(identity["model"]) if identity["model"] in shipped_names() else None)
     if model and model_checksum(model) == identity["model_checksum"]:
         return model
     if wanted:
         asked = f"{wanted.name} ({model_checksum(wanted)})"
-        raise EcgError(f"{place} holds {held}, not {asked}; load that with ecg-flash write")
-    raise EcgError(f"{place} holds {held}, which is not shipped; give its file with --model")
+        raise EcgError(f"{place} holds {loaded}, not {asked}; load that with ecg-flash write")
+    raise EcgError(f"{place} holds {loaded}, which is not shipped; give its file with --model")

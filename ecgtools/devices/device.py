@@ -11,7 +11,7 @@ from ecgtools.errors import EcgError
 from ecgtools.models import driver
 from ecgtools.stream.messages import millihertz
 
-EVENT_BEAT, EVENT_JUDGED, EVENT_PREMATURE = 1, 2, 4
+EVENT_BEAT, EVENT_CLASSIFIED, EVENT_PREMATURE = 1, 2, 4
 LONGEST_SAMPLE_BYTES = 5
 
 _PROGRESS = struct.Struct("<H?")

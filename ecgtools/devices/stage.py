@@ -9,7 +9,7 @@ from ecgtools.analysis.labelling import Labeller
 from ecgtools.analysis.rr import Intervals
 from ecgtools.devices import connect, link
 from ecgtools.devices.design import Design
-from ecgtools.devices.device import EVENT_BEAT, EVENT_JUDGED, EVENT_PREMATURE, Device, Event, pack_samples
+from ecgtools.devices.device import EVENT_BEAT, EVENT_CLASSIFIED, EVENT_PREMATURE, Device, Event, pack_samples
 from ecgtools.devices.generate import history
 from ecgtools.devices.pending import PendingSamples
 from ecgtools.errors import EcgError, warn
@@ -127,7 +127,7 @@ class _Run:
                 beat = event("beat", record.name, record.fs, sample)
                 self._intervals.describe(beat, interval, bool(kind & EVENT_PREMATURE))
                 yield from self._held.release(sample + 1)
-                yield self._labeller.beat(beat, result) if kind & EVENT_JUDGED else beat
+                yield self._labeller.beat(beat, result) if kind & EVENT_CLASSIFIED else beat
             else:
                 yield from self._held.release(sample + result[1])
                 yield self._labeller.window(result, origin)

@@ -62,7 +62,7 @@ class Highlights:
             self._offer(self._context, TYPICAL, (not near_noise, ordinary, steadiness, sureness), centre)
 
     def offer_rate(self, rate: float, centre: float) -> None:
-        """Consider a reading of the running heart rate."""
+        """Consider a value of the running heart rate."""
         self._offer(self._context, FASTEST, (rate,), centre, f"{FASTEST}, {rate:.0f} bpm")
         self._offer(self._context, SLOWEST, (-rate,), centre, f"{SLOWEST}, {rate:.0f} bpm")
 

@@ -15,7 +15,7 @@ from ecgtools.views.ring_buffer import RingBuffer, Strip, choose_leads
 from ecgtools.views.trends import RUNNING_INTERVALS, Bins, Episodes, Intervals, Tally
 from ecgtools.views.words import NORMAL, UNLABELLED, shown
 
-TILE_S = 10  # the stretch that is judged at once
+TILE_S = 10  # the stretch that is counted at once
 PATIENCE_S = 900  # how long a tile waits for the beats and episodes that concern it
 RING_S = 2 * PATIENCE_S
 STRIP_S = 7  # the most that fits across an upright page at 25 mm/s
@@ -54,9 +54,9 @@ class Overview:
         self.episodes: dict[str, Episodes] = {}
         self._since, self._until = since, until
         self._latest = 0.0  # the time of the last event
-        self._judged = 0.0  # the time up to which tiles are done
+        self._counted_to = 0.0  # the time up to which tiles are done
         self._highlights = Highlights(self.ring, strip_s)
-        self._beats: defaultdict[int, list[Beat]] = defaultdict(list)  # by tile, until judged
+        self._beats: defaultdict[int, list[Beat]] = defaultdict(list)  # by tile, until counted
         self._reference: defaultdict[int, list[Beat]] = defaultdict(list)
         self._spans: defaultdict[int, list[Span]] = defaultdict(list)
         self._tiles: set[int] = set()
@@ -73,7 +73,7 @@ class Overview:
 
     @property
     def from_reference(self) -> bool:
-        """Whether the figures are the reference annotations', for want of our own beats."""
+        """Whether the numbers are the reference annotations', for want of our own beats."""
         return bool(self.ring.reference) and not self.ring.beats
 
     def has_passed(self, stage: str) -> bool:
@@ -102,12 +102,12 @@ class Overview:
             self.summary = message
         elif kind == "end":
             self.complete = True
-            self._judge_before(math.inf)
+            self._count_before(math.inf)
 
     def close(self, record: Record) -> None:
         """Finish a record that was read through `records`, whole or cut short."""
         self.summary, self.complete = record.summary, record.end is not None
-        self._judge_before(math.inf)
+        self._count_before(math.inf)
 
     def stop_at(self, t: float) -> None:
         """Ignore all from `t` on, which also keeps what came before on the ring."""
@@ -122,7 +122,7 @@ class Overview:
             return False
         self._latest = max(self._latest, t)
         if not self.ring.has_signal:
-            self._judge_before(t - PATIENCE_S)
+            self._count_before(t - PATIENCE_S)
         return True
 
     def _tile(self, t: float) -> int:
@@ -137,7 +137,7 @@ class Overview:
         step = round(PATIENCE_S / 2 * fs)  # a huge block must not run over tiles still waiting
         for at in range(first, last, step):
             stop = min(at + step, last)
-            self._judge_before(self.ring.end - PATIENCE_S)
+            self._count_before(self.ring.end - PATIENCE_S)
             self.ring.write(at, [lead[at - start : stop - start] for lead in data])
             tiles = int(max(at / fs, self._since) // TILE_S), int((stop - 1) / fs // TILE_S) + 1
             self._tiles.update(range(*tiles))
@@ -154,25 +154,25 @@ class Overview:
         self.episodes.setdefault(span.label, Episodes()).add(span)
         self.ring.spans.append(span)
         self._highlights.mark(span)
-        self._spans[self._tile(max(span.t, self._judged, self._since))].append(span)
+        self._spans[self._tile(max(span.t, self._counted_to, self._since))].append(span)
         self._latest = max(self._latest, span.end)
 
-    def _judge_before(self, t: float) -> None:
-        if t < self._judged + TILE_S or not self._tiles:
+    def _count_before(self, t: float) -> None:
+        if t < self._counted_to + TILE_S or not self._tiles:
             return
         for tile in sorted(tile for tile in self._tiles if (tile + 1) * TILE_S <= t):
             self._tiles.remove(tile)
-            self._judge(tile)
-        self._judged = t // TILE_S * TILE_S if t < math.inf else t
-        self._noise = [span for span in self._noise if span.end >= self._judged - TILE_S]
+            self._count_tile(tile)
+        self._counted_to = t // TILE_S * TILE_S if t < math.inf else t
+        self._noise = [span for span in self._noise if span.end >= self._counted_to - TILE_S]
 
-    def _judge(self, tile: int) -> None:
+    def _count_tile(self, tile: int) -> None:
         start, end = max(tile * TILE_S, self._since), (tile + 1) * TILE_S
         ours, reference = self._beats.pop(tile, []), self._reference.pop(tile, [])
         beats = reference if self.from_reference else ours
         noise = [span for span in self._noise if span.overlaps(start - TILE_S, end + TILE_S)]
         tally = Tally()
-        usable = self._count(beats, noise, tally)
+        usable = self._count_beats(beats, noise, tally)
         if not self.intervals.seen:
             self._measure_signal(tally, start, end)
         self._highlights.offer_beats(usable, (start + end) / 2, near_noise=bool(noise))
@@ -182,7 +182,7 @@ class Overview:
         self.trend.add(start, tally)
         self.hours.add(start, tally)
 
-    def _count(self, beats: list[Beat], noise: list[Span], tally: Tally) -> list[Beat]:
+    def _count_beats(self, beats: list[Beat], noise: list[Span], tally: Tally) -> list[Beat]:
         """Count a tile's beats, and return those that are not in noise."""
         usable, rates = [], []
         for beat in beats:

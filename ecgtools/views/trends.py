@@ -1,4 +1,4 @@
-"""Figures over the course of a recording, in memory that does not grow with its length."""
+"""Counts and rates over the course of a recording, in memory that does not grow with its length."""
 
 import math
 import random
@@ -14,7 +14,7 @@ TIMELINE_CELLS = 1000  # finer than a printed page can show
 LONGEST_KEPT = 4
 PAUSE_S = 2.0
 SUDDEN = 1.5  # times the recent intervals
-RUNNING_INTERVALS = 8  # behind each reading of the heart rate, as in ecg-rhythm
+RUNNING_INTERVALS = 8  # behind each value of the heart rate, as in ecg-rhythm
 
 
 class Tally:

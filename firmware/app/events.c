@@ -4,7 +4,7 @@
 
 const char *ecg_event_label(const ecg_event *event)
 {
-    if (!event->is_judged || ECG_MODEL_ENGINE == ECG_ENGINE_AUTOENCODER)
+    if (!event->is_classified || ECG_MODEL_ENGINE == ECG_ENGINE_AUTOENCODER)
         return "";
     if (event->result.flags & ECG_RESULT_UNREADABLE)
         return event->is_beat ? "Q" : "noise";
@@ -35,7 +35,7 @@ static void add_interval(ecg_json *json, ecg_interval interval, uint32_t fs_hz)
     add_flag(json, "premature", interval.premature);
 }
 
-static void add_judgement(ecg_json *json, const ecg_event *event)
+static void add_label(ecg_json *json, const ecg_event *event)
 {
     const ecg_result *result = &event->result;
     if (ECG_MODEL_ENGINE != ECG_ENGINE_AUTOENCODER) {
@@ -64,6 +64,6 @@ void ecg_event_message(const ecg_event *event, uint32_t fs_hz, ecg_json *json)
         add_seconds(json, "t", sample, fs_hz);
         add_seconds(json, "end", sample + event->result.length, fs_hz);
     }
-    if (event->is_judged)
-        add_judgement(json, event);
+    if (event->is_classified)
+        add_label(json, event);
 }

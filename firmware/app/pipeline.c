@@ -18,7 +18,7 @@ bool ecg_pipeline_start(ecg_pipeline *pipeline, uint32_t rate_millihz)
     memset(pipeline, 0, sizeof *pipeline);
     ecg_rr_reset(&pipeline->rr);
     const bool ready = rate_millihz <= ECG_MAX_FS_HZ * 1000UL &&
-                       ecg_filter_init(&pipeline->filter, &filter, pipeline->held, ECG_HELD_SAMPLES) &&
+                       ecg_filter_init(&pipeline->filter, &filter, pipeline->filter_storage, ECG_FILTER_STORAGE_SAMPLES) &&
                        ecg_detector_init(&pipeline->detector, rate_millihz) &&
                        ecg_classifier_open(classifier, ecg_model, ecg_model_size) &&
                        ecg_classifier_start(classifier, rate_millihz, ECG_BLOCK_SAMPLES, pipeline->memory,
@@ -51,10 +51,10 @@ static void count_inference(ecg_effort *effort, uint32_t cycles)
         effort->longest_inference_cycles = cycles;
 }
 
-static bool judge(ecg_pipeline *pipeline, ecg_event *event)
+static bool classify_next(ecg_pipeline *pipeline, ecg_event *event)
 {
     const uint32_t began = ecg_board_cycles();
-    *event = (ecg_event){.is_beat = labels_beats(pipeline), .is_judged = true};
+    *event = (ecg_event){.is_beat = labels_beats(pipeline), .is_classified = true};
     if (!ecg_classifier_next(&pipeline->classifier, &event->result))
         return false;
     if (!(event->result.flags & ECG_RESULT_UNREADABLE))
@@ -101,7 +101,7 @@ static void detect_in_next_block(ecg_pipeline *pipeline)
 /* Later stages go first, so that each has room for what the one before it gives. */
 static bool advance(ecg_pipeline *pipeline, ecg_event *event)
 {
-    while (!judge(pipeline, event)) {
+    while (!classify_next(pipeline, event)) {
         if (pipeline->found_used < pipeline->found_count) {
             if (time_beat(pipeline, pipeline->found[pipeline->found_used++], event))
                 return true;

@@ -12,13 +12,13 @@
 #include "gaps.h"
 #include "beats/rr.h"
 
-#define ECG_HELD_SAMPLES ECG_FILTER_LENGTH(ECG_MAX_FS_HZ * 1000UL, ECG_FILTER_HIGHPASS_MILLIHZ)
+#define ECG_FILTER_STORAGE_SAMPLES ECG_FILTER_LENGTH(ECG_MAX_FS_HZ * 1000UL, ECG_FILTER_HIGHPASS_MILLIHZ)
 
 /* A beat, a window, or a beat that a window model leaves without a label. */
 typedef struct {
-    ecg_result result; /* only `sample` is set unless `is_judged` */
+    ecg_result result; /* only `sample` is set unless `is_classified` */
     ecg_interval interval;
-    bool is_beat, is_judged;
+    bool is_beat, is_classified;
 } ecg_event;
 
 typedef struct {
@@ -32,7 +32,7 @@ typedef struct {
     ecg_effort effort;
 
     ecg_filter filter;
-    int32_t held[ECG_HELD_SAMPLES], filtered[ECG_HELD_SAMPLES + ECG_BLOCK_SAMPLES];
+    int32_t filter_storage[ECG_FILTER_STORAGE_SAMPLES], filtered[ECG_FILTER_STORAGE_SAMPLES + ECG_BLOCK_SAMPLES];
     size_t filtered_count, filtered_used;
 
     ecg_detector detector;

@@ -9,7 +9,7 @@
 
 typedef char identity_fits_a_reply[sizeof ECG_IDENTITY <= ECG_LINK_REPLY_BYTES ? 1 : -1];
 
-enum { EVENT_BEAT = 1, EVENT_JUDGED = 2, EVENT_PREMATURE = 4 };
+enum { EVENT_BEAT = 1, EVENT_CLASSIFIED = 2, EVENT_PREMATURE = 4 };
 
 /* Samples travel as differences, zigzagged so that small ones of either sign are small, in
  * groups of seven bits. An ECG then takes about a byte a sample. */
@@ -44,7 +44,7 @@ static uint8_t *put(uint8_t *at, uint64_t value, unsigned bytes)
 
 static uint8_t *put_event(uint8_t *at, const ecg_event *event)
 {
-    const unsigned kind = (event->is_beat ? EVENT_BEAT : 0) | (event->is_judged ? EVENT_JUDGED : 0) |
+    const unsigned kind = (event->is_beat ? EVENT_BEAT : 0) | (event->is_classified ? EVENT_CLASSIFIED : 0) |
                           (event->interval.premature ? EVENT_PREMATURE : 0);
     memcpy(at, &event->result, sizeof event->result);
     return put(put(at + sizeof event->result, event->interval.samples, 4), kind, 1);

@@ -1,8 +1,8 @@
 // Intervals and prematurity, 35 cycles a beat. The rule is that of firmware/core/beats/rr.h:
 //
-//   premature = 100 * interval < (100 - PREMATURE_PERCENT) * yardstick
+//   premature = 100 * interval < (100 - PREMATURE_PERCENT) * reference
 //
-// The yardstick is the last interval that neither ends nor starts at a premature beat, or
+// The reference is the last interval that neither ends nor starts at a premature beat, or
 // that of the MAX_RUN-th premature beat in a row. The first beat after a gap has interval 0.
 `default_nettype none
 
@@ -24,12 +24,12 @@ module ecg_rhythm (
   localparam int MAX_RUN = ecg_config::MAX_RUN;
   localparam int RUN_BITS = $clog2(MAX_RUN);
   localparam logic [8:0] INTERVAL_WEIGHT = 100;
-  localparam logic [8:0] YARDSTICK_WEIGHT = 9'(100 - ecg_config::PREMATURE_PERCENT);
+  localparam logic [8:0] REFERENCE_WEIGHT = 9'(100 - ecg_config::PREMATURE_PERCENT);
 
   localparam logic [1:0] WAIT = 0, WEIGH = 1, LEARN = 2, OFFER = 3;
   logic [1:0] state;
 
-  logic [31:0] yardstick;
+  logic [31:0] reference;
   logic [RUN_BITS-1:0] run;  // premature beats in a row, up to the previous one
 
   wire accept = in_valid && in_ready;
@@ -41,7 +41,7 @@ module ecg_rhythm (
   logic [4:0] index;
   logic [8:0] balance;
   wire [8:0] total = balance + (out_interval[index] ? INTERVAL_WEIGHT : '0)
-      - (yardstick[index] ? YARDSTICK_WEIGHT : '0);
+      - (reference[index] ? REFERENCE_WEIGHT : '0);
   assign out_premature = balance[8];
 
   wire learns = out_premature ? run == RUN_BITS'(MAX_RUN - 1) : run == '0;
@@ -62,7 +62,7 @@ module ecg_rhythm (
         if (&index) state <= LEARN;
       end
       LEARN: begin
-        if (learns) yardstick <= out_interval;
+        if (learns) reference <= out_interval;
         run   <= out_premature && !learns ? run + 1'b1 : '0;
         state <= OFFER;
       end
@@ -71,7 +71,7 @@ module ecg_rhythm (
 
     if (rst || (accept && in_after_gap)) begin
       out_interval <= '0;
-      yardstick <= '0;
+      reference <= '0;
       run <= '0;
     end
     if (rst) state <= WAIT;

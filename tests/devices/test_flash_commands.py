@@ -23,7 +23,7 @@ def tools():
     need_tool(*CORTEX_TOOLS, "avr-gcc")
 
 
-def figures(arguments):
+def measures(arguments):
     return json.loads(run(f"ecg-flash {arguments} --json").stdout)
 
 
@@ -37,12 +37,12 @@ def without(folder, *absent):
 
 
 def test_the_sizes_are_those_of_the_image(tmp_path):
-    built = figures(f"build --board stm32f401 -o {tmp_path}/a.bin")
+    built = measures(f"build --board stm32f401 -o {tmp_path}/a.bin")
     image = (tmp_path / "a.bin").read_bytes()
     stack_top, reset = struct.unpack_from("<II", image)
     assert len(image) == built["flash_bytes"] <= 80_000 and built["ram_bytes"] <= 32_000
     assert stack_top == 0x2000_0000 + STM32F401.stack_bytes and 0 < reset - 0x0800_0000 < len(image)
-    symbols = run(f"arm-none-eabi-nm {figures('build')['image']}").stdout.decode()
+    symbols = run(f"arm-none-eabi-nm {measures('build')['image']}").stdout.decode()
     assert f"{0x2000_0000 + built['ram_bytes']:08x} B bss_end" in symbols
     assert "malloc" not in symbols and "sbrk" not in symbols
 
@@ -54,16 +54,16 @@ def test_a_model_that_does_not_fit_is_refused_with_the_numbers(tmp_path):
 
 
 def test_the_default_pipeline_keeps_to_its_budget_and_both_emulators_count_alike():
-    m4, m7 = (figures(f"bench --board {board} --seconds 12") for board in ("stm32f401", "teensy41"))
+    m4, m7 = (measures(f"bench --board {board} --seconds 12") for board in ("stm32f401", "teensy41"))
     assert m4["instructions"] * m4["inferences"] / 12 < m4["instructions_per_second"] <= 1e6
     assert m4["instructions"] == pytest.approx(m7["instructions"], rel=0.1)
     assert m4["stack_bytes"] < 0.7 * STM32F401.stack_bytes  # the rest is for the sensor's interrupt
-    assert figures("bench --kernels plain --seconds 12")["instructions"] > 1.3 * m4["instructions"]
+    assert measures("bench --kernels plain --seconds 12")["instructions"] > 1.3 * m4["instructions"]
 
 
 def test_squeeze_keeps_to_its_budget():
     """The inner loop spends one instruction on a multiply-add, which checks the count from below."""
-    counted = figures("bench --board teensy41 --model squeeze --seconds 9")
+    counted = measures("bench --board teensy41 --model squeeze --seconds 9")
     assert SQUEEZE_MULTIPLY_ADDS < counted["instructions"] <= 130e6
     assert counted["flash_bytes"] <= 260_000 and counted["ram_bytes"] <= 128_000
     assert counted["stack_bytes"] < 0.7 * TEENSY41.stack_bytes

@@ -133,10 +133,10 @@ def through(line, stream):
 def damage(seed, rate):
     dice = random.Random(seed)
 
-    def spoil(byte):
+    def corrupt(byte):
         return dice.choice([b"", bytes([byte ^ 1 << dice.randrange(8)]), bytes([byte, 0xEC, 0xA7])])
 
-    return lambda data: b"".join(spoil(byte) if dice.random() < rate else bytes([byte]) for byte in data)
+    return lambda data: b"".join(corrupt(byte) if dice.random() < rate else bytes([byte]) for byte in data)
 
 
 def test_flipped_dropped_and_extra_bytes_change_nothing(line):

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from rich.console import Console
 
 from ecgtools.sources.synth.plan import Span
-from ecgtools.views.monitor import replay, watch
+from ecgtools.views.monitor import replay, state
 from ecgtools.views.monitor.screen import Frame
 from ecgtools.views.monitor.state import MonitorState
 from ecgtools.views.monitor.waveform import Waveform
@@ -28,10 +28,10 @@ STREAM = list(analysed([episode("pause", 3, 5)], seconds=12, rate=60, variabilit
 
 @pytest.fixture(autouse=True)
 def patient(monkeypatch):
-    monkeypatch.setattr(watch, "NO_DATA_S", 1e9)
+    monkeypatch.setattr(state, "NO_DATA_S", 1e9)
 
 
-def watched(stream):
+def state_of(stream):
     head, *body = stream
     result = MonitorState(head)
     for message in body:
@@ -46,7 +46,7 @@ def screen(state, width=100, height=30):
 
 
 def test_the_screen_has_the_rate_counts_labels_and_events():
-    shown = screen(watched(STREAM))
+    shown = screen(state_of(STREAM))
     assert "60 bpm" in shown and "SIGNAL OK" in shown and "Pause, 2.0 s" in shown
     assert re.search(r"N Normal +11 ", shown) and re.search(r"V Ventricular +1 ", shown)
     assert re.search(r"N +V +N +N", shown.splitlines()[2])
@@ -54,14 +54,14 @@ def test_the_screen_has_the_rate_counts_labels_and_events():
 
 @given(st.integers(1, 220), st.integers(1, 70))
 def test_it_fits_any_terminal(width, height):
-    lines = screen(watched(STREAM), width, height).splitlines()
+    lines = screen(state_of(STREAM), width, height).splitlines()
     assert len(lines) <= height and max(map(len, lines)) <= width
 
 
 def test_a_one_sample_spike_is_drawn_where_it_is():
     values = np.zeros(10_000, int)
     values[7510:7520] = 300
-    rows = Waveform(watched(record_of(values, 1000)).ring, 10, 100, 10, 10).rows(ascii_only=False)
+    rows = Waveform(state_of(record_of(values, 1000)).ring, 10, 100, 10, 10).rows(ascii_only=False)
     assert rows[1].plain.strip() and rows[1].plain.index(rows[1].plain.strip()) == 75
 
 
@@ -74,13 +74,13 @@ def test_a_one_sample_spike_is_drawn_where_it_is():
     ],
 )
 def test_without_a_signal_there_is_no_stale_rate(stream, state):
-    shown = screen(watched(stream))
+    shown = screen(state_of(stream))
     assert state in shown and "-- bpm" in shown
 
 
 def test_a_stalled_source_shows(monkeypatch):
-    monkeypatch.setattr(watch, "NO_DATA_S", -1)
-    assert "NO DATA" in screen(watched(STREAM))
+    monkeypatch.setattr(state, "NO_DATA_S", -1)
+    assert "NO DATA" in screen(state_of(STREAM))
 
 
 def test_replay_deals_beats_out_between_small_blocks():

@@ -87,7 +87,7 @@ def test_a_browser_prints_it_on_a_few_pages(holter, tmp_path):
 def test_hrv_is_that_of_the_intervals():
     stream = list(analysed(seconds=200, fs=1000))
     rr = np.diff([beat["sample"] for beat in of_type(stream, "beat")])
-    shown = {figure.name: figure.value for figure in facts.variability(overview_of(stream))[0]}
+    shown = {each.name: each.value for each in facts.variability(overview_of(stream))[0]}
     assert shown["SDNN"] == f"{rr.std(ddof=1):.1f}"
     assert shown["RMSSD"] == f"{np.sqrt(np.mean(np.diff(rr) ** 2)):.1f}"
 

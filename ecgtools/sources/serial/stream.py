@@ -70,7 +70,7 @@ class _Session:
         if not self._board.heard:
             self._sketch.feed(arrival.data, arrival.at)
         if not self.recorder.records and not self._board.heard:
-            self._watch_start(arrival)
+            self._check_start(arrival)
         if time.monotonic() - arrival.at > BACKLOG_WARNING_S:
             self.recorder.warn(
                 f"the next command is over {BACKLOG_WARNING_S:g} s behind; samples are held for it", "slow"
@@ -114,7 +114,7 @@ class _Session:
             self.recorder.gap(1)
         self.recorder.gap_until(arrival.at)
 
-    def _watch_start(self, arrival: Arrival) -> None:
+    def _check_start(self, arrival: Arrival) -> None:
         self._bytes += len(arrival.data)
         self._text_bytes += sum(32 <= byte < 127 or byte in b"\t\r\n" for byte in arrival.data)
         late = arrival.at - self._began > PATIENCE_S

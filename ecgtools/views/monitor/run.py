@@ -14,7 +14,7 @@ from ecgtools.views.monitor.state import MonitorState
 from ecgtools.views.words import clock
 
 MAX_CONCLUSIONS = 50
-RUSHED = 5  # times real time, above which nobody has seen the trace
+RUSHED = 5  # times real time, above which nobody has seen the waveform
 
 
 class Monitor:
@@ -31,12 +31,12 @@ class Monitor:
     def print_lines(self, messages: Iterable[Message]) -> None:
         """A line for each beat and event, flushed at once."""
         for record in records(messages):
-            watch = MonitorState(record.header, self._leads)
-            print(f"{watch.name}: {watch.describe()}", flush=True)
+            state = MonitorState(record.header, self._leads)
+            print(f"{state.name}: {state.describe()}", flush=True)
             for message in self._paced(record):
-                for event in watch.add(message):
+                for event in state.add(message):
                     print(f"{clock(event.t):>8}.{int(event.t * 10 + 1e-6) % 10}  {event.text}", flush=True)
-            print(watch.conclude(record.summary), flush=True)
+            print(state.conclude(record.summary), flush=True)
 
     def fill_screen(self, messages: Iterable[Message]) -> None:
         """The live view. Its last frame and each record's totals are left on the normal screen."""
@@ -46,26 +46,26 @@ class Monitor:
 
         console, began = Console(file=sys.stdout), time.monotonic()
         terminal: Terminal | None = None
-        watched: deque[tuple[MonitorState, Message]] = deque(maxlen=MAX_CONCLUSIONS)
+        finished: deque[tuple[MonitorState, Message]] = deque(maxlen=MAX_CONCLUSIONS)
         try:
             with suppress(Quit), ExitStack() as stack:
                 # Taking the screen only once a header has come leaves a source's errors in sight.
                 for record in records(messages):
-                    watch = MonitorState(record.header, self._leads)
-                    watched.append((watch, record.summary))
-                    terminal = terminal or stack.enter_context(Terminal(console, watch))
-                    terminal.watch = watch
+                    state = MonitorState(record.header, self._leads)
+                    finished.append((state, record.summary))
+                    terminal = terminal or stack.enter_context(Terminal(console, state))
+                    terminal.state = state
                     for message in self._paced(record):
                         with terminal.lock:
-                            watch.add(message)
+                            state.add(message)
         finally:
             if terminal:
                 with suppress(OSError):
                     terminal.leave_last_frame()
-                    for watch, summary in watched:
-                        print(*watch.notices, watch.conclude(summary), sep="\n")
-        watch = watched[-1][0]
-        if not self._speed and watch.now - watch.ring.start > RUSHED * (time.monotonic() - began):
+                    for state, summary in finished:
+                        print(*state.notices, state.conclude(summary), sep="\n")
+        state = finished[-1][0]
+        if not self._speed and state.now - state.ring.start > RUSHED * (time.monotonic() - began):
             note("this was a recording and not a live signal; add --speed 1 to watch it at its own pace")
 
     def _paced(self, record: Record) -> Iterator[Message]:

@@ -67,7 +67,7 @@ class MonitorState:
         return max(self.ring.end, self.ring.beats[-1].t if self.ring.beats else 0)
 
     @property
-    def state(self) -> str:
+    def signal_status(self) -> str:
         if time.monotonic() - self._heard_at > NO_DATA_S:
             return NO_DATA
         if self._off_since is not None:
@@ -79,8 +79,8 @@ class MonitorState:
 
     @property
     def rate(self) -> float | None:
-        """The heart rate, or None when the last reading can no longer be trusted."""
-        return mean_rate(self._run) if self.state == SIGNAL_OK else None
+        """The heart rate, or None when the last beats can no longer be trusted."""
+        return mean_rate(self._run) if self.signal_status == SIGNAL_OK else None
 
     def add(self, message: Message) -> list[Event]:
         self._heard_at = time.monotonic()

@@ -26,10 +26,10 @@ class Quit(BaseException):
 
 
 class Terminal:
-    """Draws `watch` from a thread of its own. Hold `lock` while changing it. Enter in the main thread."""
+    """Draws `state` from a thread of its own. Hold `lock` while changing it. Enter in the main thread."""
 
-    def __init__(self, console: Console, watch: MonitorState) -> None:
-        self.watch = watch
+    def __init__(self, console: Console, state: MonitorState) -> None:
+        self.state = state
         self.lock = threading.RLock()  # a signal handler may draw while its thread holds it
         self._console = console
         self._zoom = max([0, *(i for i, zoom in enumerate(ZOOMS) if zoom * OPENING_S <= console.width)])
@@ -51,7 +51,7 @@ class Terminal:
 
     def leave_last_frame(self) -> None:
         """After the exit, print what was last in view to the normal screen."""
-        frame = Frame(self.watch, ZOOMS[self._zoom], None, self._console.options.ascii_only)
+        frame = Frame(self.state, ZOOMS[self._zoom], None, self._console.options.ascii_only)
         self._console.print(frame.render_still(self._console.width))
 
     def _take_over(self) -> None:
@@ -95,7 +95,7 @@ class Terminal:
             # The main thread is waiting on stdin, and only a signal wakes it.
             signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
         elif key == b" ":
-            self._frozen_at = self.watch.now if self._frozen_at is None else None
+            self._frozen_at = self.state.now if self._frozen_at is None else None
         elif key in b"+=-":
             self._zoom = min(max(self._zoom + (-1 if key == b"-" else 1), 0), len(ZOOMS) - 1)
 
@@ -109,5 +109,5 @@ class Terminal:
 
     def _frame(self) -> RenderableType:
         with self.lock:
-            frame = Frame(self.watch, ZOOMS[self._zoom], self._frozen_at, self._console.options.ascii_only)
+            frame = Frame(self.state, ZOOMS[self._zoom], self._frozen_at, self._console.options.ascii_only)
             return frame.render(*self._console.size)

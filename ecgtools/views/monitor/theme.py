@@ -2,7 +2,7 @@
 
 from ecgtools.views.words import AMBER, BLUE, GREY, PURPLE, RED, TEAL
 
-TRACE = "green"
+WAVEFORM = "green"
 DIM = "dim"
 
 _BRIGHT = {

@@ -1,4 +1,4 @@
-"""The scrolling trace, drawn in braille characters of two by four dots."""
+"""The scrolling waveform, drawn in braille characters of two by four dots."""
 
 import math
 from itertools import groupby
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rich.text import Text
 
 from ecgtools.views.marks import Beat
-from ecgtools.views.monitor.theme import DIM, TRACE, bright
+from ecgtools.views.monitor.theme import DIM, WAVEFORM, bright
 from ecgtools.views.ring_buffer import RingBuffer
 from ecgtools.views.words import beat_look, clock
 
@@ -50,7 +50,7 @@ class Waveform:
     def rows(self, ascii_only: bool) -> list[Text]:
         dots, missing = self._dots()
         cells = (dots.reshape(self._height, 4, self._width, 2) * DOT_BITS[:, None, :]).sum(axis=(1, 3))
-        styles = [DIM if gap else TRACE for gap in missing]
+        styles = [DIM if gap else WAVEFORM for gap in missing]
         for beat in self._beats:
             if beat.stands_out:
                 first, last = self._column(beat.t - TINT_BEFORE_S), self._column(beat.t + TINT_AFTER_S)
@@ -99,7 +99,7 @@ class Waveform:
         return dots, (recorded & np.isnan(top)).reshape(-1, 2).all(axis=1).tolist()
 
     def _fit(self, values: Floats) -> Floats:
-        """Values from 0 to 1. The scale moves in steps, or the trace would breathe with every beat."""
+        """Values from 0 to 1. The scale moves in steps, or the waveform would breathe with every beat."""
         present = values[np.isfinite(values)]
         if not len(present):
             return values

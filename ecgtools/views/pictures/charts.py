@@ -50,17 +50,17 @@ def _time_axes(box: Box, overview: Overview, height: float) -> Axes:
     return axes
 
 
-def _series(overview: Overview, *readings: Callable[[Tally], float | None]) -> NDArray[np.float64]:
-    """The middle of each bin and its readings, with NaN where there is none."""
+def _series(overview: Overview, *measures: Callable[[Tally], float | None]) -> NDArray[np.float64]:
+    """The middle of each bin and its measures, with NaN where there is none."""
     rows: list[list[float]] = []
     width, last = overview.trend.width_s, None
     for index, tally in sorted(overview.trend.tallies.items()):
         if last is not None and index > last + 1:
-            rows.append([math.nan] * (1 + len(readings)))
-        values = (reading(tally) for reading in readings)
+            rows.append([math.nan] * (1 + len(measures)))
+        values = (measure(tally) for measure in measures)
         rows.append([(index + 0.5) * width, *(math.nan if v is None else v for v in values)])
         last = index
-    table = np.reshape(rows, (-1, 1 + len(readings)))
+    table = np.reshape(rows, (-1, 1 + len(measures)))
     return np.where(np.isfinite(table), table, np.nan).T
 
 

@@ -106,7 +106,7 @@ def paginate(panels: Sequence[Panel], height: float) -> Iterator[list[Panel]]:
     """Split panels into pages no taller than `height`, except for a panel that is."""
     page: list[Panel] = []
     for panel in panels:
-        if page and sum(held.height for held in page) + panel.height > height:
+        if page and sum(placed.height for placed in page) + panel.height > height:
             yield page
             page = []
         page.append(panel)

@@ -24,11 +24,11 @@ LARGE_SQUARE_MM = 5
 PULSE_MM = 10  # the margin that holds the calibration pulse
 HEADING_MM = 5.8
 LABEL_ROW_MM = 5
-MIN_TRACE_MM, MAX_TRACE_MM = 20, 50
+MIN_WAVEFORM_MM, MAX_WAVEFORM_MM = 20, 50
 UNCALIBRATED_MM = 20
 MAX_POINTS_PER_MM = 20
 BOX_BEFORE_S, BOX_AFTER_S = 0.16, 0.36
-NAME_TAG_MM = 3  # kept clear under the trace
+NAME_TAG_MM = 3  # kept clear under the waveform
 NAME_MM_PER_CHAR = 1.35
 
 PAPER, FINE_LINE, BOLD_LINE = "#fffbfa", "#f8dfdd", "#eeb3af"
@@ -73,18 +73,18 @@ def _scales(strips: Sequence[Strip]) -> list[Scale]:
 def _scale(lead: Lead, values: Floats) -> Scale:
     values = values[np.isfinite(values)]
     if not len(values) or not np.ptp(values):
-        return Scale(MM_PER_MV[0], MIN_TRACE_MM, MIN_TRACE_MM / 2)
+        return Scale(MM_PER_MV[0], MIN_WAVEFORM_MM, MIN_WAVEFORM_MM / 2)
     low, high = values.min(), values.max()
     # A brief artifact may run off the paper, rather than shrink every beat.
     usual_low, usual_high = np.percentile(values, (0.5, 99.5))
     usual = (usual_high - usual_low) or high - low
     low, high = max(low, usual_low - usual / 2), min(high, usual_high + usual / 2)
     if lead.calibrated:
-        gain = next((g for g in MM_PER_MV if usual * g <= MAX_TRACE_MM), MM_PER_MV[-1])
+        gain = next((g for g in MM_PER_MV if usual * g <= MAX_WAVEFORM_MM), MM_PER_MV[-1])
     else:
         gain = UNCALIBRATED_MM / (high - low)
     squares = math.ceil(((high - low) * gain + NAME_TAG_MM) / LARGE_SQUARE_MM)
-    height = min(max(squares * LARGE_SQUARE_MM, MIN_TRACE_MM), MAX_TRACE_MM)
+    height = min(max(squares * LARGE_SQUARE_MM, MIN_WAVEFORM_MM), MAX_WAVEFORM_MM)
     return Scale(gain, height, round((height + NAME_TAG_MM) / 2 - (high + low) / 2 * gain))
 
 
@@ -105,7 +105,7 @@ def _draw(strip: Strip, scales: list[Scale], height: float, box: Box) -> None:
     foot = top
     for lead, values, scale in zip(strip.leads, strip.values, scales, strict=True):
         foot -= scale.height
-        _trace(axes, strip, _centred(values) * scale.mm_per_unit + foot + scale.zero)
+        _waveform(axes, strip, _centred(values) * scale.mm_per_unit + foot + scale.zero)
         axes.text(1, foot + scale.height - 2.6, lead.name, size=6.5, weight="bold", clip_on=True)
         if lead.calibrated:
             _pulse(axes, foot + min(max(scale.zero, 1), scale.height - 14), scale.mm_per_unit)
@@ -135,7 +135,7 @@ def _rule(axes: Axes, width: float, height: float) -> None:
         axes.plot(xs, ys, color=colour, linewidth=weight, zorder=1, clip_on=False)
 
 
-def _trace(axes: Axes, strip: Strip, y: Floats) -> None:
+def _waveform(axes: Axes, strip: Strip, y: Floats) -> None:
     x = PULSE_MM + (strip.t - strip.start) * MM_PER_S
     group = int(2 * len(x) / (paper_width(strip.end - strip.start) * MAX_POINTS_PER_MM))
     if group > 2:  # keeps files small at high rates without losing a peak

@@ -90,8 +90,10 @@ def _read(record: Record, request: Request) -> tuple[Overview, SpikeLog]:
         if record.error:
             raise record.error
         if record.count and (request.since or request.until):
-            held = f"{clock(record.start / record.fs)} to {clock((record.start + record.count) / record.fs)}"
-            raise EcgError(f"{record.name} runs from {held}; choose --from and --to within that")
+            extent = (
+                f"{clock(record.start / record.fs)} to {clock((record.start + record.count) / record.fs)}"
+            )
+            raise EcgError(f"{record.name} runs from {extent}; choose --from and --to within that")
         raise EcgError(
             f"{record.name} has no signal and no beats to draw; check the command that it came from"
         )

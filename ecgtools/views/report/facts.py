@@ -1,4 +1,4 @@
-"""The statements and tables of a report, worked out from a overview."""
+"""The statements and tables of a report, worked out from an overview."""
 
 import math
 from datetime import datetime, timedelta
@@ -39,7 +39,7 @@ class Verdict(NamedTuple):
     detail: str
 
 
-class Figure(NamedTuple):
+class Measure(NamedTuple):
     """One number, with what it is and a word on it."""
 
     name: str
@@ -91,36 +91,36 @@ def verdict(overview: Overview) -> Verdict:
     return Verdict("normal", "No rhythm episodes found", coverage)
 
 
-def key_figures(overview: Overview) -> list[Figure]:
+def key_measures(overview: Overview) -> list[Measure]:
     summary, total = overview.summary, overview.total
     rates = (
         ("Mean", "hr_mean", total.rate),
         ("Slowest", "hr_min", total.slowest),
         ("Fastest", "hr_max", total.fastest),
     )
-    figures = []
+    measures = []
     for name, key, own in rates:
         rate, at = number(summary, key) if key in summary else _finite(own), number(summary, f"{key}_t")
         remark = "" if at is None else f"at {clock(at)}"
-        figures.append(Figure(f"{name} rate", f"{rate:.0f}" if rate else "–", "bpm", remark))
+        measures.append(Measure(f"{name} rate", f"{rate:.0f}" if rate else "–", "bpm", remark))
     in_noise = f"{total.beats_in_noise:,} of them in noise" if total.beats_in_noise else ""
-    figures.append(Figure("Beats", f"{total.beats + total.beats_in_noise:,}", "", in_noise))
+    measures.append(Measure("Beats", f"{total.beats + total.beats_in_noise:,}", "", in_noise))
     for kind in beat_kinds(overview):
         count = total.kinds[kind]
-        figures.append(
-            Figure(beat_look(kind).name, f"{count:,}", "", f"{percent(count / total.beats)} of beats")
+        measures.append(
+            Measure(beat_look(kind).name, f"{count:,}", "", f"{percent(count / total.beats)} of beats")
         )
     if (burden := number(summary, "af_burden")) is not None:
-        figures.append(Figure("AF burden", percent(burden), "", "of usable time"))
+        measures.append(Measure("AF burden", percent(burden), "", "of usable time"))
     if "pause" in overview.episodes:
         pause = overview.episodes["pause"].longest[0]
-        figures.append(Figure("Longest pause", f"{pause.seconds:.1f}", "s", f"at {clock(pause.t)}"))
+        measures.append(Measure("Longest pause", f"{pause.seconds:.1f}", "s", f"at {clock(pause.t)}"))
     if (usable := number(summary, "usable")) is not None:
         lost = overview.episodes.get("noise")
-        figures.append(
-            Figure("Usable signal", percent(usable), "", f"{length(lost.seconds)} set aside" if lost else "")
+        measures.append(
+            Measure("Usable signal", percent(usable), "", f"{length(lost.seconds)} set aside" if lost else "")
         )
-    return figures
+    return measures
 
 
 def beat_kinds(overview: Overview) -> list[str]:
@@ -145,8 +145,8 @@ def hours(overview: Overview) -> list[Hour]:
     return rows
 
 
-def variability(overview: Overview) -> tuple[list[Figure], str]:
-    """The HRV figures, and where they come from."""
+def variability(overview: Overview) -> tuple[list[Measure], str]:
+    """The HRV measures, and where they come from."""
     stated = overview.summary.get("hrv")
     if isinstance(stated, dict):
         values, source = stated, "as ecg-rr --hrv gave them"
@@ -155,16 +155,16 @@ def variability(overview: Overview) -> tuple[list[Figure], str]:
             overview.variability.result() if overview.variability else {},
             "outside unusable signal",
         )
-    figures = [
-        Figure(name, "–" if (value := number(values, key)) is None else f"{value:,.{decimals}f}", unit)
+    measures = [
+        Measure(name, "–" if (value := number(values, key)) is None else f"{value:,.{decimals}f}", unit)
         for key, name, unit, decimals in HRV_MEASURES
     ]
     remark = f"From {number(values, 'nn') or 0:,.0f} intervals between normal beats, {source}."
     if number(values, "lf") is None:
         remark += " Band powers need two minutes of them."
     if "AF" in overview.episodes:
-        remark += " The recording has AF, so these figures do not describe the sinus node."
-    return figures, remark
+        remark += " The recording has AF, so these measures do not describe the sinus node."
+    return measures, remark
 
 
 def steps(overview: Overview) -> list[tuple[str, str]]:

@@ -29,7 +29,7 @@ PIPELINE = ("ecg-peaks", "ecg-rr", "ecg-classify", "ecg-rhythm")
 def report(messages: Iterable[Message], path: str | os.PathLike[str]) -> None:
     """Write the report of a stream. One that is cut short gets its page, and EcgError after that."""
     stream = PartialRecords(messages)
-    write_report(map(_digest_of, stream), path)
+    write_report(map(_overview_of, stream), path)
     stream.raise_fault()
 
 
@@ -44,7 +44,7 @@ def _titled(sections: Iterator[dict[str, Any]]) -> dict[str, Any]:
     return {"title": first["name"], "sections": chain([first], sections)}
 
 
-def _digest_of(record: Record) -> Overview:
+def _overview_of(record: Record) -> Overview:
     overview = Overview(record.header)
     for message in record:
         overview.add(message)
@@ -81,7 +81,7 @@ def _section(overview: Overview) -> dict[str, Any]:
         "leads": [lead.name for lead in overview.ring.leads],
         "verdict": facts.verdict(overview),
         "findings": facts.findings(overview),
-        "figures": facts.key_figures(overview),
+        "measures": facts.key_measures(overview),
         "trend": has_intervals
         and inline_svg(charts.rate_trend(overview, titled=False), "Heart rate against time"),
         "kinds": facts.beat_kinds(overview),

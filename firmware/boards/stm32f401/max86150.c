@@ -57,7 +57,7 @@ static int32_t decode(const uint8_t *bytes)
     return (raw ^ SAMPLE_SIGN) - SAMPLE_SIGN;
 }
 
-bool max86150_read(max86150_reading *reading)
+bool max86150_read(max86150_batch *batch)
 {
     enum { WRITTEN, OVERFLOWED, READ, POINTERS };
     uint8_t pointers[POINTERS], bytes[MAX86150_FIFO_SAMPLES * SAMPLE_BYTES];
@@ -65,12 +65,12 @@ bool max86150_read(max86150_reading *reading)
         return false;
 
     /* Equal pointers mean empty or full, and only an overflow tells which. */
-    reading->lost = pointers[OVERFLOWED] & POINTER_MASK;
-    reading->count = reading->lost ? MAX86150_FIFO_SAMPLES
+    batch->lost = pointers[OVERFLOWED] & POINTER_MASK;
+    batch->count = batch->lost ? MAX86150_FIFO_SAMPLES
                                    : (pointers[WRITTEN] - pointers[READ]) & POINTER_MASK;
-    if (reading->count && !i2c_read(ADDRESS, FIFO_DATA, bytes, reading->count * SAMPLE_BYTES))
+    if (batch->count && !i2c_read(ADDRESS, FIFO_DATA, bytes, batch->count * SAMPLE_BYTES))
         return false;
-    for (int i = 0; i < reading->count; i++)
-        reading->samples[i] = decode(bytes + i * SAMPLE_BYTES);
+    for (int i = 0; i < batch->count; i++)
+        batch->samples[i] = decode(bytes + i * SAMPLE_BYTES);
     return true;
 }

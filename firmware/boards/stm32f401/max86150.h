@@ -13,12 +13,12 @@ typedef struct {
     int32_t samples[MAX86150_FIFO_SAMPLES];
     uint8_t count;
     uint8_t lost; /* samples after these that found the FIFO full; the chip stops counting at 31 */
-} max86150_reading;
+} max86150_batch;
 
 /* Identify, reset and configure the chip, and start it converting. */
 bool max86150_start(void);
 
 /* Empty its FIFO. */
-bool max86150_read(max86150_reading *reading);
+bool max86150_read(max86150_batch *batch);
 
 #endif

@@ -23,16 +23,16 @@ static void put_missing(unsigned count)
 
 static bool drain(void)
 {
-    max86150_reading reading;
+    max86150_batch batch;
     silent_ticks++;
-    if (!max86150_read(&reading))
+    if (!max86150_read(&batch))
         return false;
-    if (reading.count)
+    if (batch.count)
         silent_ticks = 0;
-    for (int i = 0; i < reading.count; i++)
-        ecg_app_put_sample(reading.samples[i]);
-    put_missing(reading.lost);
-    ecg_app_count_overruns(reading.lost);
+    for (int i = 0; i < batch.count; i++)
+        ecg_app_put_sample(batch.samples[i]);
+    put_missing(batch.lost);
+    ecg_app_count_overruns(batch.lost);
     return silent_ticks < SILENCE_TICKS;
 }
 

@@ -47,16 +47,16 @@ def peaks(filtered, decay=192):
 
 def rhythm(found, percent=15):
     """(position, interval or 0, premature) for each beat."""
-    beats, yardstick, run = [], 0, 0
+    beats, reference, run = [], 0, 0
     for position, after_gap in found:
         if after_gap:
             beats.append((position, 0, False))
-            yardstick = run = 0
+            reference = run = 0
             continue
         interval = position - beats[-1][0]
-        premature = 100 * (yardstick - interval) > percent * yardstick
+        premature = 100 * (reference - interval) > percent * reference
         if (not premature and run == 0) or (premature and run == 3):
-            yardstick, run = interval, 0
+            reference, run = interval, 0
         else:
             run = run + 1 if premature else 0
         beats.append((position, interval, premature))

@@ -41,11 +41,11 @@ def pins(monkeypatch):
 
 
 def damage(seed):
-    """Spoils every second write in one of five ways."""
+    """Corrupts every second write in one of five ways."""
     random = np.random.default_rng(seed)
     writes = 0
 
-    def spoil(data):
+    def corrupt(data):
         nonlocal writes
         writes += 1
         if writes % 2 == 0 or not data:
@@ -59,7 +59,7 @@ def damage(seed):
             b"",
         ][random.integers(5)]
 
-    return spoil
+    return corrupt
 
 
 def test_a_clean_link_gives_the_models_beats_for_each_recording(pins):

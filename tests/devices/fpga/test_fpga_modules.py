@@ -74,7 +74,7 @@ def test_rhythm_with_runs_gaps_long_pauses_and_the_wrap(tmp_path, percent):
 
 
 def test_rhythm_follows_the_published_rule(tmp_path):
-    # 170 is exactly 15 % under 200. The 400 after a premature beat is no yardstick, or 200 would be early.
+    # 170 is exactly 15 % under 200. The 400 after a premature beat is no reference, or 200 would be early.
     positions = np.cumsum([0, 200, 170, 200, 169, 400, 200]).tolist()
     (beats,) = simulate(tmp_path, [(at, at == 0) for at in positions], "-DRHYTHM")
     assert [early for _, _, early in beats] == [0, 0, 0, 0, 1, 0, 0]
