@@ -74,6 +74,8 @@ def _setting(flag: str, kind: click.ParamType, metavar: str, text: str) -> Calla
 @_episode("--svt", "svt", "Supraventricular tachycardia at 170 bpm.")
 @_episode("--vt", "vt", "Ventricular tachycardia at 160 bpm.")
 @_episode("--pause", "pauses", "No beats.")
+@_rhythm("--vf", "Ventricular fibrillation.")
+@_rhythm("--asystole", "No beats, marked as asystole in the annotations.")
 @_setting("--hum", MILLIVOLTS, "MV", "Mains hum, peak.")
 @_setting("--mains", Number(1, 1000), "HZ", "Frequency of the hum.")
 @_setting("--wander", MILLIVOLTS, "MV", "Baseline wander, peak.")
@@ -93,7 +95,7 @@ def main(seconds: float | None, ann: str | None, realtime: bool, output: Output,
     """Generate an ECG with known beats and faults.
 
     A SPAN is FROM-TO, such as 10-25 or 1:00-1:30, and its option can be repeated. FROM alone runs to the
-    end for --af, --bigeminy and --trigeminy, and lasts 3 s for the others.
+    end for --af, --bigeminy, --trigeminy, --vf and --asystole, and lasts 3 s for the others.
 
     The signal is one lead shaped like limb lead II, and its header says that it is synthetic. It tests
     a pipeline's plumbing; scores on it say nothing about real hearts.

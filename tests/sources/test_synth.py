@@ -113,3 +113,17 @@ def test_ctrl_c_ends_a_live_run_with_a_whole_stream():
         stream = parse(begun + process.stdout.read())
     assert process.returncode == 0
     assert stream[-1]["samples"] == len(signal_of(stream))
+
+
+def test_vf_and_asystole_replace_the_beats_and_are_annotated():
+    stream = parse(run("ecg-synth --seconds 60 --vf 10-25 --asystole 40 --ann").stdout)
+    marks = [(m["t"], m.get("aux") or m["symbol"]) for m in of_type(stream, "annotation")]
+    assert [mark for mark in marks if 10 <= mark[0] < 25 or mark[0] >= 40] == [
+        (10, "(VF"),
+        (10, "["),
+        (40, "(ASYS"),
+    ]
+    assert (25, "]") in marks
+    signal = signal_of(stream) / 1000
+    spectrum = np.abs(np.fft.rfft(signal[12 * 360 : 22 * 360]))
+    assert 3 < spectrum.argmax() / 10 < 7 and np.ptp(signal[42 * 360 :]) < 0.1

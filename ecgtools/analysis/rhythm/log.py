@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Any
 
+from ecgtools.analysis.rhythm.labels import most_urgent, priority_of
 from ecgtools.stream.messages import Message
 
 
@@ -12,6 +13,7 @@ class EpisodeLog:
     def __init__(self, record: str) -> None:
         self._record = record
         self._pending: list[Message] = []
+        self.priority = "none"
         self.counts: Counter[str] = Counter()
         self.seconds: dict[str, float] = {}
         self.longest: dict[str, float] = {}
@@ -22,6 +24,8 @@ class EpisodeLog:
 
     def episode(self, label: str, t: float, end: float, **details: Any) -> None:
         span = {"t": round(t, 3), "end": round(end, 3)}
+        details.setdefault("priority", priority_of(label, round(end - t, 3), details.get("hr")))
+        self.priority = most_urgent(self.priority, details["priority"])
         self._pending.append({"type": "episode", "record": self._record, **span, "label": label, **details})
         self.counts[label] += 1
         self.seconds[label] = self.seconds.get(label, 0.0) + end - t

@@ -10,7 +10,7 @@ from ecgtools.analysis.rhythm.ectopy import Alternation, AtrialRuns, Ventricular
 from ecgtools.analysis.rhythm.epochs import EPOCH_S, Beat, Epoch
 from ecgtools.analysis.rhythm.fibrillation import FibrillationTracker
 from ecgtools.analysis.rhythm.irregularity import LEAST_INTERVALS, intervals, is_regular
-from ecgtools.analysis.rhythm.labels import URGENCY
+from ecgtools.analysis.rhythm.labels import URGENCY, most_urgent
 from ecgtools.analysis.rhythm.log import EpisodeLog
 from ecgtools.analysis.rhythm.noise import NoiseGate, NoiseTracker
 from ecgtools.analysis.rhythm.pauses import PauseTracker
@@ -200,6 +200,7 @@ class Reading:
         abnormal = findings or sum(burden or 0 for burden in burdens.values()) >= ABNORMAL_BURDEN
         fields = {
             "verdict": "unreadable" if not readable else "abnormal" if abnormal else "normal",
+            "priority": most_urgent(log.priority, "low" if abnormal or not readable else "none"),
             "findings": findings,
             "usable": _share(usable_s, duration) or 0.0,
             "episodes": {label: log.counts[label] for label in seen},

@@ -49,6 +49,9 @@ class Plan(NamedTuple):
     artifacts: Spans = ()  # electrode motion that buries the ECG
     gaps: Spans = ()  # missing samples, as with a lead off
 
+    vf: Spans = ()  # ventricular fibrillation, in place of any beats
+    asystole: Spans = ()  # as a pause, but marked in the annotations
+
 
 def within(spans: Spans, t: float) -> Span | None:
     """The span that holds time `t`, if any."""

@@ -75,7 +75,7 @@ class _Heart:
         return self._last
 
     def _pause_over(self, t: float) -> Span | None:
-        pause = within(self._plan.pauses, t)
+        pause = within(self._plan.pauses + self._plan.vf + self._plan.asystole, t)
         return pause if pause and pause.end > t else None
 
     def _rhythm_at(self, t: float) -> str:

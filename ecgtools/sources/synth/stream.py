@@ -67,18 +67,31 @@ def _blocks(plan: Plan, size: int | None) -> Iterator[tuple[int, np.ndarray, lis
         for gap in plan.gaps:
             values[(t >= gap.start) & (t < gap.end)] = MISSING
         marks = []
-        for beat in beats:
-            sample = round(beat.t * plan.fs)
-            if not start <= sample < start + len(values) or values[sample - start] == MISSING:
+        for at_s, symbol, name in sorted([*_arrests(plan), *(beat[:3] for beat in beats)]):
+            sample = round(at_s * plan.fs)
+            if not start <= sample < start + len(values):
                 continue
-            if beat.rhythm != rhythm:
-                rhythm = beat.rhythm
+            if symbol.isalpha() and values[sample - start] == MISSING:
+                continue
+            if name and name != rhythm:
+                rhythm = name
                 marks.append(messages.event("annotation", plan.name, plan.fs, sample, symbol="+", aux=rhythm))
-            marks.append(messages.event("annotation", plan.name, plan.fs, sample, symbol=beat.symbol))
+            if symbol:
+                marks.append(messages.event("annotation", plan.name, plan.fs, sample, symbol=symbol))
         step = size or CHUNK_SAMPLES
         for at in range(0, len(values), step):
             inside = [mark for mark in marks if at <= mark["sample"] - start < at + step]
             yield start + at, values[at : at + step], inside
+
+
+def _arrests(plan: Plan) -> Iterator[tuple[float, str, str]]:
+    """The time, the symbol and the new rhythm, if any, of the marks for VF and asystole."""
+    for span in plan.vf:
+        yield span.start, "[", "(VF"
+        if math.isfinite(span.end):
+            yield span.end, "]", ""
+    for span in plan.asystole:
+        yield span.start, "", "(ASYS"
 
 
 def _chunks(plan: Plan) -> Iterator[tuple[int, Floats, list[Beat]]]:

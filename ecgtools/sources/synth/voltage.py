@@ -23,6 +23,8 @@ BREATH_DEPTH = 0.05  # share by which breathing swells and shrinks the beat
 FLOOR_MV = 0.005  # RMS noise of a quiet amplifier
 FIBRILLATION_MV = 0.035
 FIBRILLATION_HZ = 6.3
+VF_HEIGHT = 0.4  # of a normal R
+VF_HZ = (4.0, 6.0)
 ARTIFACT_MV = 1.0
 FADE_S = 0.2
 
@@ -69,7 +71,7 @@ def _waves(beat: Beat) -> list[Wave]:
 
 
 def heart_voltage(plan: Plan, t: Floats, beats: Iterable[Beat]) -> Floats:
-    """Millivolts that `beats`, and fibrillating atria, give at the times `t`."""
+    """Millivolts that `beats`, and fibrillating atria or ventricles, give at the times `t`."""
     voltage = np.zeros_like(t)
     for beat in beats:
         near = slice(*np.searchsorted(t, (beat.t - BEAT_BEFORE_S, beat.t + BEAT_AFTER_S)))
@@ -80,6 +82,8 @@ def heart_voltage(plan: Plan, t: Floats, beats: Iterable[Beat]) -> Floats:
         voltage[near] += plan.amplitude * breath * bells.sum(axis=0)
     if plan.af:
         voltage += plan.amplitude * _envelope(plan.af, t) * _fibrillation(t)
+    if plan.vf:
+        voltage += plan.amplitude * _envelope(plan.vf, t) * _ventricular_fibrillation(t, plan.seed)
     return voltage
 
 
@@ -93,6 +97,15 @@ def _fibrillation(t: Floats) -> Floats:
     size = 1 + 0.35 * _sine(0.47, t) + 0.25 * _sine(1.13, t)
     teeth = _sine(FIBRILLATION_HZ, t, phase) + 0.35 * _sine(2 * FIBRILLATION_HZ, t, 2 * phase)
     return FIBRILLATION_MV * size * teeth
+
+
+def _ventricular_fibrillation(t: Floats, seed: int) -> Floats:
+    """Coarse waves that wax and wane, at a rate that wanders around one that the seed picks."""
+    chance = np.random.default_rng((seed, 4))
+    hz, starts = chance.uniform(*VF_HZ), chance.uniform(0, math.tau, 6)
+    phase = 2.0 * _sine(0.23, t, starts[0]) + 0.8 * _sine(0.71, t, starts[1]) + 0.3 * _sine(1.9, t, starts[2])
+    size = 1 + 0.4 * _sine(0.37, t, starts[3]) + 0.2 * _sine(0.97, t, starts[4])
+    return VF_HEIGHT * size * (_sine(hz, t, phase) + 0.2 * _sine(2 * hz, t, 2 * phase + starts[5]))
 
 
 def _envelope(spans: Spans, t: Floats) -> Floats:
