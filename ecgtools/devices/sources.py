@@ -13,7 +13,9 @@ CAPTURE_APP = ("board", "broadcast", "json", "sampler")
 
 
 def files_in(folder: str) -> list[Path]:
-    return sorted(path for path in (resource_dir("firmware") / folder).rglob("*") if path.suffix in SUFFIXES)
+    """A board's subfolders hold its simulators and sketches, so only the core's are taken."""
+    paths = (resource_dir("firmware") / folder).glob("**/*" if folder == "core" else "*")
+    return sorted(path for path in paths if path.suffix in SUFFIXES)
 
 
 def core_sources(board: Board) -> list[Path]:
