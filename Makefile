@@ -9,7 +9,7 @@ SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help demo install dev core test lint man detector clean
+.PHONY: help demo install dev core data test lint man detector clean
 
 help: ## List the targets
 	@grep -hE '^[^[:space:]#][^=]*:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 24
@@ -36,8 +36,11 @@ dev: $(VENV)/.installed-dev ## Install everything that development needs
 core: ## Rebuild the C core in place
 	$(PYTHON) setup.py --quiet build_ext --inplace
 
+data: install ## Download the PhysioNet databases that some tests read
+	$(PYTHON) -m tests.data build/mirror
+
 test: dev ## Install, and run the tests
-	$(PYTHON) -m pytest --quiet --numprocesses auto --dist worksteal -rs
+	$(PYTHON) -m pytest --quiet --numprocesses auto --dist worksteal
 
 lint: dev ## Check style and types
 	$(PYTHON) -m ruff check .

@@ -1,5 +1,7 @@
 import os
+import re
 import subprocess
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -37,11 +39,21 @@ def pytest_sessionstart(session):
         subprocess.run(["sh", unpack, MIRROR], check=True)
 
 
+def pytest_terminal_summary(terminalreporter):
+    """End with what this machine lacks, so that a green run is not taken for a whole one."""
+    reasons = Counter(report.longrepr[2] for report in terminalreporter.stats.get("skipped", []))
+    if reasons:
+        terminalreporter.section("not tested")
+    for reason, count in reasons.most_common():
+        why = re.sub(r"^(.*) is missing$", r"for lack of \1", reason.removeprefix("Skipped: "))
+        terminalreporter.line(f"{count:4} skipped {why}")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of device exports and scoring references that lies beside the checkout."""
     if not _shared_folder().is_dir():
-        lacking("../shared (or $ECGTOOLS_SHARED)")
+        lacking("the device exports and scoring references ($ECGTOOLS_SHARED)")
     return _shared_folder()
 
 
@@ -49,5 +61,17 @@ def shared():
 def mirror():
     """A local copy of the databases, which is also $ECGTOOLS_MIRROR."""
     if not (MIRROR / "mitdb").is_dir():
-        lacking("a mirror folder ($ECGTOOLS_MIRROR)")
+        lacking("the PhysioNet databases (make data)")
     return MIRROR
+
+
+@pytest.fixture(scope="session")
+def database():
+    """Call it with the name of a set that `make data` does not download, for that set's folder."""
+
+    def folder(name):
+        if not (MIRROR / name).is_dir():
+            lacking(f"{name} (a folder in $ECGTOOLS_MIRROR)")
+        return MIRROR / name
+
+    return folder

@@ -15,6 +15,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NEEDS_MORE = re.compile(
     r"/dev/tty|^ecg-(flash|fpga) write|^(make|arduino-cli|teensy_|dask|pip|\. |export )|--scheduler"
 )
+DATABASES = r"\b(mit|sv|nst|af|cu|vf)db\b|cinc201"
 ROUTED_IN_TESTS_FPGA = "ecg-fpga build --board icebreaker"
 
 # The commands stay as they are written, on less signal and with less training.
@@ -54,7 +55,7 @@ def scripts():
 
 
 @pytest.fixture(scope="module")
-def users_files(tmp_path_factory, mirror):
+def users_files(tmp_path_factory):
     """The files that the examples take a user to have."""
     folder = tmp_path_factory.mktemp("home")
     (folder / "incoming").mkdir()
@@ -63,13 +64,16 @@ def users_files(tmp_path_factory, mirror):
         "ecg-synth --fs 250 | ecg-convert -o arduino.txt && cp night.edf incoming",
         cwd=folder,
     )
-    shutil.copy(mirror / "ecg5000" / "ECG5000_TRAIN.txt", folder)
     (folder / "ptbdb_abnormal.csv").write_text((",".join(["0.5", "0.1"] * 93 + ["0", "1"]) + "\n") * 3)
     return folder
 
 
 @pytest.mark.parametrize("script", list(scripts()))
-def test_a_shell_example_runs(script, users_files, tmp_path):
+def test_a_shell_example_runs(script, users_files, tmp_path, database, request):
+    if re.search(DATABASES, script):
+        request.getfixturevalue("mirror")
+    if "ECG5000" in script:
+        shutil.copy(database("ecg5000") / "ECG5000_TRAIN.txt", tmp_path)
     if re.search("ecg-flash|ecg-fpga", script):
         need_tool("arm-none-eabi-gcc", "qemu-system-arm", "avr-gcc", "verilator")
     shutil.copytree(users_files, tmp_path, dirs_exist_ok=True)
@@ -79,7 +83,9 @@ def test_a_shell_example_runs(script, users_files, tmp_path):
 
 
 @pytest.mark.parametrize("code", [pytest.param(text, id=name) for name, text in blocks("python")])
-def test_a_python_example_runs(code, mirror, tmp_path):
+def test_a_python_example_runs(code, tmp_path, request):
+    if re.search(DATABASES, code):
+        request.getfixturevalue("mirror")
     if "dask_jobqueue" in code:
         assert compile(code, "example", "exec")  # it needs a Slurm cluster
     else:

@@ -40,9 +40,11 @@ def test_imports_run_down_the_layers():
     assert upward == []
 
 
-def test_the_default_pipeline_imports_nothing_heavy(mirror):
+def test_the_default_pipeline_imports_nothing_heavy(tmp_path):
+    run("ecg-synth --seconds 20 --pvc 0.1 --ann atr | ecg-convert -o r.hea", cwd=tmp_path)
     done = run(
-        "ecg-fetch --ann atr --to 20 mitdb/208 | ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm",
+        "ecg-fetch --ann atr r | ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm",
+        cwd=tmp_path,
         PYTHONPROFILEIMPORTTIME=1,
     )
     modules = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}

@@ -94,8 +94,8 @@ def test_a_request_that_cannot_be_met_gets_one_line(options, code, cause):
     assert cause in line
 
 
-def test_ecg5000_is_imported_as_numpy_reads_it(mirror):
-    path = mirror / "ecg5000/ECG5000_TRAIN.txt"
+def test_ecg5000_is_imported_as_numpy_reads_it(database):
+    path = database("ecg5000") / "ECG5000_TRAIN.txt"
     table, found = np.loadtxt(path), segments(f"ecg-segment --import {path} --for autoencoder")
     assert [item["class"] for item in found] == table[:, 0].tolist()
     assert [item["label"] == "N" for item in found] == (table[:, 0] == 1).tolist()

@@ -47,9 +47,9 @@ def test_the_rule_asks_for_two_beats_when_one_is_often_noise():
 
 
 @pytest.mark.torch
-def test_the_recipe_learns_from_a_table(mirror):
+def test_the_recipe_learns_from_a_table(database):
     recipe = pytest.importorskip("ecgtools.training.recipes.autoencoder")
-    table = read_beat_table(str(mirror / "ecg5000/ECG5000_TRAIN.txt"), cut=CUTS["autoencoder"])
+    table = read_beat_table(str(database("ecg5000") / "ECG5000_TRAIN.txt"), cut=CUTS["autoencoder"])
     model = recipe.train(table, replace(recipe.DEFAULTS, epochs=2, qat_epochs=0, batch=32))
     results = model.meta["training"]["results"]["training"]
     assert min(results["specificity"], results["sensitivity"]) > 0.9

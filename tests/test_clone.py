@@ -1,0 +1,39 @@
+"""A clone stands alone: `make data` lays out what the tests read, and a run says what it skipped."""
+
+import sys
+import zipfile
+
+from tests import data
+from tests.sources.test_downloads import VALUES, publish, server  # noqa: F401
+from tests.support import ROOT, parse, run, signal_of
+
+
+def test_the_downloaded_sets_form_a_mirror_that_the_commands_read(server, tmp_path):  # noqa: F811
+    for name in data.DATABASES:
+        publish(server.root / name)
+    for published, archive, *others in data.CHALLENGES.values():
+        folder = server.root / published
+        folder.mkdir(parents=True)
+        with zipfile.ZipFile(folder / archive, "w") as members:
+            for file in ("r.hea", "r.dat", "RECORDS"):
+                members.write(server.root / "db/1.0.0" / file, f"training/{file}")
+        for file in others:
+            (folder / file).write_text("r,N\n")
+        publish(folder, records=())
+    mirror, command = tmp_path / "mirror", f"{sys.executable} -m tests.data {tmp_path}/mirror"
+
+    server.faults[:] = [404]
+    assert len(run(command, cwd=ROOT, code=1).stderr.splitlines()) == 1
+    assert not any(mirror.iterdir())
+
+    run(command, cwd=ROOT)
+    for name in ("mitdb/r", "vfdb", "cinc2017/r", "cinc2015"):
+        assert (signal_of(parse(run(f"ecg-fetch {name}", ECGTOOLS_MIRROR=mirror).stdout)) == VALUES).all()
+    assert (mirror / "cinc2017/REFERENCE-v3.csv").is_file()
+    assert not any("afdb" in path and path.endswith(".dat") for path in server.asked)
+
+
+def test_a_run_without_the_data_ends_by_saying_what_was_skipped():
+    test = "tests/scoring/test_ec57.py -k bxb"
+    done = run(f"{sys.executable} -m pytest -q {test}", cwd=ROOT, CI="", ECGTOOLS_SHARED="nowhere")
+    assert b"skipped for lack of the device exports" in done.stdout
