@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ecgtools.analysis.feed import Feed, check_signal, lacks_filter
+from ecgtools.analysis.filtering import MIN_FS_HZ
 from ecgtools.analysis.labelling import Labeller
+from ecgtools.analysis.species import check_human
 from ecgtools.errors import warn
 from ecgtools.models import driver
 from ecgtools.models.model import Model, load
@@ -33,6 +35,7 @@ def classify(
     warned: set[str] = set()
 
     def stage(record: Record) -> Iterator[Message]:
+        check_human(record, f"model {chosen.name}")
         check_signal(record)
         for harm in _harms(record):
             if harm not in warned:
@@ -67,10 +70,11 @@ def _label(record: Record, model: Model, state: Any) -> Iterator[Message]:
 def _harms(record: Record) -> Iterator[str]:
     """What has been done to the signal that a model was not trained for, each with its remedy."""
     remedy = "use ecg-filter with its defaults"
-    rates = [record.fs]
+    # ecg-peaks has noted a low rate that the recording came with.
+    rates = [LOWEST_FS_HZ if record.fs >= MIN_FS_HZ else record.fs]
     for step in record.steps("filter"):
         highpass, lowpass = _hertz(step.get("highpass")), _hertz(step.get("lowpass"))
-        rates.append(_hertz(step.get("resample")) or record.fs)
+        rates.append(_hertz(step.get("resample")) or LOWEST_FS_HZ)
         if step.get("preset") == "qrs":
             yield f"--preset qrs, which removes the P and T waves; {remedy}"
         elif highpass > HIGHEST_HIGHPASS_HZ:

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from ecgtools.analysis.filtering import CoreFilter, check_analysis_rate
+from ecgtools.analysis.gaps import Bridge
 from ecgtools.errors import EcgError, warn
 from ecgtools.models import driver
-from ecgtools.stream.messages import Message, seconds
+from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, Message, seconds
 from ecgtools.stream.records import Record
 
 LATENESS_S = 3  # the stream's promise: no block that starts this long after a beat comes before it
@@ -37,7 +38,7 @@ class Feed:
     """Passes a record's messages on, with each beat held until the driver has dealt with it.
 
     A block is held too if it would leave a beat more than LATENESS_S behind, so that stages can be chained.
-    With `prefilter`, the driver sees the signal through the default filter, and the stream stays as it is.
+    The driver sees short gaps bridged and, with `prefilter`, the default filter. The stream stays as it is.
     """
 
     def __init__(self, record: Record, state: Any, finisher: Finisher, *, prefilter: bool) -> None:
@@ -47,6 +48,7 @@ class Feed:
         self._state = state
         self._finisher = finisher
         self._filter = CoreFilter(record.fs) if prefilter else None
+        self._bridge = Bridge(record.fs)
         self._lateness = LATENESS_S * record.fs
         self._early: deque[Message] = deque()  # beats whose samples have not come
         self._waiting: deque[Message] = deque()  # beats in the driver
@@ -60,7 +62,7 @@ class Feed:
             yield message
             if message["type"] == "samples":
                 yield from self._windows(self._push_block(message))
-        yield from self._windows(self._flush_filter())
+        yield from self._windows(self._flush())
 
     def beats(self, body: Iterable[Message], kind: str = "beat") -> Iterator[Message]:
         """Cut at each message of type `kind`."""
@@ -97,7 +99,7 @@ class Feed:
                 yield message
 
     def _finish(self) -> Iterator[Message]:
-        yield from self._beats(self._flush_filter())
+        yield from self._beats(self._flush())
         while self._early and self._early[0]["sample"] < self._covered:
             yield from self._beats(self._push_beat(self._early.popleft()))
         yield from self._beats(driver.finish(self._state))
@@ -106,14 +108,18 @@ class Feed:
 
     def _push_block(self, block: Message) -> list[Any]:
         samples = block["data"][0]
-        return self._push_samples(self._filter.push(samples) if self._filter else samples)
+        return self._push_samples(self._bridge.push(self._filter.push(samples) if self._filter else samples))
 
-    def _flush_filter(self) -> list[Any]:
-        return self._push_samples(self._filter.finish()) if self._filter else []
+    def _flush(self) -> list[Any]:
+        rest = self._bridge.push(self._filter.finish()) if self._filter else array("i")
+        return self._push_samples(rest + self._bridge.finish())
 
     def _push_samples(self, samples: array) -> list[Any]:
         self._covered = (self._covered or self._record.start) + len(samples)
-        return driver.push_samples(self._state, samples)
+        if len(samples) <= MAX_BLOCK_SAMPLES:
+            return driver.push_samples(self._state, samples)
+        parts = (samples[at : at + MAX_BLOCK_SAMPLES] for at in range(0, len(samples), MAX_BLOCK_SAMPLES))
+        return [result for part in parts for result in driver.push_samples(self._state, part)]
 
     def _push_beat(self, beat: Message) -> list[Any]:
         try:

@@ -11,7 +11,8 @@ from ecgtools.stream import messages
 from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, Message, millihertz, tidy
 from ecgtools.stream.records import Record, per_record
 
-MIN_FS_HZ, MAX_FS_HZ = 100, 2000
+MIN_FS_HZ = 50
+MAX_FS_HZ = 2000  # on a board; the desk takes any rate that a stream can have
 HIGHPASS_HZ = 0.67
 MIN_HIGHPASS_HZ = 0.01
 MAINS_HZ = (50, 60)
@@ -74,9 +75,9 @@ def filter_signal(
 
 
 def check_analysis_rate(name: str, fs: float) -> None:
-    if not MIN_FS_HZ <= fs <= MAX_FS_HZ:
+    if fs < MIN_FS_HZ:
         raise EcgError(
-            f"{name}: a rate of {fs:g} Hz is outside {MIN_FS_HZ} to {MAX_FS_HZ} Hz; "
+            f"{name}: a rate of {fs:g} Hz is under the {MIN_FS_HZ} Hz that an ECG needs; "
             "correct it with ecg-fetch --fs, or change it with ecg-filter --resample 360"
         )
 
@@ -109,7 +110,7 @@ def _filtered_header(header: Message, settings: _Settings) -> tuple[Message, lis
     name, fs = header["record"], header["fs"]
     # Filters run at the new rate, unless only the old one is in their range.
     target = settings.resample or fs
-    working = target if MIN_FS_HZ <= target <= MAX_FS_HZ else fs
+    working = target if target >= MIN_FS_HZ else fs
     if header["leads"]:
         messages.check_rate(target, name)
         check_analysis_rate(name, working)

@@ -1,22 +1,56 @@
-"""Which beats have a gap between them."""
+"""Missing samples: short gaps are bridged, and a longer one parts the beats on either side of it."""
 
+from array import array
 from collections import deque
+from typing import Any
 
-from ecgtools.stream.messages import Message, missing_runs
+from ecgtools import _core
+from ecgtools.stream.messages import Message, millihertz, missing_runs
 
 # A beat trails its samples by seconds. Of gaps further back, only the latest can still matter.
 _MAX_PENDING = 1 << 17
 
 
-class Gaps:
-    """Follows the first lead's missing samples, which run ahead of the beats."""
+class Bridge:
+    """Draws a line through each gap of up to 24 ms in one lead, as the boards do. Longer gaps stay.
 
-    def __init__(self) -> None:
+    Output follows input in order, and trails it only inside a gap that may still turn out to be short.
+    """
+
+    def __init__(self, fs: float) -> None:
+        self._state = _core.bridge_new(millihertz(fs))
+
+    def push(self, samples: Any) -> Any:
+        """Take any contiguous buffer of int32. One with nothing missing comes back itself."""
+        bridged = _core.bridge_push(self._state, samples, False)
+        return samples if bridged is None else array("i", bridged)
+
+    def finish(self) -> array:
+        return array("i", _core.bridge_push(self._state, b"", True) or b"")
+
+    @property
+    def gaps(self) -> int:
+        """How many have been bridged."""
+        return int(_core.bridge_gaps(self._state))
+
+    def summary(self) -> Message:
+        return {"bridged": self.gaps} if self.gaps else {}
+
+
+class Gaps:
+    """Follows the first lead's gaps that are too long to bridge, which run ahead of the beats."""
+
+    def __init__(self, fs: float) -> None:
         self.pending: deque[tuple[int, int]] = deque(maxlen=_MAX_PENDING)
+        self._bridge = Bridge(fs)
+        self._position: int | None = None
 
     def add(self, block: Message) -> None:
-        for first, stop in missing_runs(block["data"][0]):
-            first, stop = first + block["start"], stop + block["start"]
+        start = block["start"] if self._position is None else self._position
+        samples = self._bridge.push(block["data"][0])
+        self._position = start + len(samples)
+        for first, stop in missing_runs(samples):
+            first, stop = first + start, stop + start
             if self.pending and self.pending[-1][1] == first:
                 first = self.pending.pop()[0]
             self.pending.append((first, stop))

@@ -5,15 +5,18 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Protocol
 
 from ecgtools import _core
-from ecgtools.analysis.filtering import SampleFilter, check_analysis_rate
-from ecgtools.errors import EcgError, warn
+from ecgtools.analysis.filtering import MIN_FS_HZ, SampleFilter, check_analysis_rate
+from ecgtools.analysis.gaps import Bridge
+from ecgtools.analysis.plausibility import Plausibility
+from ecgtools.analysis.species import HUMAN, SLOWDOWN, human_rate
+from ecgtools.errors import EcgError, note
 from ecgtools.stream.messages import Message, millihertz, seconds, with_history
 from ecgtools.stream.records import Record, per_record
 
 METHODS = ("default", "cutoff")
-SILENCE_WARNING_S = 30
+PRECISE_FS_HZ = 100
 # Summary fields that describe an earlier stage's beats, which new beats replace.
-_STALE_FIELDS = ("labels", "premature", "hr", "hrv")
+_STALE_FIELDS = ("labels", "premature", "hr", "hrv", "bridged", "beyond_human_rate")
 
 
 class BeatFinder(Protocol):
@@ -24,17 +27,18 @@ class BeatFinder(Protocol):
 
 
 class Detector:
-    """The default detector, as the boards run it."""
+    """The default detector, as the boards run it: behind a bridge over short gaps."""
 
     def __init__(self, fs: float) -> None:
+        self._bridge = Bridge(fs)
         self._state = _core.detector_new(millihertz(fs))
 
     def push(self, samples: Any) -> list[int]:
         """Take any contiguous buffer of int32."""
-        return _core.detector_push(self._state, samples, False)
+        return _core.detector_push(self._state, self._bridge.push(samples), False)
 
     def finish(self) -> list[int]:
-        return _core.detector_push(self._state, b"", True)
+        return _core.detector_push(self._state, self._bridge.finish(), True)
 
 
 class _Filtered:
@@ -50,20 +54,21 @@ class _Filtered:
         return self._finder.push(self._band.finish()) + self._finder.finish()
 
 
-def find_peaks(stream: Iterable[Message], method: str = "default") -> Iterator[Message]:
+def find_peaks(stream: Iterable[Message], method: str = "default", species: str = HUMAN) -> Iterator[Message]:
     """Add a `beat` for each R peak in the first lead, in place of any beats that the stream had."""
-    return per_record(stream, lambda record: add_beats(record, _finder(method, record), method=method))
+    step = {"method": method} | ({} if species == HUMAN else {"species": species})
+    return per_record(stream, lambda record: add_beats(record, _finder(method, record, species), **step))
 
 
 def peaks_of(record: Record, method: str = "default") -> list[int]:
     """The same R peaks as bare sample numbers, which spares a message for each."""
-    finder, peaks = _finder(method, record), []
+    finder, peaks, plausibility = _finder(method, record), [], Plausibility(record)
     for message in record:
         if message["type"] == "samples":
             peaks += finder.push(message["data"][0])
+            plausibility.push(message["data"][0], len(peaks))
     peaks += finder.finish()
-    if not peaks:
-        _warn_of_no_beats(record)
+    plausibility.finish(len(peaks))
     return [record.start + peak for peak in peaks]
 
 
@@ -72,7 +77,8 @@ def add_beats(record: Record, finder: BeatFinder, **step: Any) -> Iterator[Messa
     name, fs = record.name, record.fs
     need_signal(record)
     yield with_history(record.header, "peaks", **step)
-    found, warned = 0, False
+    species = step.get("species", HUMAN)
+    found, plausibility, bridge = 0, Plausibility(record, species), Bridge(human_rate(fs, species))
 
     def beats(peaks: list[int]) -> list[Message]:
         nonlocal found
@@ -85,22 +91,16 @@ def add_beats(record: Record, finder: BeatFinder, **step: Any) -> Iterator[Messa
             yield message
         if message["type"] == "samples":
             yield from beats(finder.push(message["data"][0]))
-            if (
-                not found
-                and not warned
-                and record.header.get("live")
-                and record.count > SILENCE_WARNING_S * fs
-            ):
-                warned = True
-                _warn_of_no_beats(record)
+            plausibility.push(message["data"][0], found)
+            bridge.push(message["data"][0])
     yield from beats(finder.finish())
     if record.end and not record.count and record.end.get("samples"):
         raise EcgError(f"{name}: the stream has no samples; use --only on the last stage alone")
-    if not found and not warned and record.end:
-        _warn_of_no_beats(record)
+    plausibility.finish(found)
+    bridge.finish()
     for field in _STALE_FIELDS:
         record.summary.pop(field, None)
-    record.summary["beats"] = found
+    record.summary.update(beats=found, **bridge.summary(), **plausibility.summary)
 
 
 def need_signal(record: Record) -> None:
@@ -108,13 +108,17 @@ def need_signal(record: Record) -> None:
         raise EcgError(f"{record.name} has no signal to find beats in; fetch a record that has one")
 
 
-def _finder(method: str, record: Record) -> BeatFinder:
+def _finder(method: str, record: Record, species: str = HUMAN) -> BeatFinder:
     if method not in METHODS:
         raise EcgError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+    if species not in SLOWDOWN:
+        raise EcgError(f"there is no species {species!r}; choose from {', '.join(SLOWDOWN)}")
+    if species != HUMAN and method != "default":
+        raise EcgError(f"method {method} is for human hearts; for a {species}, use the default method")
     need_signal(record)
-    check_analysis_rate(record.name, record.fs)
+    _check_rate(record, species)
     if method == "default":
-        return Detector(record.fs)
+        return Detector(human_rate(record.fs, species))
     from ecgtools.analysis.cutoff import CutoffDetector, QrsFilter
 
     lead = record.header["leads"][0]
@@ -124,8 +128,16 @@ def _finder(method: str, record: Record) -> BeatFinder:
     return _Filtered(band, CutoffDetector(record.fs, band.lead))
 
 
-def _warn_of_no_beats(record: Record) -> None:
-    warn(
-        f"{record.name}: no beats in {record.count / record.fs:.1f} s; "
-        "the signal is flat, missing or not an ECG (check the electrodes, --lead and --fs)"
-    )
+def _check_rate(record: Record, species: str) -> None:
+    check_analysis_rate(record.name, record.fs)
+    fs = human_rate(record.fs, species)
+    if fs < MIN_FS_HZ:
+        raise EcgError(
+            f"{record.name}: a {species}'s beats need a rate of {MIN_FS_HZ * SLOWDOWN[species]} Hz or more, "
+            f"not {record.fs:g}; check --fs"
+        )
+    if fs < PRECISE_FS_HZ:
+        note(
+            f"{record.name}: at {record.fs:g} Hz beats are timed only to {1000 / record.fs:.0f} ms, and "
+            f"their shapes are coarse; record at {PRECISE_FS_HZ * SLOWDOWN[species]} Hz or more if you can"
+        )

@@ -5,6 +5,7 @@ from functools import partial
 
 from ecgtools import _core
 from ecgtools.analysis.gaps import Gaps
+from ecgtools.analysis.species import check_human, human_rate, species_of
 from ecgtools.errors import EcgError
 from ecgtools.stream.messages import Message, seconds, with_history
 from ecgtools.stream.records import Record, per_record
@@ -38,18 +39,19 @@ class Intervals:
 def add_intervals(stream: Iterable[Message], hrv: bool = False) -> Iterator[Message]:
     """Give each beat `rr` (s), `hr` (per minute) and `premature`, and with `hrv` the summary its `hrv`.
 
-    The first beat, and the first after a gap, has None for `rr` and `hr`.
+    The first beat, and the first after a gap too long to bridge, has None for `rr` and `hr`.
     """
     return per_record(stream, partial(_time_record, hrv))
 
 
 def _time_record(hrv: bool, record: Record) -> Iterator[Message]:
-    gaps, intervals = Gaps(), Intervals(record.fs)
+    gaps, intervals = Gaps(human_rate(record.fs, species_of(record))), Intervals(record.fs)
     tracker, last, push = _core.rr_new(), -1, _core.rr_push
     variability = None
     if hrv:
         from ecgtools.analysis.hrv import Variability
 
+        check_human(record, "--hrv")
         variability = Variability(record.fs)
     yield with_history(record.header, "rr")
     for message in record.with_beats():

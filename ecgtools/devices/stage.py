@@ -4,7 +4,8 @@ import contextlib
 import math
 from collections.abc import Iterable, Iterator
 
-from ecgtools.analysis.filtering import check_analysis_rate
+from ecgtools.analysis.filtering import MAX_FS_HZ, check_analysis_rate
+from ecgtools.analysis.gaps import Bridge
 from ecgtools.analysis.labelling import Labeller
 from ecgtools.analysis.rr import Intervals
 from ecgtools.devices import connect, link
@@ -52,6 +53,11 @@ def _check_signal(record: Record) -> None:
     if not record.header["leads"]:
         raise EcgError(f"{record.name} has no signal to send to a board; fetch a record that has one")
     check_analysis_rate(record.name, record.fs)
+    if record.fs > MAX_FS_HZ:
+        raise EcgError(
+            f"{record.name}: a board takes up to {MAX_FS_HZ} Hz, not {record.fs:g}; "
+            "change the rate with ecg-filter --resample 360"
+        )
 
 
 class _Run:
@@ -66,6 +72,7 @@ class _Run:
             )
         self._record, self._device, self._model = record, device, model
         self._held = PendingSamples()
+        self._bridge = Bridge(record.fs)  # counts the gaps that the board bridges
         self._intervals = Intervals(record.fs)
         self._labeller = Labeller(model, record.name, record.fs)
         self._origin: int | None = None  # the sample that the board calls 0, once it has started
@@ -79,6 +86,7 @@ class _Run:
         for message in record:
             if message["type"] == "samples":
                 self._held.add(message)
+                self._bridge.push(message["data"][0])
                 yield from self._send(message)
             elif message["type"] != "beat":
                 yield message
@@ -150,7 +158,8 @@ class _Run:
         record = self._record
         if record.end and not record.count and record.end.get("samples"):
             raise EcgError(f"{record.name}: the stream has no samples; use --only on the last stage alone")
-        record.summary.update(self._intervals.summary() | self._labeller.summary())
+        self._bridge.finish()
+        record.summary.update(self._intervals.summary() | self._bridge.summary() | self._labeller.summary())
         if record.end and not record.summary["beats"]:
             warn(f"{record.name}: the board found no beats; the signal is flat, missing or not an ECG")
         if retries or self._resets:

@@ -1,11 +1,12 @@
-/* The filter, the detector and the RR tracker. Samples cross as buffers of int32. */
+/* The filter, the bridge, the detector and the RR tracker. Samples cross as buffers of int32. */
 #include "native.h"
 
 #include "qrs/detector.h"
+#include "dsp/bridge.h"
 #include "dsp/filter.h"
 #include "beats/rr.h"
 
-static const char FILTER[] = "ecg_filter", DETECTOR[] = "ecg_detector", RR[] = "ecg_rr";
+static const char FILTER[] = "ecg_filter", BRIDGE[] = "ecg_bridge", DETECTOR[] = "ecg_detector", RR[] = "ecg_rr";
 
 typedef struct {
     ecg_filter filter;
@@ -52,6 +53,49 @@ static PyObject *filter_push(PyObject *Py_UNUSED(self), PyObject *args)
     }
     PyBuffer_Release(&samples);
     return out;
+}
+
+static PyObject *bridge_new(PyObject *Py_UNUSED(self), PyObject *args)
+{
+    unsigned int rate_millihz;
+    if (!PyArg_ParseTuple(args, "I", &rate_millihz))
+        return NULL;
+    if (rate_millihz > ECG_MAX_RATE_MILLIHZ)
+        return refuse(NULL, "rate out of range");
+    ecg_bridge *bridge;
+    PyObject *capsule = ecg_new_state(BRIDGE, sizeof *bridge, (void **)&bridge);
+    if (capsule)
+        ecg_bridge_init(bridge, rate_millihz);
+    return capsule;
+}
+
+/* bridge_push(state, samples, last) gives int32 bytes, or None if the samples pass as they are. */
+static PyObject *bridge_push(PyObject *Py_UNUSED(self), PyObject *args)
+{
+    PyObject *capsule, *out = NULL;
+    Py_buffer samples;
+    int last;
+    if (!PyArg_ParseTuple(args, "Oy*p", &capsule, &samples, &last))
+        return NULL;
+    ecg_bridge *bridge = PyCapsule_GetPointer(capsule, BRIDGE);
+    const size_t count = (size_t)samples.len / 4;
+    if (bridge && ecg_bridge_pass(bridge, samples.buf, count)) {
+        out = Py_NewRef(Py_None);
+    } else if (bridge && (out = PyBytes_FromStringAndSize(NULL, samples.len + 4 * (Py_ssize_t)bridge->longest + 4))) {
+        int32_t *values = (int32_t *)PyBytes_AS_STRING(out);
+        size_t written = ecg_bridge_push(bridge, samples.buf, count, values);
+        if (last)
+            written += ecg_bridge_finish(bridge, values + written);
+        _PyBytes_Resize(&out, 4 * (Py_ssize_t)written);
+    }
+    PyBuffer_Release(&samples);
+    return out;
+}
+
+static PyObject *bridge_gaps(PyObject *Py_UNUSED(self), PyObject *capsule)
+{
+    const ecg_bridge *bridge = PyCapsule_GetPointer(capsule, BRIDGE);
+    return bridge ? PyLong_FromLongLong(bridge->gaps) : NULL;
 }
 
 static PyObject *detector_new(PyObject *Py_UNUSED(self), PyObject *args)
@@ -158,6 +202,9 @@ static PyObject *rr_push(PyObject *Py_UNUSED(self), PyObject *const *args, Py_ss
 PyMethodDef ecg_signal_methods[] = {
     {"filter_new", filter_new, METH_VARARGS, NULL},
     {"filter_push", filter_push, METH_VARARGS, NULL},
+    {"bridge_new", bridge_new, METH_VARARGS, NULL},
+    {"bridge_push", bridge_push, METH_VARARGS, NULL},
+    {"bridge_gaps", bridge_gaps, METH_O, NULL},
     {"detector_new", detector_new, METH_VARARGS, NULL},
     {"detector_push", detector_push, METH_VARARGS, NULL},
     {"detector_features", detector_features, METH_VARARGS, NULL},

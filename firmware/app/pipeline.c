@@ -25,6 +25,7 @@ bool ecg_pipeline_start(ecg_pipeline *pipeline, uint32_t rate_millihz)
                                             sizeof pipeline->memory) &&
                        classifier->cutter.queue_length <= ECG_WAITING_BEATS;
     pipeline->rate_millihz = ready ? rate_millihz : 0;
+    ecg_bridge_init(&pipeline->bridge, pipeline->rate_millihz);
     return ready;
 }
 
@@ -84,14 +85,28 @@ static bool time_beat(ecg_pipeline *pipeline, int64_t sample, ecg_event *event)
     return true;
 }
 
-/* At a gap or at the end, the filter lets go of a second of signal at once. */
-static void detect_in_next_block(ecg_pipeline *pipeline)
+/* At a gap or at the end, the filter and the bridge let go of more than a block at once. */
+static size_t next_block_size(size_t count, size_t used)
+{
+    return count - used < ECG_BLOCK_SAMPLES ? count - used : ECG_BLOCK_SAMPLES;
+}
+
+static void bridge_next_block(ecg_pipeline *pipeline)
 {
     const int32_t *block = pipeline->filtered + pipeline->filtered_used;
-    const size_t left = pipeline->filtered_count - pipeline->filtered_used;
-    const size_t count = left < ECG_BLOCK_SAMPLES ? left : ECG_BLOCK_SAMPLES;
+    const size_t count = next_block_size(pipeline->filtered_count, pipeline->filtered_used);
 
     pipeline->filtered_used += count;
+    pipeline->bridged_count = ecg_bridge_push(&pipeline->bridge, block, count, pipeline->bridged);
+    pipeline->bridged_used = 0;
+}
+
+static void detect_in_next_block(ecg_pipeline *pipeline)
+{
+    const int32_t *block = pipeline->bridged + pipeline->bridged_used;
+    const size_t count = next_block_size(pipeline->bridged_count, pipeline->bridged_used);
+
+    pipeline->bridged_used += count;
     ecg_gaps_push(&pipeline->gaps, block, count);
     ecg_segmenter_push(&pipeline->classifier.cutter, block, count);
     pipeline->found_count = ecg_detector_push(&pipeline->detector, block, count, pipeline->found);
@@ -105,9 +120,15 @@ static bool advance(ecg_pipeline *pipeline, ecg_event *event)
         if (pipeline->found_used < pipeline->found_count) {
             if (time_beat(pipeline, pipeline->found[pipeline->found_used++], event))
                 return true;
-        } else if (pipeline->filtered_used < pipeline->filtered_count) {
+        } else if (pipeline->bridged_used < pipeline->bridged_count) {
             detect_in_next_block(pipeline);
+        } else if (pipeline->filtered_used < pipeline->filtered_count) {
+            bridge_next_block(pipeline);
         } else if (pipeline->phase == ECG_FILTER_DONE) {
+            pipeline->bridged_count = ecg_bridge_finish(&pipeline->bridge, pipeline->bridged);
+            pipeline->bridged_used = 0;
+            pipeline->phase = ECG_BRIDGE_DONE;
+        } else if (pipeline->phase == ECG_BRIDGE_DONE) {
             pipeline->found_count = ecg_detector_finish(&pipeline->detector, pipeline->found);
             pipeline->found_used = 0;
             pipeline->phase = ECG_DETECTOR_DONE;

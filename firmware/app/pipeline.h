@@ -8,11 +8,13 @@
 #include "classifier.h"
 #include "qrs/detector.h"
 #include "ecg_config.h"
+#include "dsp/bridge.h"
 #include "dsp/filter.h"
 #include "gaps.h"
 #include "beats/rr.h"
 
 #define ECG_FILTER_STORAGE_SAMPLES ECG_FILTER_LENGTH(ECG_MAX_FS_HZ * 1000UL, ECG_FILTER_HIGHPASS_MILLIHZ)
+#define ECG_BRIDGED_SAMPLES ECG_BRIDGE_LENGTH(ECG_MAX_FS_HZ * 1000UL)
 
 /* A beat, a window, or a beat that a window model leaves without a label. */
 typedef struct {
@@ -28,12 +30,16 @@ typedef struct {
 
 typedef struct {
     uint32_t rate_millihz; /* 0 if it could not start */
-    enum { ECG_RUNNING, ECG_FILTER_DONE, ECG_DETECTOR_DONE, ECG_ALL_DONE } phase;
+    enum { ECG_RUNNING, ECG_FILTER_DONE, ECG_BRIDGE_DONE, ECG_DETECTOR_DONE, ECG_ALL_DONE } phase;
     ecg_effort effort;
 
     ecg_filter filter;
     int32_t filter_storage[ECG_FILTER_STORAGE_SAMPLES], filtered[ECG_FILTER_STORAGE_SAMPLES + ECG_BLOCK_SAMPLES];
     size_t filtered_count, filtered_used;
+
+    ecg_bridge bridge;
+    int32_t bridged[ECG_BRIDGED_SAMPLES + ECG_BLOCK_SAMPLES];
+    size_t bridged_count, bridged_used;
 
     ecg_detector detector;
     int64_t found[ECG_DETECTOR_MAX_BEATS(ECG_BLOCK_SAMPLES)];

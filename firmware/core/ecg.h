@@ -31,7 +31,7 @@
 #define ECG_MISSING INT32_MIN
 
 /* The sampling rates that the analysis takes. */
-#define ECG_MIN_RATE_MILLIHZ 100000UL
-#define ECG_MAX_RATE_MILLIHZ 2000000UL
+#define ECG_MIN_RATE_MILLIHZ 50000UL
+#define ECG_MAX_RATE_MILLIHZ 50000000UL
 
 #endif

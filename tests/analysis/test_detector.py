@@ -36,7 +36,7 @@ def assert_same_beats(found, expected, outside=(), within=0.075):
         assert [t for t in lonely if not any(first <= t <= last for first, last in spans)] == []
 
 
-@pytest.mark.parametrize("fs", [100, 128, 250, 512.5, 1000, 2000])
+@pytest.mark.parametrize("fs", [50, 54, 100, 128, 250, 512.5, 1000, 2048, 8000])
 @pytest.mark.parametrize("scale", [0.1, -1, 100_000])
 def test_any_rate_amplitude_and_polarity(strip, fs, scale):
     signal = scipy.signal.resample_poly(strip[0], int(2 * fs), 2 * FS)
@@ -117,6 +117,49 @@ def test_a_flat_line_gives_no_beats_and_a_warning(flicker):
 def test_white_noise_gives_next_to_no_beats():
     detector = Detector(FS)
     assert len(detector.push(np.random.default_rng(0).normal(0, 100, 600 * FS).astype(np.int32))) < 6
+
+
+def test_an_hour_of_drifting_noise_gives_next_to_no_beats_and_a_warning():
+    drift = np.cumsum(np.random.default_rng(0).normal(0, 5, 3600 * FS))
+    with pytest.warns(ecgtools.EcgWarning, match="no beats"):
+        assert len(ecgtools.detect(ecgtools.clean(drift, FS), FS)) < 30
+
+
+def test_one_beat_does_not_silence_the_warning(strip):
+    with pytest.warns(ecgtools.EcgWarning, match=r"almost no beats \(1\) in 61"):
+        ecgtools.detect(np.pad(strip[0][:FS], (0, 60 * FS), "edge"), FS)
+
+
+def with_spikes(strip, fs, before_s):
+    """Spikes of 8 mV and 2 ms, or one sample, so long before each beat that is not premature."""
+    signal = scipy.signal.resample_poly(strip[0], fs, FS)
+    for t in np.subtract.outer(strip[1][1:][np.diff(strip[1]) > 0.75], before_s).ravel():
+        signal[round(t * fs) :][: max(1, fs // 500)] += 1600
+    return signal
+
+
+@pytest.mark.parametrize("fs", [360, 500, 1000, 4000])
+@pytest.mark.parametrize("filtered", [False, True])
+def test_a_beat_is_its_qrs_and_not_its_pacing_spike(strip, fs, filtered):
+    signal = with_spikes(strip, fs, [0.22, 0.07])
+    signal = ecgtools.clean(signal, fs) if filtered else signal
+    assert_same_beats(ecgtools.detect(signal, fs) / fs, strip[1], within=0.05)
+
+
+def test_spikes_go_whatever_the_blocks(strip):
+    values = with_spikes(strip, 500, [0.22, 0.07]).astype(np.int32)
+    whole, parts = Detector(500), Detector(500)
+    assert [beat for i in range(0, len(values), 3) for beat in parts.push(values[i : i + 3])] == whole.push(
+        values
+    )
+
+
+def test_real_atrial_pacing_is_not_counted_twice(mirror):
+    """This patient is paced at 87 a minute, and each spike is larger than the QRS that follows it."""
+    signal, fs = ecgtools.read(mirror / "cinc2015" / "v585l.hea", start_s=100, stop_s=130)
+    assert np.median(np.diff(ecgtools.detect(ecgtools.clean(signal, fs), fs))) / fs == pytest.approx(
+        60 / 87, rel=0.03
+    )
 
 
 def test_delay_and_independence_of_blocks(mirror):

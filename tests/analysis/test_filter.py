@@ -134,7 +134,7 @@ def test_leads_stay_in_step_when_one_has_a_gap():
 @pytest.mark.parametrize(
     "fs, settings, cause",
     [
-        (50, {}, "50 Hz is outside"),
+        (49, {}, "49 Hz is under"),
         (360, {"lowpass": 180}, "--lowpass"),
         (360, {"notch": [200]}, "--notch"),
         (360, {"highpass": 20, "lowpass": 10}, "above --highpass"),

@@ -47,9 +47,14 @@ def test_prematurity(intervals, flags):
 
 
 def test_no_interval_spans_a_gap():
-    beats, _ = timed([1000, 1000, 500, 500], missing=[2500])
+    beats, _ = timed([1000, 1000, 500, 500], missing=range(2500, 2525))
     assert [beat["rr"] for beat in beats] == [None, 1.0, None, 0.5, 0.5]
     assert not any(beat["premature"] for beat in beats)
+
+
+def test_an_interval_spans_a_gap_too_short_to_hide_a_beat():
+    beats, _ = timed([1000, 1000, 1000, 500], missing=[2000, *range(2500, 2524), *range(4090, 4100)])
+    assert [beat["rr"] for beat in beats] == [None, 1.0, 1.0, 1.0, 0.5]
 
 
 def test_beats_out_of_order_are_refused():

@@ -53,8 +53,9 @@ def test_the_commands_on_a_real_record(mirror):
 
 
 def test_rates_from_the_lowest_to_the_highest_in_one_stream():
-    rates = (100, 128.5, 512, 2000)
-    check([m for fs in rates for m in generated(seconds=12, fs=fs, name=f"{fs}", gaps=(Span(6, 6.5),))])
+    rates = (54, 100, 128.5, 512, 2000)
+    gaps = (Span(3, 3.02), Span(6, 6.5), Span(11.98, 12))
+    check([m for fs in rates for m in generated(seconds=12, fs=fs, name=f"{fs}", gaps=gaps)])
 
 
 def test_a_beat_follows_its_block_by_at_most_three_seconds():

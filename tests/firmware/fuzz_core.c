@@ -1,9 +1,10 @@
-/* Seeded random input for frames, the filter and the detector, with buffers of exactly the promised sizes. */
+/* Seeded random input for frames, the filter, the bridge and the detector, with buffers of exactly the promised sizes. */
 #include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "qrs/detector.h"
+#include "dsp/bridge.h"
 #include "dsp/filter.h"
 #include "frame.h"
 
@@ -49,7 +50,9 @@ static void fuzz_signal(void)
     ecg_filter filter;
     ecg_detector detector;
     assert(ecg_filter_init(&filter, &config, storage, length) && ecg_detector_init(&detector, rate_millihz));
-    uint32_t pushed = 0, written = 0;
+    ecg_bridge bridge;
+    ecg_bridge_init(&bridge, rate_millihz);
+    uint32_t pushed = 0, written = 0, bridged = 0;
     int64_t last = -1;
     for (int block = 0; block <= 30; block++) {
         const uint32_t count = block < 30 ? 1 + draw(draw(2) ? 9 : rate_millihz / 300) : 0;
@@ -59,6 +62,9 @@ static void fuzz_signal(void)
         for (uint32_t i = 0; i < count; i++)
             samples[i] = sample_of_kind(kind, pushed++, period);
         written += count ? ecg_filter_push(&filter, samples, count, out) : ecg_filter_finish(&filter, out);
+        int32_t *line = malloc((count + ECG_BRIDGE_LENGTH(rate_millihz)) * sizeof *line);
+        bridged += count ? ecg_bridge_push(&bridge, samples, count, line) : ecg_bridge_finish(&bridge, line);
+        free(line);
         const size_t found =
             count ? ecg_detector_push(&detector, samples, count, beats) : ecg_detector_finish(&detector, beats);
         for (size_t i = 0; i < found; last = beats[i++])
@@ -67,7 +73,7 @@ static void fuzz_signal(void)
         free(out);
         free(beats);
     }
-    assert(written == pushed);
+    assert(written == pushed && bridged == pushed);
     free(storage);
 }
 

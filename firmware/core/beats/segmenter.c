@@ -10,7 +10,7 @@
 #define QRS_REACH_MS 100u
 #define CLOSEST_BEATS_MS 100u
 #define LEAST_RATE_MILLIHZ 10000UL
-#define MOST_RATE_MILLIHZ 50000000UL
+#define MOST_CUT_RATE_MILLIHZ 2000000UL
 #define MOST_RING (1UL << 24)
 #define USUAL_MEMORY_BEATS 16.0f
 #define USUAL_STEP 0.15f /* of the QRS's size: how far one odd beat can pull on the usual one */
@@ -48,7 +48,7 @@ static uint32_t reach_after(const ecg_cut *cut)
 uint32_t ecg_cut_values(const ecg_cut *cut)
 {
     const uint32_t beat_options = ECG_CUT_UPRIGHT | ECG_CUT_SMOOTH | ECG_CUT_TEMPLATE | ECG_CUT_TIMING;
-    if (cut->rate_millihz < LEAST_RATE_MILLIHZ || cut->rate_millihz > ECG_MAX_RATE_MILLIHZ || cut->scale > ECG_SCALE_LEVEL ||
+    if (cut->rate_millihz < LEAST_RATE_MILLIHZ || cut->rate_millihz > MOST_CUT_RATE_MILLIHZ || cut->scale > ECG_SCALE_LEVEL ||
         cut->length < 2 || cut->length > ECG_CUT_MAX_LENGTH || cut->before >= cut->length ||
         (cut->options & ~beat_options) || !(cut->keep_rr >= 0.0f && cut->keep_rr <= 100.0f))
         return 0;
@@ -78,7 +78,7 @@ typedef struct {
 static size_t plan(const ecg_cut *cut, uint32_t rate_millihz, uint32_t max_block, layout *parts)
 {
     *parts = (layout){.values = ecg_cut_values(cut), .ring = 1};
-    if (!parts->values || rate_millihz < LEAST_RATE_MILLIHZ || rate_millihz > MOST_RATE_MILLIHZ || !max_block)
+    if (!parts->values || rate_millihz < LEAST_RATE_MILLIHZ || rate_millihz > ECG_MAX_RATE_MILLIHZ || !max_block)
         return 0;
     uint64_t block = (uint64_t)max_block * cut->rate_millihz / rate_millihz + 2, span = cut->length + block;
     if (cut->kind != ECG_CUT_WINDOW) {

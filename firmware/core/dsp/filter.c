@@ -2,7 +2,8 @@
 
 #define REACH (ECG_FILTER_TAPS / 2)
 #define MEANS_MASK 63u
-#define MIN_STEP 4u
+#define MIN_STEP 2u
+#define LOWEST_FOLDED_HUM_MILLIHZ 25000UL /* a notch below this would take the QRS complex with it */
 #define NOTCH_WIDTH_MILLIHZ 3000.0f
 #define CHUNK 32u
 #define PI 3.14159265f
@@ -36,6 +37,12 @@ static ecg_notch design_notch(uint32_t hum_millihz, uint32_t rate_millihz)
     return notch;
 }
 
+static bool folds_into_the_ecg(uint32_t hum_millihz, uint32_t rate_millihz)
+{
+    const uint32_t above = hum_millihz % rate_millihz, below = rate_millihz - above;
+    return hum_millihz > rate_millihz / 2 && (above < below ? above : below) < LOWEST_FOLDED_HUM_MILLIHZ;
+}
+
 ecg_filter_config ecg_filter_default(uint32_t rate_millihz)
 {
     return (ecg_filter_config){rate_millihz, ECG_FILTER_HIGHPASS_MILLIHZ, {50000, 60000, 0, 0}};
@@ -55,8 +62,10 @@ bool ecg_filter_init(ecg_filter *filter, const ecg_filter_config *config, int32_
     *filter = (ecg_filter){.held = storage, .length = ecg_filter_length(config), .highpass = highpass > 0};
     filter->step = (uint32_t)ECG_FILTER_STEP(rate, highpass ? highpass : ECG_FILTER_HIGHPASS_MILLIHZ);
     for (uint32_t i = 0; i < ECG_FILTER_MAX_NOTCHES && config->notch_millihz[i]; i++) {
-        filter->notch[filter->notches++] = design_notch(config->notch_millihz[i], rate);
-        if (!(filter->notch[i].zero < 2.0f))
+        if (folds_into_the_ecg(config->notch_millihz[i], rate))
+            continue;
+        filter->notch[filter->notches] = design_notch(config->notch_millihz[i], rate);
+        if (!(filter->notch[filter->notches++].zero < 2.0f))
             return false;
     }
     return true;

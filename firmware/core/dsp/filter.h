@@ -48,13 +48,13 @@ typedef struct {
     bool highpass, running, primed;
 } ecg_filter;
 
-/* Baseline removal at 0.67 Hz, and notches at 50 and 60 Hz. */
+/* Baseline removal at 0.67 Hz, and notches at 50 and 60 Hz. At low rates, hum that folds to under 25 Hz is left. */
 ecg_filter_config ecg_filter_default(uint32_t rate_millihz);
 
 /* ECG_FILTER_LENGTH for a configuration; 0 without baseline removal. */
 uint32_t ecg_filter_length(const ecg_filter_config *config);
 
-/* Returns false for a rate out of range, a cut-off above a 120th of the rate, or too little storage. */
+/* Returns false for a rate out of range, a cut-off above a 60th of the rate, or too little storage. */
 bool ecg_filter_init(ecg_filter *filter, const ecg_filter_config *config, int32_t *storage, uint32_t length);
 
 /* Both return how many samples they wrote. `out` has room for count + ecg_filter_length() samples. */

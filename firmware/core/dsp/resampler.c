@@ -1,11 +1,9 @@
 #include "resampler.h"
 
-#define MAX_RATE_MILLIHZ 50000000UL
-
 bool ecg_resampler_init(ecg_resampler *resampler, uint32_t input_millihz, uint32_t output_millihz, float *ring, uint32_t length)
 {
-    if (!input_millihz || !output_millihz || input_millihz > MAX_RATE_MILLIHZ || output_millihz > MAX_RATE_MILLIHZ || !length ||
-        (length & (length - 1)))
+    if (!input_millihz || !output_millihz || input_millihz > ECG_MAX_RATE_MILLIHZ || output_millihz > ECG_MAX_RATE_MILLIHZ ||
+        !length || (length & (length - 1)))
         return false;
     *resampler = (ecg_resampler){.ring = ring, .mask = length - 1, .input_millihz = input_millihz, .output_millihz = output_millihz};
     resampler->ahead = (int32_t)(input_millihz > output_millihz ? input_millihz + output_millihz : 2 * output_millihz);

@@ -6,9 +6,10 @@
 #define SLOPE_LAG 2    /* each stage is centred, so it trails the newest tick */
 #define STEEP_LAG 4
 #define ENVELOPE_LAG 9
+#define SPIKE_LAG (SLOPE_LAG + ECG_PACING_AFTER)
 #define PEAK_LAG (ENVELOPE_LAG + ECG_QRS_AHEAD)
 #define KEPT (PEAK_LAG + ECG_QRS_BEHIND + 1)
-#define CHUNK_SAMPLES 96u /* at the lowest rate these still fit the resampler's ring */
+#define CHUNK_SAMPLES 48u /* at the lowest rate these still fit the resampler's ring */
 
 bool ecg_detector_init(ecg_detector *detector, uint32_t rate_millihz)
 {
@@ -62,14 +63,21 @@ static void take_steps(ecg_detector *detector, int count)
     detector->lost = lost;
 }
 
-static void take_envelope(ecg_detector *detector, int count)
+static void take_slope(ecg_detector *detector, int count)
 {
     const int from = detector->fill, to = from + count;
     const float *step = detector->step;
-    float *slope = detector->slope, *steep = detector->steep;
+    float *slope = detector->slope;
     /* This low-pass has its zeros at 50 and 60 Hz. */
     for (int i = from - SLOPE_LAG; i < to - SLOPE_LAG; i++)
         slope[i] = 0.0694f * (step[i - 2] + step[i + 2]) + 0.2499f * (step[i - 1] + step[i + 1]) + 0.3614f * step[i];
+}
+
+/* What follows from the slope, as the ticks from `from` to before `to` arrive. */
+static void take_envelope(ecg_detector *detector, int from, int to)
+{
+    const float *slope = detector->slope;
+    float *steep = detector->steep;
     for (int i = from - STEEP_LAG; i < to - STEEP_LAG; i++)
         steep[i] = (ecg_qrs_abs(slope[i - 1] + slope[i]) + ecg_qrs_abs(slope[i + 1] + slope[i + 2])) +
                    ecg_qrs_abs(slope[i] + slope[i + 1]);
@@ -106,16 +114,32 @@ static void mark_peaks(const float *envelope, int count, uint8_t *restrict marks
     }
 }
 
+/* Look for a spike as tick `k` of `count` arrives, so that what is read before its removal does not depend on blocks. */
+static bool remove_spike(ecg_detector *detector, int k, int count)
+{
+    const int spike = detector->fill + k - SPIKE_LAG, end = detector->fill + count;
+    const int first = spike - ECG_PACING_BEFORE + SLOPE_LAG, past = spike + ECG_PACING_AFTER + 2 * ENVELOPE_LAG;
+    if (detector->resampler.input_millihz < ECG_PACING_MIN_RATE_MILLIHZ ||
+        !ecg_pacing_remove(&detector->pacing, detector->now + k, detector->step + spike, detector->slope + spike,
+                           detector->shape.level))
+        return false;
+    take_envelope(detector, first, past < end ? past : end);
+    return true;
+}
+
 static size_t find_beats(ecg_detector *detector, int count, int64_t *beats)
 {
     size_t found = 0;
-    uint8_t marks[ECG_DETECTOR_SPAN - KEPT];
+    uint8_t marks[ECG_DETECTOR_SPAN - KEPT], spikes[ECG_DETECTOR_SPAN - KEPT];
     mark_peaks(detector->envelope + detector->fill - PEAK_LAG, count, marks);
+    ecg_pacing_mark(detector->step + detector->fill - SPIKE_LAG, count, spikes);
     for (int k = 0; k < count; k++) {
         const int i = detector->fill + k - PEAK_LAG;
         const int64_t time = detector->now + k - PEAK_LAG;
         const float *envelope = detector->envelope + i;
         ecg_qrs_candidate candidate;
+        if (spikes[k] && remove_spike(detector, k, count))
+            mark_peaks(envelope, count - k, marks + k);
         if (marks[k] && stands_out(envelope) &&
             ecg_qrs_shape_score(&detector->shape, &detector->networks, time, detector->slope + i, envelope,
                                 detector->blind + i, &candidate))
@@ -135,7 +159,8 @@ static size_t run_until(ecg_detector *detector, int64_t end, int64_t *beats)
         const int room = ECG_DETECTOR_SPAN - detector->fill;
         const int count = end - detector->now < room ? (int)(end - detector->now) : room;
         take_steps(detector, count);
-        take_envelope(detector, count);
+        take_slope(detector, count);
+        take_envelope(detector, detector->fill, detector->fill + count);
         found += find_beats(detector, count, beats + found);
         detector->fill += count;
         detector->now += count;

@@ -1,6 +1,7 @@
 /* The default beat detector. docs/detection.md describes the method.
  *
  *   detector.c       the signal at 125 Hz, its slope and their envelope; each envelope peak is a candidate
+ *   pacing.c         takes pacing spikes out of the slope
  *   qrs_shape.c      places a candidate's R peak and scores it against the recent beats
  *   qrs_patterns.c   matched filters for the patient's own complexes, which inform that score
  *   qrs_sequence.c   passes sure beats at once, and settles doubtful ones by the rhythm on both sides
@@ -9,11 +10,12 @@
 #ifndef ECG_DETECTOR_H
 #define ECG_DETECTOR_H
 
+#include "pacing.h"
 #include "qrs.h"
 #include "../dsp/resampler.h"
 
 /* Room for the beats that one call with `count` samples can give. */
-#define ECG_DETECTOR_MAX_BEATS(count) ((count) / 16 + 16)
+#define ECG_DETECTOR_MAX_BEATS(count) ((count) / 8 + 16)
 
 #define ECG_DETECTOR_RING 128
 #ifdef ECG_SMALL_MEMORY
@@ -32,12 +34,13 @@ typedef struct {
     int64_t now;
     float last;    /* the latest value that was there */
     uint32_t lost; /* missing values in a row */
+    ecg_pacing pacing;
     ecg_qrs_networks networks;
     ecg_qrs_shape shape;
     ecg_qrs_sequence sequence;
 } ecg_detector;
 
-/* Returns false for a rate outside 100 to 2,000 Hz. The struct points into itself: do not copy it. */
+/* Returns false for a rate outside 50 to 50,000 Hz. The struct points into itself: do not copy it. */
 bool ecg_detector_init(ecg_detector *detector, uint32_t rate_millihz);
 
 /* Both write R peaks, counted in samples from the first one pushed, and return how many.

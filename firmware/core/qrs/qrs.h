@@ -87,6 +87,7 @@ typedef struct {
         float size;
     } recent[ECG_QRS_RECENT];
     uint32_t newest;
+    int64_t last_sign; /* when a candidate last gave a sign of a heart */
 } ecg_qrs_shape;
 
 #define ECG_QRS_QUEUE 16

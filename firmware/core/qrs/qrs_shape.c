@@ -46,6 +46,15 @@
 #define BEAT_RATE 0.2f
 #define CLUTTER_RATE 0.2f
 
+/* In drifting noise the networks take the likeliest peaks for beats, and then expect more of them. A heart shows by a
+ * complex that stands clear of the troughs or repeats an earlier one. These are not part of the trained weights. */
+#define CLEAR_ODDS (-0.5f)
+#define REPEAT_ODDS (-1.0f)
+#define REPEAT_LIKENESS 0.6f
+#define SMOOTH 0.3f  /* sharpness; slow waves all look alike, so their interval must repeat too */
+#define REGULAR 0.1f /* the contrast of two intervals */
+#define SIGN_LASTS ECG_QRS_TICKS(12000)
+
 #define NEVER_ZERO 1e-6f /* added to a divisor */
 
 typedef struct {
@@ -213,6 +222,17 @@ static void learn_beat(ecg_qrs_shape *shape, const complex_t *qrs, const ecg_qrs
     ecg_qrs_rhythm_add(&shape->rhythm, candidate->time);
 }
 
+static bool shows_a_heart(const ecg_qrs_shape *shape, const complex_t *qrs, int64_t time, float odds)
+{
+    const bool clear = odds > CLEAR_ODDS && qrs->size > TROUGH_TO_PEAK * shape->quiet;
+    const float likeness = ecg_qrs_max(qrs->likeness, 1.0f - distance(qrs->core, shape->previous[0]));
+    const bool repeats = odds > REPEAT_ODDS && likeness > REPEAT_LIKENESS;
+    if (qrs->sharpness > SMOOTH)
+        return clear || repeats;
+    const float change = ecg_qrs_contrast(ecg_qrs_since(&shape->rhythm, time), shape->rhythm.intervals[0]);
+    return repeats && ecg_qrs_abs(change) < REGULAR;
+}
+
 bool ecg_qrs_shape_score(ecg_qrs_shape *shape, const ecg_qrs_networks *networks, int64_t time, const float *slope,
                          const float *envelope, const uint8_t *blind, ecg_qrs_candidate *candidate)
 {
@@ -238,11 +258,13 @@ bool ecg_qrs_shape_score(ecg_qrs_shape *shape, const ecg_qrs_networks *networks,
     if (networks->observe)
         networks->observe(networks->context, candidate, inputs, ECG_QRS_SHAPE_INPUTS);
 
+    if (shows_a_heart(shape, &qrs, candidate->time, candidate->odds))
+        shape->last_sign = time;
     if (candidate->odds > ECG_QRS_SURE_ODDS && shape->quiet < CLEAN * qrs.size)
         ecg_qrs_patterns_learn(&shape->patterns, slope + qrs.r, qrs.size);
     if (candidate->odds > 0.0f && candidate->time - shape->rhythm.last >= ECG_QRS_REFRACTORY)
         learn_beat(shape, &qrs, candidate);
     else
         shape->clutter += CLUTTER_RATE * (qrs.size - shape->clutter);
-    return true;
+    return time - shape->last_sign <= SIGN_LASTS;
 }
