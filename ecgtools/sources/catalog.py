@@ -7,6 +7,7 @@ import posixpath
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from ecgtools.errors import EcgError
@@ -30,7 +31,13 @@ _NOT_RECORDINGS = re.compile(r"(readme|licen[cs]e|(sha\d+|md5)sums|changes|notes
 _DATABASE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
 
 
-def find_recordings(sources: Iterable[str | os.PathLike[str]]) -> Iterator[Recording]:
+#: Told the path of each file in a folder that is neither a recording nor a part of one.
+PassedOver = Callable[[str], object]
+
+
+def find_recordings(
+    sources: Iterable[str | os.PathLike[str]], passed_over: PassedOver = lambda path: None
+) -> Iterator[Recording]:
     """Yield the recordings that `sources` name, in order.
 
     This never raises for a bad source: that gives a recording whose `error` is set, so that the
@@ -46,7 +53,7 @@ def find_recordings(sources: Iterable[str | os.PathLike[str]]) -> Iterator[Recor
         if names[name] > 1:
             name = os.path.normpath(text if paths[bare[text]] > 1 else bare[text])
         try:
-            yield from _expand(text, name, alone=len(texts) == 1)
+            yield from _expand(text, name, len(texts) == 1, passed_over)
         except (EcgError, OSError) as error:
             yield _failed(name if os.path.exists(text) else text, text, error)
 
@@ -84,7 +91,7 @@ def recording_files(recording: Recording) -> list[Path]:
     return files
 
 
-def _expand(text: str, name: str, alone: bool) -> Iterator[Recording]:
+def _expand(text: str, name: str, alone: bool, passed_over: PassedOver) -> Iterator[Recording]:
     base, suffix = os.path.splitext(text)
     if text == STDIN:
         yield Recording("stdin", STDIN)
@@ -94,7 +101,7 @@ def _expand(text: str, name: str, alone: bool) -> Iterator[Recording]:
         yield Recording(name, text + HEADER)
     elif os.path.isdir(text):
         found = False
-        for recording in _in_folder(text, "" if alone else _folder_name(name), ()):
+        for recording in _in_folder(text, "" if alone else _folder_name(name), (), passed_over):
             found = True
             yield recording
         if not found:
@@ -194,7 +201,9 @@ def _listed_records(
                 yield error
 
 
-def _in_folder(folder: str, prefix: str, ancestors: tuple[str, ...]) -> Iterator[Recording]:
+def _in_folder(
+    folder: str, prefix: str, ancestors: tuple[str, ...], passed_over: PassedOver
+) -> Iterator[Recording]:
     real = os.path.realpath(folder)
     if real in ancestors:
         return
@@ -208,7 +217,7 @@ def _in_folder(folder: str, prefix: str, ancestors: tuple[str, ...]) -> Iterator
         return
     with os.scandir(folder) as entries:
         visible = sorted((e for e in entries if not e.name.startswith(".")), key=lambda e: e.name)
-    files = _recordings_among(folder, [entry.name for entry in visible if entry.is_file()])
+    files = _recordings_among(folder, [entry.name for entry in visible if entry.is_file()], passed_over)
     stems = Counter(stem(file) for file in files)
     for file in files:
         name = stem(file) if stems[stem(file)] == 1 or file.endswith(HEADER) else file
@@ -216,13 +225,13 @@ def _in_folder(folder: str, prefix: str, ancestors: tuple[str, ...]) -> Iterator
     for child in visible:
         try:
             if child.is_dir():
-                yield from _in_folder(child.path, f"{prefix}{child.name}/", (*ancestors, real))
+                yield from _in_folder(child.path, f"{prefix}{child.name}/", (*ancestors, real), passed_over)
         except (EcgError, OSError) as error:
             yield _failed(prefix + child.name, child.path, error)
 
 
-def _recordings_among(folder: str, files: list[str]) -> list[str]:
-    """Leave out documents, and the segments of multi-segment records."""
+def _recordings_among(folder: str, files: list[str], passed_over: PassedOver) -> list[str]:
+    """Leave out other files, and the segments of multi-segment records."""
     parts: set[str] = set()
     for file in files:
         if file.endswith(HEADER):
@@ -230,17 +239,33 @@ def _recordings_among(folder: str, files: list[str]) -> list[str]:
                 parts.update(companion_files(Path(folder, file)))
             except (EcgError, OSError):
                 continue  # opening it will say what is wrong
-    suffixes = (*EDF_SUFFIXES, *TEXT_SUFFIXES, *STREAM_SUFFIXES)
-    return [
+    found = [
         file
         for file in files
-        if (file not in parts and file.endswith(HEADER))
-        or (file.lower().removesuffix(".gz").endswith(suffixes) and not _NOT_RECORDINGS.match(file))
+        if (file not in parts if file.endswith(HEADER) else _holds_recording(Path(folder, file)))
     ]
+    # Annotation files are named after their record, as in 100.atr and r01.edf.qrs.
+    records = {stem(file) if file.endswith(HEADER) else file for file in found}
+    for file in sorted({*files} - {*found} - parts):
+        if stem(file) not in records:
+            passed_over(os.path.join(folder, file))
+    return found
+
+
+def _holds_recording(path: Path) -> bool:
+    name = path.name.lower().removesuffix(".gz")
+    if name.endswith(".rec"):
+        from ecgtools.formats.input_file import InputFile, Kind
+
+        with suppress(EcgError, OSError), InputFile(path, name) as input_file:
+            return input_file.kind is Kind.EDF
+    return name.endswith((*EDF_SUFFIXES, *TEXT_SUFFIXES, *STREAM_SUFFIXES)) and not _NOT_RECORDINGS.match(
+        name
+    )
 
 
 def _main_file_name(entry: str) -> str:
-    return entry if entry.lower().endswith((*EDF_SUFFIXES, HEADER)) else entry + HEADER
+    return entry if entry.lower().endswith((*EDF_SUFFIXES, ".rec", HEADER)) else entry + HEADER
 
 
 def stem(name: str) -> str:
