@@ -1,10 +1,30 @@
 """How the library tells its user about bad input, doubts and assumptions."""
 
 import warnings
+from collections.abc import Callable
+from contextvars import ContextVar
+
+#: Rewrites warnings for the caller, who may have Python arguments where the text names options.
+wording: ContextVar[Callable[[str], str]] = ContextVar("wording", default=str)
 
 
 class EcgError(Exception):
     """Bad input or a fault. The text is one line: the cause, the place and the remedy."""
+
+
+class CutShortError(EcgError):
+    """A record had no `end`. It is raised after all that came has been dealt with."""
+
+
+class UpstreamError(EcgError):
+    """The stream that was read from `place` bears the mark of a command that failed, for this `reason`."""
+
+    def __init__(self, place: str, command: str, reason: str) -> None:
+        super().__init__(place, command, reason)
+        self.place, self.command, self.reason = place, command, reason
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.command} failed while it wrote this stream: {self.reason}"
 
 
 class EcgWarning(UserWarning):
@@ -16,11 +36,11 @@ class EcgNote(EcgWarning):
 
 
 def warn(text: str) -> None:
-    warnings.warn(text, EcgWarning, stacklevel=2)
+    warnings.warn(wording.get()(text), EcgWarning, stacklevel=2)
 
 
 def note(text: str) -> None:
-    warnings.warn(text, EcgNote, stacklevel=2)
+    warnings.warn(wording.get()(text), EcgNote, stacklevel=2)
 
 
 def printable(text: object) -> str:

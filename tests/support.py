@@ -35,7 +35,10 @@ def environment(**more):
 
 
 def run(script, stdin=b"", code=0, cwd=None, timeout=300, **env):
-    """Run a shell pipeline and check its exit code (None for any). stdout is bytes and stderr is text."""
+    """Run a shell pipeline and check its exit code (None for any). stdout is bytes and stderr is text.
+
+    The line with which a failed command marks its stream is moved from `stdout` to `mark`.
+    """
     done = subprocess.run(
         ["bash", "-o", "pipefail", "-c", script],
         input=stdin,
@@ -44,6 +47,9 @@ def run(script, stdin=b"", code=0, cwd=None, timeout=300, **env):
         timeout=timeout,
         env=environment(**env),
     )
+    last = done.stdout[done.stdout.rfind(b"\n", 0, -1) + 1 :]
+    done.mark = last if last.startswith(b'{"type":"failure",') else b""
+    done.stdout = done.stdout.removesuffix(done.mark)
     done.stderr = done.stderr.decode(errors="replace")
     assert "Traceback" not in done.stderr and ": unexpected " not in done.stderr, done.stderr
     assert code is None or done.returncode == code, done.stderr

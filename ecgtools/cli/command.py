@@ -2,6 +2,8 @@
 
 import gc
 import os
+import re
+import shlex
 import signal
 import sys
 import warnings
@@ -11,12 +13,15 @@ from typing import Any, NoReturn
 import click
 
 from ecgtools import __version__
-from ecgtools.cli import interrupt
-from ecgtools.errors import EcgError, EcgNote, EcgWarning, printable
+from ecgtools.cli import failure, interrupt
+from ecgtools.errors import EcgError, EcgNote, EcgWarning, UpstreamError, printable
 
 EXIT_FAULT, EXIT_USAGE = 1, 2
 EXIT_INTERRUPTED = 128 + signal.SIGINT
 COLLECT_EVERY_OBJECTS = 20_000
+
+#: Commands that people try on a file, and an output that makes ecg-analyze do their job.
+_ANALYZE_OUTPUTS = {"ecg-report": "report.html", "ecg-plot": "picture.png"}
 
 
 class Command(click.Command):
@@ -29,6 +34,35 @@ class Command(click.Command):
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         if self.example:
             formatter.write("\nExample:\n" + "".join(f"  {line}\n" for line in self.example.splitlines()))
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        # This is settled before the options are checked, so that bad usage marks the stream too.
+        words = {word.partition("=")[0] for word in args}
+        writes_stream = any("--binary" in param.opts for param in self.params)
+        whole = not words & {"--only", "--list", "--explain", "--plain"}
+        failure.mark_on_failure(writes_stream and whole, binary=bool(words & {"-b", "--binary"}))
+        given = list(args)
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError:
+            self._refuse_recording(ctx, given)
+            raise
+
+    def _refuse_recording(self, ctx: click.Context, args: list[str]) -> None:
+        """Point the way for someone who has named a recording to a command that reads a stream."""
+        options, extra, _ = self.make_parser(ctx).parse_args(args)
+        if not extra or self.name == "ecg-synth" or any(isinstance(p, click.Argument) for p in self.params):
+            return
+        if not (os.path.exists(extra[0]) or re.search(r"^demo$|\w/\w|\.[A-Za-z]", extra[0])):
+            return
+        source = shlex.quote(extra[0])
+        if self.name in _ANALYZE_OUTPUTS:
+            path = options.get("path")
+            output = shlex.quote(path if isinstance(path, str) else _ANALYZE_OUTPUTS[self.name])
+            remedy = f"use: ecg-analyze {source} -o {output}"
+        else:
+            remedy = f"start the pipe with ecg-fetch {source}, or use ecg-analyze {source}"
+        raise click.UsageError(f"this command reads a stream on stdin, not a file; {remedy}", ctx)
 
     def invoke(self, ctx: click.Context) -> Any:
         # Click would print a blank line for Ctrl-C, and exit 1 for a closed pipe.
@@ -60,6 +94,9 @@ class Command(click.Command):
         except Exception as error:
             if os.environ.get("ECGTOOLS_DEBUG"):
                 raise
+            if isinstance(error, UpstreamError) and failure.already_told(error):
+                failure.mark(error.command, printable(error.reason))
+                _leave(EXIT_INTERRUPTED if interrupt.seen() else EXIT_FAULT)
             self._fail(describe(error), EXIT_FAULT)
         _leave(EXIT_INTERRUPTED if interrupt.seen() else code if isinstance(code, int) else 0)
 
@@ -67,6 +104,7 @@ class Command(click.Command):
         if interrupt.seen():
             _leave(EXIT_INTERRUPTED)
         self._say(text)
+        failure.mark(str(self.name), printable(text))
         _leave(code)
 
     def _show_warning(self, message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
@@ -80,6 +118,9 @@ class Group(Command, click.Group):
     """A command with subcommands, each of which takes an `example` too."""
 
     command_class = Command
+
+    def _refuse_recording(self, ctx: click.Context, args: list[str]) -> None:
+        """A group's extra arguments are its subcommand's."""
 
 
 def command(example: str, cls: type[Command] = Command) -> Callable[[Callable[..., Any]], Any]:

@@ -8,11 +8,12 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import BinaryIO
 
-from ecgtools.cli import interrupt
+from ecgtools.cli import failure, interrupt
 from ecgtools.cli.options import Output
 from ecgtools.errors import EcgError
 from ecgtools.stream.messages import Message
-from ecgtools.stream.reader import CHUNK_BYTES, Reader
+from ecgtools.stream.only import checking_types
+from ecgtools.stream.reader import CHUNK_BYTES, Reader, raising_failure
 from ecgtools.stream.records import EMPTY_INPUT
 from ecgtools.stream.writer import write
 
@@ -26,6 +27,7 @@ def read_stdin(before: str = "ecg-fetch") -> Iterator[Message]:
 
 def run_source(messages: Iterable[Message], output: Output) -> None:
     """Write a source's messages, each as soon as it is made."""
+    messages = raising_failure(messages, "the source")  # it may be a saved stream
     _emit(messages, _stdout(), output, bool(output.binary), flush_each=True)
 
 
@@ -53,8 +55,11 @@ def _stdin_reader(before: str) -> Reader:
 
 
 def _until_end(reader: Reader) -> Iterator[Message]:
-    yield from reader
-    interrupt.input_ended()
+    def whole() -> Iterator[Message]:
+        yield from reader
+        interrupt.input_ended()
+
+    return raising_failure(whole(), "stdin")
 
 
 def _stdout() -> BinaryIO:
@@ -70,6 +75,8 @@ def _stdout() -> BinaryIO:
 def _emit(
     messages: Iterable[Message], stdout: BinaryIO, output: Output, binary: bool, flush_each: bool
 ) -> None:
+    failure.mark_on_failure(output.only is None or "failure" in output.only, binary=binary)
+    messages = checking_types(messages, output.only)
     if not stdout.isatty():
         write(messages, stdout, binary, output.only, flush_each)
     elif output.binary is False or output.only:

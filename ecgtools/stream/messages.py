@@ -21,6 +21,12 @@ MAX_LEADS = 64
 MIN_FS_HZ, MAX_FS_HZ = 1, 50_000
 MAX_GAP_S = 7 * 86_400
 
+#: The types that the toolbox writes. A stream may hold others.
+TYPES = (
+    *("header", "samples", "annotation", "beat", "window", "onset", "episode", "hrv", "segment", "spikes"),
+    *("notice", "frame", "summary", "end", "failure"),
+)
+
 
 def lead(name: str = "ECG", units: str = "adu", gain: float = 1, baseline: int = 0) -> dict[str, Any]:
     """Describe a lead: physical value = (integer - baseline) / gain. `adu` means uncalibrated counts."""
@@ -60,6 +66,11 @@ def closing(record: str, fs: float, count: int) -> list[Message]:
         {"type": "summary", "record": record, "duration": seconds(count, fs)},
         {"type": "end", "record": record, "samples": count},
     ]
+
+
+def failure(command: str, text: str) -> Message:
+    """The mark of a command that has failed and told the user so."""
+    return {"type": "failure", "command": command, "message": text}
 
 
 def with_history(head: Message, stage: str, **settings: Any) -> Message:

@@ -1,10 +1,10 @@
 """Read a stream in either encoding, or in both, as `cat` may have joined them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import BinaryIO
 
 from ecgtools import _core
-from ecgtools.errors import EcgError
+from ecgtools.errors import EcgError, UpstreamError
 from ecgtools.stream import frames, ndjson
 from ecgtools.stream.checks import Checker
 from ecgtools.stream.messages import Message
@@ -87,6 +87,18 @@ class Reader:
                 self._count -= 1
                 break
             del buffer[:at]
+
+
+def raising_failure(messages: Iterable[Message], place: str) -> Iterator[Message]:
+    """Keep back the mark of a failed command, and raise it as UpstreamError after all the other messages."""
+    failure = None
+    for message in messages:
+        if message["type"] == "failure" and "command" in message:
+            failure = failure or message
+        else:
+            yield message
+    if failure:
+        raise UpstreamError(place, str(failure["command"]), str(failure.get("message", "")))
 
 
 def _parse_line(line: bytearray) -> Message | None:

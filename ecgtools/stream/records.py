@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from ecgtools.errors import EcgError, warn
+from ecgtools.errors import CutShortError, EcgError, warn
 from ecgtools.stream.messages import Message, seconds
 
 EMPTY_INPUT = "the input is empty; put a source such as ecg-fetch before this command"
@@ -132,7 +132,7 @@ def _split(messages: Iterable[Message]) -> Iterator[Record | Message]:
             message = next(rest, None)
     if cut:
         others = f" (and {len(cut) - 1} more)" if len(cut) > 1 else ""
-        raise EcgError(
+        raise CutShortError(
             f"{cut[0].name}{others} was cut short: no end after {cut[0].count} samples; "
             "check the command or file that it came from"
         )

@@ -78,7 +78,7 @@ def test_unplugging_ends_the_record_and_names_the_option(device, listen):
     device.send(TEXT)
     device.unplug()
     stream, stderr = listener.result(code=1)
-    assert present(stream) == VALUES and stream[-1]["type"] == "end"
+    assert present(stream) == VALUES and [m["type"] for m in stream[-2:]] == ["end", "failure"]
     assert "--reconnect" in stderr
 
 

@@ -99,6 +99,19 @@ def test_silence_is_a_gap_but_a_delayed_burst_is_not():
     assert missing_seconds(play(late, fs=250)[0]) == 0
 
 
+@pytest.mark.parametrize("garbage", [b"\xf8\x80\x00\n", b"\xf8\x80\x00\xfe", b"x~{\n"])
+def test_a_second_of_garbage_is_a_gap_of_a_second_and_no_wrong_rate(garbage):
+    stream, said, _ = play(sketch(0, 5) + sketch(5, 6, line=garbage) + sketch(6, 12), fs=250)
+    lost = np.flatnonzero(signal_of(stream) == MISSING) / 250
+    assert (lost[0], lost[-1], len(signal_of(stream)) / 250) == pytest.approx((5, 6, 12), abs=0.02)
+    assert "garbage" in said and "--fs" not in said
+
+
+def test_status_lines_among_the_samples_are_no_gap():
+    stream, _, _ = play([(t, data + b"bpm is 70\n") for t, data in sketch(0, 9)], fs=250)
+    assert missing_seconds(stream) == 0
+
+
 @pytest.mark.parametrize("loss", [UNPLUGGED, OVERRUN])
 def test_a_loss_is_a_gap_of_its_length(loss):
     script = sketch(0, 2) + [(2, b"51"), (2.1, loss), (5, loss), (5.01, b"2\n")] + sketch(5, 6)

@@ -14,6 +14,7 @@ from ecgtools.stream.messages import MISSING, Message
 QUIET_S = 0.3  # after which lines held back to learn the layout are let go
 LEAD_OFF_SLACK_S = 0.5  # many sketches print "!" less often than samples
 SILENCE_S = 1.5  # a longer wait for samples is a gap, not a delay
+GARBLED_S = 0.2  # a wait that lines without samples have filled is a gap much sooner
 MAX_COUNT = 2**31 - 1
 MAX_STRANGE_LINES = 200  # in a row
 
@@ -30,11 +31,14 @@ class SketchReader:
         self._last_data_at = 0.0
         self._lead_off = False
         self._skipped_before = 0  # lines, up to the last sample
+        self._garbage_gap = False  # whether a gap for garbage is open
 
     def feed(self, data: bytes, at: float) -> None:
         if data:
             self._last_data_at = at
-            self._record(self.decoder.feed(data), at)
+            rows = self.decoder.feed(data)
+            self._mark_garbage(at - len(rows) / (self._options.fs or 1))
+            self._record(rows, at)
             self._warn_of_strangers()
         elif at - self._last_data_at > QUIET_S:
             self._record(self.decoder.flush(), self._last_data_at)
@@ -51,10 +55,20 @@ class SketchReader:
         count = self.decoder.skipped
         return f"skipped {count} line{'s' * (count > 1)} with no sample" if count else ""
 
+    def _mark_garbage(self, until: float) -> None:
+        """Make a gap of the time in which bytes came that held no samples."""
+        garbled = self.decoder.skipped > self._skipped_before or self.decoder.in_garbage
+        if not self._garbage_gap and garbled and self._layout and self._unfilled(until) > GARBLED_S:
+            self._garbage_gap = True
+            self._recorder.warn(f"{self._port} sent garbage in place of samples; marked as a gap", "garbage")
+        if self._garbage_gap:
+            self._recorder.gap_until(self._recorder.filled_to + self._unfilled(until))
+            self._gauge.restart()
+
     def _record(self, rows: list[Row], at: float) -> None:
         if not rows:
             return
-        self._skipped_before = self.decoder.skipped
+        self._skipped_before, self._garbage_gap = self.decoder.skipped, False
         recorder, fs = self._recorder, self._options.fs
         if fs is None:
             raise EcgError(

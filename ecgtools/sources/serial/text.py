@@ -58,6 +58,11 @@ class TextDecoder:
         self._lead_off_lines = 0
         self._joined_midway = True
 
+    @property
+    def in_garbage(self) -> bool:
+        """Whether the line that has begun cannot become one with a sample."""
+        return len(self._partial) > MAX_LINE_BYTES or _NOT_TEXT.search(self._partial) is not None
+
     def feed(self, data: bytes) -> list[Row]:
         """The rows that `data` completes. The first few are held back to learn the layout."""
         rows: list[Row] = []
