@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Ring the terminal's bell and print a line when VT, AF or a pause shows in a live ECG.
+# Ring the terminal's bell and print a line when VF, asystole, VT, AF or a pause shows in a live ECG.
 # The arguments are the command that supplies it:
 #
 #   examples/live-alert.sh ecg-serial /dev/ttyACM0 --fs 250 --reconnect
@@ -13,8 +13,8 @@ if [ $# = 0 ]; then
     exit 2
 fi
 
-# VT and AF may go on for a long time, so their onset is what counts. A pause is known only once it is over.
-wanted='^\{"type":"onset",.*"label":"(VT|AF)"|^\{"type":"episode",.*"label":"pause"'
+# Most of these may go on for a long time, so their onset is what counts. A pause is known only once it is over.
+wanted='^\{"type":"onset",.*"label":"(VF|asystole|VT|AF)"|^\{"type":"episode",.*"label":"pause"'
 fields='"t":([0-9.]+),.*"label":"([A-Za-z]+)"'
 
 "$@" | ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm --json --only onset,episode |

@@ -1,20 +1,34 @@
 """Tell the caller of each recording as it is done."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
+from pathlib import Path
 
+from ecgtools.batch.urgency import priority
 from ecgtools.errors import printable, warn
+from ecgtools.stream import ndjson
 from ecgtools.stream.messages import Message
 from ecgtools.stream.writer import write
+from ecgtools.views import findings
+from ecgtools.views.marks import span_of
+from ecgtools.views.times import Times
+from ecgtools.views.trends import Episodes
+from ecgtools.views.words import span_look
+
+DESCRIBED_FINDINGS = 2  # the rest are only named
 
 _ERASE_LINE = "\r\x1b[K"
 
 
 @contextmanager
-def announcer(readable: bool) -> Iterator[Callable[[Message], None]]:
-    """Lines for people, or NDJSON. A terminal that does not get the lines gets a running count."""
+def announcer(readable: bool, folder: Path | None = None) -> Iterator[Callable[[Message], None]]:
+    """Lines for people, or NDJSON. A terminal that does not get the lines gets a running count.
+
+    With the output `folder`, the lines give the times of the findings and the path of the report.
+    """
     counting = sys.stderr.isatty() and not sys.stdout.isatty()
     done = count(1)
 
@@ -25,12 +39,13 @@ def announcer(readable: bool) -> Iterator[Callable[[Message], None]]:
     def announce(message: Message) -> None:
         show_count("")
         if readable:
-            print(printable(f"{message['record']}: {_outcome(message)}"), flush=True)
+            print(printable(f"{message['record']}: {_outcome(message, folder)}"), flush=True)
         else:
             write([message], sys.stdout.buffer)
-            if message["type"] == "error":
-                named = message["message"].startswith((message["record"] + ":", message["source"]))
-                warn(message["message"] if named else f"{message['record']}: {message['message']}")
+        fault = message["message"] if message["type"] == "error" else message.get("cut_short")
+        if fault and not (readable and sys.stdout.isatty() and message["type"] == "error"):
+            named = fault.startswith((message["record"] + ":", message["source"]))
+            warn(fault if named else f"{message['record']}: {fault}")
         show_count(f"{next(done)} screened")
 
     try:
@@ -39,11 +54,26 @@ def announcer(readable: bool) -> Iterator[Callable[[Message], None]]:
         show_count("")
 
 
-def _outcome(message: Message) -> str:
+def _outcome(message: Message, folder: Path | None) -> str:
     if message["type"] != "summary":
         return f"{message['type']}: {message['message']}"
-    findings = ", ".join(f"{label} {message['episodes'][label]}" for label in message["findings"])
-    alert = "ALERT, " if "alert" in message else ""
-    return (
-        f"{alert}{message['verdict']}{f' ({findings})' if findings else ''}, {message['usable']:.0%} usable"
-    )
+    first = ("ALERT, " if "alert" in message else "") + findings.priority_words(priority(message))
+    described = _described(folder / message["events"]) if folder and message["findings"] else []
+    parts = [first, *(described or message["findings"])]
+    parts.append(findings.outcome(message, whole="cut_short" not in message).capitalize())
+    if folder and message.get("page") and "alert" in message:
+        parts.append(f"See {os.path.abspath(folder / message['page'])}")
+    return ". ".join(parts)
+
+
+def _described(events: Path) -> list[str]:
+    episodes: dict[str, Episodes] = {}
+    with suppress(OSError, ValueError), events.open("rb") as file:
+        header = ndjson.decode(file.readline())
+        for message in (ndjson.decode(line) for line in file if line.startswith(b'{"type":"episode"')):
+            span = span_of(message, header["fs"])
+            episodes.setdefault(span.label, Episodes()).add(span)
+    kinds = [(span_look(label).name, each) for label, each in findings.by_urgency(episodes)]
+    parts = [f"{name}: {findings.describe(each, Times(header))}" for name, each in kinds[:DESCRIBED_FINDINGS]]
+    others = ", ".join(name.lower() for name, _ in kinds[DESCRIBED_FINDINGS:])
+    return [*parts, f"Also {others}"] if others else parts

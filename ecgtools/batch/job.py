@@ -136,7 +136,10 @@ def _screen(job: Job) -> Message:
     stem.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(f"{stem}{EVENTS_SUFFIX}") as path:
         with path.open("wb") as file:
-            write(events.pick(analysed), file)
+            try:
+                write(events.pick(analysed), file)
+            except EcgError as error:
+                events.keep_readable_part(error)
         events.write_page(Path(f"{stem}{PAGE_SUFFIX}"))
     return events.summary
 
@@ -147,7 +150,16 @@ class _Events:
     def __init__(self, name: str, report: bool) -> None:
         self._name, self._report = name, report
         self._overview: Overview | None = None
+        self._whole = False
         self.summary: Message = {}
+
+    def keep_readable_part(self, error: EcgError) -> None:
+        """A recorder whose battery died still has findings. With nothing analysed, raise the error."""
+        if self._whole or not self.summary.get("duration") or "verdict" not in self.summary:
+            raise error
+        self.summary = {**self.summary, "cut_short": _encodable(str(error))}
+        if self._overview is not None:
+            self._overview.finish()
 
     def pick(self, messages: Iterable[Message]) -> Iterator[Message]:
         for message in messages:
@@ -158,6 +170,7 @@ class _Events:
                 self._overview.add(message)
             if kind == "summary":
                 self.summary = message
+            self._whole |= kind == "end"
             if kind != "samples":
                 yield message
 
@@ -171,6 +184,7 @@ class _Events:
 
     def _begin(self, header: Message) -> None:
         if self.summary:
+            self.summary = {}
             raise EcgError(f"{self._name} holds several records; save each to a file of its own")
         if self._report:
             from ecgtools.views.overview import Overview

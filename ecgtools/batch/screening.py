@@ -12,7 +12,7 @@ from ecgtools.batch import changes, folder
 from ecgtools.batch.job import Job, Outcome, Settings, failed, pending
 from ecgtools.batch.state import Entry, State, open_state
 from ecgtools.batch.table import write_table
-from ecgtools.batch.urgency import alerts_in
+from ecgtools.batch.urgency import alerts_in, priority
 from ecgtools.formats.recording import Recording
 from ecgtools.sources import physionet
 from ecgtools.sources.catalog import DEMO, find_recordings
@@ -158,7 +158,10 @@ class _Run:
         if kind != "summary":
             folder.remove_outputs(self._folder, stem)
         done = kind == "summary"
-        entry = Entry(source, stem, stamp, outcome.digest, self._recipe if done else "", outcome.message)
+        # Like any failure, one that was cut short is tried again by each run.
+        failure = kind == "error" or "cut_short" in outcome.message
+        recipe = self._recipe if done and not failure else ""
+        entry = Entry(source, stem, stamp, outcome.digest, recipe, outcome.message)
         entry = entry._replace(has_page=done and self._request.report)
         if earlier and done and earlier.message == entry.message:
             entry = entry._replace(alerted=earlier.alerted)
@@ -166,7 +169,7 @@ class _Run:
             self._state.remove(source)
         else:
             self._state.put(entry)
-        self._failures += kind == "error"
+        self._failures += failure
         self._tell(entry)
 
     def _recall(self, entry: Entry) -> None:
@@ -192,6 +195,7 @@ def _row(entry: Entry) -> Message:
     """The entry's message, with where the recording came from and where its outputs are."""
     row = {**entry.message, "source": entry.source.encode(errors="backslashreplace").decode()}
     if row["type"] == "summary":
+        row["priority"] = priority(row)
         row["events"] = entry.stem + folder.EVENTS_SUFFIX
         row["page"] = entry.stem + folder.PAGE_SUFFIX if entry.has_page else None
     return row

@@ -111,4 +111,12 @@ def _connect(path: Path) -> sqlite3.Connection:
         raise EcgError(f"{path} was written by a newer release; upgrade, or give -o another folder")
     if version < VERSION:
         connection.executescript(f"BEGIN; {_SCHEMA}; PRAGMA user_version = {VERSION}; COMMIT;")
+    _rank_again(connection)
     return connection
+
+
+def _rank_again(connection: sqlite3.Connection) -> None:
+    """An earlier release ranked its rows on another scale."""
+    connection.create_function("rank_of", 1, lambda message: urgency(json.loads(message))[0])
+    with connection:
+        connection.execute("UPDATE recordings SET rank = rank_of(message) WHERE rank != rank_of(message)")

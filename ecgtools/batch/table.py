@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ecgtools.analysis.rhythm.labels import URGENCY
+from ecgtools.batch.urgency import priority
 from ecgtools.errors import inert_cell
 from ecgtools.files import atomic_path
 from ecgtools.stream.messages import Message
@@ -13,7 +14,13 @@ _MEASURES = (
     *("duration", "usable", "beats", "hr_min", "hr_mean", "hr_max"),
     *("af_burden", "v_burden", "s_burden", "longest_pause"),
 )
-COLUMNS = ("record", "verdict", "findings", *_MEASURES, *URGENCY, "source", "events", "page", "notes")
+#: Scripts count on each column's place, so a new one goes last, even if it counts episodes.
+COLUMNS = (
+    *("record", "verdict", "findings", *_MEASURES),
+    *("VT", "pause", "AF", "SVT", "bradycardia", "tachycardia", "couplet", "bigeminy", "trigeminy", "noise"),
+    *("source", "events", "page", "notes"),
+    *("priority", "VF", "asystole", "cut_short"),
+)
 
 
 def write_table(rows: Iterable[Message], path: Path) -> None:
@@ -28,6 +35,7 @@ def write_table(rows: Iterable[Message], path: Path) -> None:
 
 def _cells(row: Message) -> Message:
     if row["type"] == "error":
-        return {**row, "verdict": "error", "notes": row["message"]}
+        return {**row, "verdict": "error", "notes": row["message"], "priority": priority(row)}
     counts = {label: row["episodes"].get(label, 0) for label in URGENCY}
-    return {**row, **counts, "findings": " ".join(row["findings"]), "notes": " | ".join(row.get("notes", ()))}
+    words = {"findings": " ".join(row["findings"]), "notes": " | ".join(row.get("notes", ()))}
+    return {**row, **counts, **words, "priority": priority(row)}

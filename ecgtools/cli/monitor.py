@@ -28,9 +28,10 @@ from ecgtools.cli.pipe import read_stdin
 )
 @click.option("--plain", is_flag=True, help="Print lines even on a terminal.")
 def main(lead: str | None, speed: float | None, plain: bool) -> None:
-    """Watch a stream live: the waveform, heart rate, beat labels, counts, lead state and recent events.
+    """Show a stream live: the waveform, heart rate, beat labels, counts, lead state and recent events.
 
-    Keys: q quits, space freezes the waveform, + and - zoom. Put ecg-rhythm before it to see episodes.
+    Keys: q quits, space freezes the waveform, + and - zoom. Put ecg-rhythm before it to see episodes;
+    the latest one of the highest priority stays on the top line.
     When stdout is not a terminal, it prints a line for each beat and event instead.
 
     This is a research tool. It has no alarms and must not watch over a patient.

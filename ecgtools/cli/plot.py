@@ -7,8 +7,7 @@ import click
 from ecgtools.cli.command import command
 from ecgtools.cli.options import TIME
 from ecgtools.cli.pipe import read_stdin
-
-KINDS = ("auto", "strips", "overview", "tachogram", "poincare", "spikes")
+from ecgtools.views.words import PICTURE_KINDS
 
 
 @command(
@@ -27,7 +26,7 @@ KINDS = ("auto", "strips", "overview", "tachogram", "poincare", "spikes")
 )
 @click.option("--from", "since", type=TIME, help="Start at this time, such as 90 or 1:30.")
 @click.option("--to", "until", type=TIME, help="Stop at this time.")
-@click.option("--kind", type=click.Choice(KINDS), default="auto", help="What to draw; see above.")
+@click.option("--kind", type=click.Choice(PICTURE_KINDS), default="auto", help="What to draw; see above.")
 @click.option(
     "--lead",
     "leads",

@@ -26,7 +26,7 @@ def _alert_names(ctx: click.Context, param: click.Parameter, texts: tuple[str, .
     return tuple(known[word.lower()] for word in words)
 
 
-@command(example="ecg-screen ~/incoming -o ~/screened --report --alert 'AF,VT,pause'")
+@command(example="ecg-screen ~/incoming -o ~/screened --report --alert high")
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True, type=click.Path(readable=False))
 @click.option(
     "-o",
@@ -43,7 +43,8 @@ def _alert_names(ctx: click.Context, param: click.Parameter, texts: tuple[str, .
     metavar="NAMES",
     multiple=True,
     callback=_alert_names,
-    help="Exit 3 on these episodes, such as AF,VT,pause, or on the verdict abnormal or unreadable.",
+    help="Exit 3 on the priority critical or high (which takes in critical), on these episodes, such as "
+    "AF,VT,pause, or on the verdict abnormal or unreadable.",
 )
 @click.option("--all", "announce_all", is_flag=True, help="Print, and alert on, unchanged recordings too.")
 @click.option("-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Processes. Default: one a core.")
@@ -52,6 +53,7 @@ def _alert_names(ctx: click.Context, param: click.Parameter, texts: tuple[str, .
     "--settle", type=TIME, default=2, help="Read a file once it has been left alone this long. Default: 2 s."
 )
 @click.option("--json", is_flag=True, help="Write NDJSON, even to a terminal.")
+@click.option("--plain", is_flag=True, help="Write a readable line for each recording, even to a file.")
 @click.option(
     "--lead", metavar="LEAD", help="The lead, by name or number from 0. Default: the first ECG lead."
 )
@@ -73,6 +75,7 @@ def main(
     scheduler: str | None,
     settle: float,
     json: bool,
+    plain: bool,
     lead: str | None,
     fs: float | None,
     units: str | None,
@@ -83,11 +86,14 @@ def main(
     """Screen many recordings, from cron or on a cluster.
 
     Each SOURCE, as for ecg-fetch, goes through ecg-filter, ecg-peaks, ecg-rr, ecg-classify and ecg-rhythm.
-    DIR gets each recording's events, and summary.csv with the most urgent recording first.
+    DIR gets each recording's events, and summary.csv in order of priority.
 
     Only what is new or changed is done: a recording, a model or an option. Each such recording gets one
     line on stdout: its summary, an error, or pending if it is still being written. A run that was killed
     is finished by the next, and a second run on the same DIR waits for the first.
+
+    A file that breaks off gets the findings and alerts of its readable part, marked as cut short, and counts
+    as failed. --alert VT also fires on VF, --alert pause on asystole, and --alert unreadable on both.
 
     The exit status is 1 if any recording failed, else 3 if --alert matched something new, else 0.
     """
@@ -95,6 +101,8 @@ def main(
         raise click.UsageError("stdin cannot be screened; save it to a file")
     if jobs and scheduler:
         raise click.UsageError("--jobs and --scheduler exclude each other")
+    if json and plain:
+        raise click.UsageError("--json and --plain exclude each other")
     # The matrices are tiny, and each core has a process of its own.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from ecgtools.batch import cluster, pool
@@ -108,6 +116,6 @@ def main(
     runner: Runner = partial(pool.run_in_processes, processes=jobs or pool.available_cores())
     if scheduler:
         runner = partial(cluster.run_on_cluster, address=scheduler)
-    with announcer(readable=sys.stdout.isatty() and not json) as announce:
+    with announcer(plain or (sys.stdout.isatty() and not json), request.output) as announce:
         result = screen(sources, request, runner, announce)
     return EXIT_FAULT if result.failures else EXIT_ALERT if result.alerts else 0

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ecgtools.analysis.rhythm.labels import PRIORITIES
 from ecgtools.views.marks import Beat, Span
 from ecgtools.views.ring_buffer import RingBuffer, Strip
 from ecgtools.views.trends import PAUSE_S, Tally
@@ -38,7 +39,9 @@ class Highlights:
             centre = (span.t + span.end) / 2
         else:
             centre = span.t + self._strip_s * (0.5 - LEAD_IN_SHARE)
-        self._offer(self._episodes, span.label, (span.seconds,), centre, title)
+        self._offer(
+            self._episodes, span.label, (-PRIORITIES.index(span.priority), span.seconds), centre, title
+        )
 
     def offer_beats(self, beats: list[Beat], centre: float, *, near_noise: bool) -> None:
         """Consider a few seconds of usable signal."""
@@ -87,7 +90,9 @@ class Highlights:
             if fastest < -slowest * RATE_SPREAD:
                 hidden += [FASTEST, SLOWEST]
         urgency = {label: rank for rank, label in enumerate(SPAN_LOOKS)}
-        labels = sorted(self._episodes, key=lambda label: urgency.get(label, len(urgency)))
+        labels = sorted(
+            self._episodes, key=lambda label: (-self._episodes[label][0][0], urgency.get(label, len(urgency)))
+        )
         kinds = sorted(self._beats, key=lambda kind: (kind != "V", kind != "S", kind))
         chosen = [self._episodes[label][1]._replace(episode=label) for label in labels if label != "noise"]
         chosen += [self._beats[kind][1] for kind in kinds]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ecgtools.analysis.aami import BEAT_CLASS
+from ecgtools.analysis.rhythm.labels import PRIORITIES, priority_of
 from ecgtools.stream.messages import Message
 from ecgtools.views.words import BEAT_LOOKS, NORMAL, UNLABELLED, shown
 
@@ -35,6 +36,7 @@ class Span(NamedTuple):
     label: str
     hr: float | None = None
     beats: float | None = None
+    priority: str = "none"
 
     @property
     def seconds(self) -> float:
@@ -88,7 +90,26 @@ def span_of(message: Message, fs: float) -> Span:
     t = time_of(message, fs)
     end = math.inf if message["type"] == "onset" else max(number(message, "end") or t, t)
     label = shown(message.get("label", message["type"]), MAX_LABEL_CHARS)
-    return Span(t, end, label, number(message, "hr"), number(message, "beats"))
+    hr, priority = number(message, "hr"), message.get("priority")
+    if priority not in PRIORITIES:
+        priority = (
+            "none"
+            if message["type"] == "window"
+            else priority_of(label, end - t if end < math.inf else 0, hr)
+        )
+    return Span(t, end, label, hr, number(message, "beats"), str(priority))
+
+
+def leads_used(header: Message) -> list[int]:
+    """The leads that the analysis reads: those that ecg-peaks fused, or else the first."""
+    count = len(header["leads"])
+    for step in reversed(header["history"]):
+        if isinstance(step, dict) and step.get("stage") == "peaks":
+            fused = step.get("fuse")
+            if isinstance(fused, list) and (used := [i for i in fused if type(i) is int and 0 <= i < count]):
+                return used
+            break
+    return [0] if count else []
 
 
 def mean_rate(beats: Iterable[Beat]) -> float | None:

@@ -10,10 +10,11 @@ from ecgtools.analysis.hrv import Variability
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
 from ecgtools.views.highlights import MAX_KINDS, Highlights
-from ecgtools.views.marks import Beat, Span, beat_of, reference_of, span_of
+from ecgtools.views.marks import Beat, Span, beat_of, leads_used, reference_of, span_of
 from ecgtools.views.ring_buffer import RingBuffer, Strip, choose_leads
+from ecgtools.views.times import Times
 from ecgtools.views.trends import RUNNING_INTERVALS, Bins, Episodes, Intervals, Tally
-from ecgtools.views.words import NORMAL, UNLABELLED, shown
+from ecgtools.views.words import BEATLESS, NORMAL, UNLABELLED, shown
 
 TILE_S = 10  # the stretch that is counted at once
 PATIENCE_S = 900  # how long a tile waits for the beats and episodes that concern it
@@ -43,6 +44,7 @@ class Overview:
     ) -> None:
         self.header = header
         self.name = shown(header["record"])
+        self.times = Times(header)
         self.summary: Message = {}
         self.complete = False  # whether the record's `end` came
         self.ring = RingBuffer(header["fs"], choose_leads(header, leads, most_leads), RING_S)
@@ -60,7 +62,7 @@ class Overview:
         self._reference: defaultdict[int, list[Beat]] = defaultdict(list)
         self._spans: defaultdict[int, list[Span]] = defaultdict(list)
         self._tiles: set[int] = set()
-        self._noise: list[Span] = []
+        self._noise: list[Span] = []  # and VF, whose waves are no beats either
         self._last_reference: Beat | None = None
 
     @property
@@ -75,6 +77,12 @@ class Overview:
     def from_reference(self) -> bool:
         """Whether the numbers are the reference annotations', for want of our own beats."""
         return bool(self.ring.reference) and not self.ring.beats
+
+    @property
+    def analysed_leads(self) -> list[str]:
+        """The names of the leads in which beats were looked for."""
+        used = leads_used(self.header) if self.has_passed("peaks") else []
+        return [shown(self.header["leads"][index]["name"], 24) for index in used]
 
     def has_passed(self, stage: str) -> bool:
         return any(isinstance(step, dict) and step.get("stage") == stage for step in self.header["history"])
@@ -96,18 +104,22 @@ class Overview:
                 self._reference[self._tile(reference.t)].append(reference)
         elif kind == "episode" or (kind == "window" and message.get("label") != "normal"):
             self._add_span(span_of(message, fs), is_window=kind == "window")
-        elif kind == "onset" and message.get("label") == "noise":
+        elif kind == "onset" and message.get("label") in BEATLESS:
             self._noise.append(span_of(message, fs))
         elif kind == "summary":
             self.summary = message
         elif kind == "end":
             self.complete = True
-            self._count_before(math.inf)
+            self.finish()
+
+    def finish(self) -> None:
+        """Count all that still waits. A record with no `end` needs this."""
+        self._count_before(math.inf)
 
     def close(self, record: Record) -> None:
         """Finish a record that was read through `records`, whole or cut short."""
         self.summary, self.complete = record.summary, record.end is not None
-        self._count_before(math.inf)
+        self.finish()
 
     def stop_at(self, t: float) -> None:
         """Ignore all from `t` on, which also keeps what came before on the ring."""
@@ -147,8 +159,8 @@ class Overview:
             return
         if is_window and self.has_passed("rhythm"):
             return  # ecg-rhythm has weighed the windows, and its episodes are the last word
-        if span.label == "noise":
-            self._noise = [noise for noise in self._noise if noise.end < math.inf] + [span]
+        if span.label in BEATLESS:
+            self._noise = [s for s in self._noise if s.end < math.inf or s.label != span.label] + [span]
         if span.label not in self.episodes and len(self.episodes) >= MAX_KINDS:
             return
         self.episodes.setdefault(span.label, Episodes()).add(span)

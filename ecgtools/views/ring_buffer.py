@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ecgtools.formats.leads import MILLIVOLTS_PER_UNIT, find_leads, standard_units
 from ecgtools.stream.messages import MISSING, Message
-from ecgtools.views.marks import Beat, Span
+from ecgtools.views.marks import Beat, Span, leads_used
 from ecgtools.views.words import shown
 
 MAX_EVENTS_PER_S = 6  # above any heart's rate
@@ -42,7 +42,7 @@ class Strip(NamedTuple):
 
 
 def choose_leads(header: Message, wanted: Sequence[str], most: int) -> list[Lead]:
-    """The leads that `wanted` gives by name or by number from 0, else the first `most`."""
+    """The leads that `wanted` names or numbers. By default up to `most`, of the fused ones if any were."""
     leads = []
     for position, lead in enumerate(header["leads"]):
         millivolts = MILLIVOLTS_PER_UNIT.get(standard_units(lead["units"]))
@@ -52,7 +52,9 @@ def choose_leads(header: Message, wanted: Sequence[str], most: int) -> list[Lead
     if list(wanted) == ["all"]:
         return leads
     names = [lead["name"] for lead in header["leads"]]
-    return [leads[i] for word in wanted for i in find_leads(names, word, header["record"])] or leads[:most]
+    chosen = [i for word in wanted for i in find_leads(names, word, header["record"])]
+    used = leads_used(header)
+    return [leads[i] for i in chosen or (used if len(used) > 1 else range(len(leads)))[:most]]
 
 
 class RingBuffer:

@@ -4,48 +4,190 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ecgtools.errors import printable
+from ecgtools.errors import EcgError, printable
 from ecgtools.stream.messages import Message
+from ecgtools.views import findings
+from ecgtools.views.marks import leads_used, number, span_of
+from ecgtools.views.times import Times
+from ecgtools.views.trends import Episodes
+from ecgtools.views.words import HRV_MEASURES, beat_look, counted, length, percent, span_look
 
-_SHOWN_ELSEWHERE = ("type", "record")
-_COUNTED_ELSEWHERE = ("header", "samples", "beat", "summary", "end")
+HINT = "Pipe or redirect this command, or add --json, for the stream itself."
+MAX_KINDS = 24
+MIN_NAME_COLUMNS = 10
+
+Row = tuple[str, str]
+
+_UNCOUNTED = ("samples", "beat", "onset", "episode", "window", "segment", "end")
+#: The summary's fields that get words of their own. Any other is shown by its name.
+_WORDED = (
+    *(
+        "type",
+        "record",
+        "duration",
+        "verdict",
+        "priority",
+        "findings",
+        "episodes",
+        "episode_seconds",
+        "usable",
+    ),
+    *("hr", "hr_mean", "hr_min", "hr_min_t", "hr_max", "hr_max_t", "longest_pause", "hrv"),
+    *("beats", "labels", "premature", "af_burden", "v_burden", "s_burden"),
+)
+_NAMES = {
+    "synops": "Synaptic operations",
+    "stopped": "Beats that needed one stage",
+    "abnormal": "Abnormal beats",
+    "spikes": "Spike messages",
+}
 
 
-def summary_lines(messages: Iterable[Message]) -> Iterator[str]:
-    counts: Counter[str] = Counter()
-    for message in messages:
+def summary_lines(messages: Iterable[Message], hint: str = HINT) -> Iterator[str]:
+    """Each record's title as it starts, and its rows as it ends or is cut short."""
+    record: RecordSummary | None = None
+    try:
+        for message in messages:
+            if message["type"] == "header":
+                yield from record.lines() if record else ()
+                record = RecordSummary(message)
+                yield record.title()
+            elif record:
+                record.add(message)
+                if record.whole:
+                    yield from record.lines()
+                    record = None
+    except EcgError:
+        yield from record.lines() if record else ()
+        raise
+    yield from record.lines() if record else ()
+    if hint:
+        yield hint
+
+
+class RecordSummary:
+    """Takes a record's messages through `add`, and says in words what they come to."""
+
+    def __init__(self, header: Message) -> None:
+        self.whole = False  # whether the record's `end` came
+        self._header, self._times = header, Times(header)
+        self._summary: Message = {}
+        self._episodes: dict[str, Episodes] = {}
+        self._counts: Counter[str] = Counter()
+        self._unscored_beats = 0
+
+    def add(self, message: Message) -> None:
         kind = message["type"]
-        if kind == "header":
-            counts.clear()
-            yield printable(_title(message))
+        if kind == "beat":
+            self._unscored_beats += "anomaly" not in message
+        elif kind == "episode":
+            span = span_of(message, self._header["fs"])
+            if span.label in self._episodes or len(self._episodes) < MAX_KINDS:
+                self._episodes.setdefault(span.label, Episodes()).add(span)
         elif kind == "summary":
-            fields = {key: value for key, value in message.items() if key not in _SHOWN_ELSEWHERE}
-            for key, value in (
-                {f"{name}s".replace("ss", "s"): n for name, n in counts.items()} | fields
-            ).items():
-                text = _duration(value) if key == "duration" else _text(value)
-                yield printable(f"  {key.replace('_', ' '):<14} {text}")
-        elif kind not in _COUNTED_ELSEWHERE:
-            counts[kind] += 1
-    yield "Pipe or redirect this command, or add --json, for the stream itself."
+            self._summary = message
+        elif kind == "end":
+            self.whole = True
+        elif kind not in _UNCOUNTED:
+            self._counts[kind] += 1
+
+    def title(self) -> str:
+        header = self._header
+        leads = header["leads"]
+        stages = [str(step.get("stage")) for step in header["history"] if isinstance(step, dict)]
+        if "rhythm" in stages:
+            names, after = [leads[index]["name"] for index in leads_used(header)], ""
+        else:
+            names = [f"{lead['name']} ({lead['units']})" for lead in leads]
+            after = f", after {', '.join(stages)}" if stages else ""
+        synthetic = " (synthetic)" if header.get("synthetic") else ""
+        started = f", started {self._times.date_and_minute(0)}" if self._times.start else ""
+        signal = f"{', '.join(names) or 'no signal'} at {header['fs']:g} Hz"
+        return printable(f"{header['record']}{synthetic}: {signal}{started}{after}")
+
+    def lines(self) -> list[str]:
+        rows = self.rows()
+        width = max([MIN_NAME_COLUMNS, *(len(name) for name, _ in rows)])
+        return [f"  {name:<{width}}  {text}" for name, text in rows]
+
+    def rows(self) -> list[Row]:
+        """Names and their values, most important first."""
+        rows = [*self._verdict(), *self._findings(), *self._rates(), *self._beats(), *self._extent()]
+        others = {k: v for k, v in self._summary.items() if k not in _WORDED}
+        counts = {kind if kind.endswith("s") else f"{kind}s": count for kind, count in self._counts.items()}
+        for key, value in (counts | others).items():
+            rows.append((_NAMES.get(key) or _words(key).capitalize(), _text(value)))
+        return [(printable(name), printable(text)) for name, text in rows]
+
+    def _verdict(self) -> Iterator[Row]:
+        summary = self._summary
+        if "usable" in summary:
+            priority = findings.overall_priority(summary, self._episodes)
+            yield "Priority", priority.upper() if priority in ("critical", "high") else priority
+        if "verdict" in summary:
+            yield "Verdict", findings.outcome(summary, whole=self.whole, unscored_beats=self._unscored_beats)
+
+    def _findings(self) -> Iterator[Row]:
+        for index, (label, episodes) in enumerate(findings.by_urgency(self._episodes)):
+            text = f"{span_look(label).name}: {findings.describe(episodes, self._times)}"
+            if label == "AF" and (burden := number(self._summary, "af_burden")):
+                text += f"; {percent(burden)} of usable time"
+            yield "" if index else "Findings", text
+
+    def _rates(self) -> Iterator[Row]:
+        summary = self._summary
+        if mean := number(summary, "hr_mean" if "hr_mean" in summary else "hr"):
+            parts = [f"mean {mean:.0f} bpm"]
+            for word, key in (("slowest", "hr_min"), ("fastest", "hr_max")):
+                rate, t = number(summary, key), number(summary, f"{key}_t")
+                if rate and t is not None:
+                    parts.append(f"{word} {rate:.0f} at {self._times.with_day(t)}")
+            yield "Heart rate", ", ".join(parts)
+        if isinstance(hrv := summary.get("hrv"), dict):
+            parts = [
+                f"{name} {value:,.{decimals}f} {unit}".rstrip()
+                for key, name, unit, decimals in HRV_MEASURES
+                if (value := number(hrv, key)) is not None
+            ]
+            yield "HRV", ", ".join(parts) or "too few normal beats"
+
+    def _beats(self) -> Iterator[Row]:
+        summary = self._summary
+        if (beats := number(summary, "beats")) is None:
+            return
+        labels = summary.get("labels")
+        parts = [f"{_text(n)} {beat_look(kind).name.lower()}" for kind, n in (labels or {}).items()]
+        if not parts and "premature" in summary:
+            parts = [f"{_text(summary['premature'])} premature"]
+        yield "Beats", counted(int(beats), "beat") + (f": {', '.join(parts)}" if parts else "")
+        burdens = [
+            f"{percent(share)} {beat_look(kind).name.lower()}"
+            for kind, key in (("V", "v_burden"), ("S", "s_burden"))
+            if (share := number(summary, key))
+        ]
+        if burdens:
+            yield "Ectopy", f"{' and '.join(burdens)}, of usable beats"
+
+    def _extent(self) -> Iterator[Row]:
+        seconds, usable = number(self._summary, "duration"), number(self._summary, "usable")
+        parts = [] if seconds is None else [length(seconds)]
+        parts += [] if usable is None else [f"{percent(usable)} usable"]
+        parts += [] if self.whole else ["cut short"]
+        if parts:
+            yield "Length", ", ".join(parts)
 
 
-def _title(header: Message) -> str:
-    leads = ", ".join(f"{lead['name']} ({lead['units']})" for lead in header["leads"]) or "no signal"
-    stages = [str(step.get("stage")) for step in header["history"] if isinstance(step, dict)]
-    synthetic = " (synthetic)" if header.get("synthetic") else ""
-    after = f", after {', '.join(stages)}" if stages else ""
-    return f"{header['record']}{synthetic}: {leads} at {header['fs']:g} Hz{after}"
-
-
-def _duration(seconds: float) -> str:
-    minutes, rest = divmod(round(seconds), 60)
-    return f"{seconds:.1f} s" if not minutes else f"{minutes // 60}:{minutes % 60:02}:{rest:02}"
+def _words(key: object) -> str:
+    return str(key).replace("_", " ")
 
 
 def _text(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key} {_text(item)}" for key, item in value.items()) or "-"
+        return ", ".join(f"{_words(key)} {_text(item)}" for key, item in value.items()) or "none"
     if isinstance(value, list):
-        return ", ".join(map(_text, value)) or "-"
-    return "-" if value is None else str(value)
+        return ", ".join(map(_text, value)) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return "unknown" if value is None else str(value)

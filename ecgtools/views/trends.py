@@ -6,6 +6,7 @@ from collections import Counter, deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ecgtools.analysis.rhythm.labels import most_urgent
 from ecgtools.views.marks import Beat, Span
 
 MAX_BINS = 1000
@@ -22,7 +23,7 @@ class Tally:
 
     def __init__(self) -> None:
         self.kinds: Counter[str] = Counter()  # of beats in usable signal
-        self.beats_in_noise = 0
+        self.beats_in_noise = 0  # or in VF
         self.intervals = 0
         self.interval_seconds = 0.0
         self.slowest, self.fastest = math.inf, -math.inf  # beats a minute
@@ -127,12 +128,14 @@ class Episodes:
     def __init__(self) -> None:
         self.count = 0
         self.seconds = 0.0
+        self.priority = "none"  # of the most urgent one
         self.longest: list[Span] = []  # longest first
         self.timeline: list[tuple[float, float]] = []  # close neighbours are joined when many
 
     def add(self, span: Span) -> None:
         self.count += 1
         self.seconds += span.seconds
+        self.priority = most_urgent(self.priority, span.priority)
         self.longest = sorted([*self.longest, span], key=lambda s: -s.seconds)[:LONGEST_KEPT]
         self.timeline.append((span.t, span.end))
         if len(self.timeline) > 2 * TIMELINE_CELLS:

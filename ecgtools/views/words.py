@@ -1,5 +1,6 @@
 """The names, colours and ways of writing a time that all views share."""
 
+import re
 from typing import NamedTuple
 
 from ecgtools.errors import printable
@@ -22,6 +23,8 @@ RED, BLUE, PURPLE, AMBER, TEAL, GREY = (
     "#69717a",
 )
 
+DARK_RED = "#7d0a1e"
+
 NORMAL = "N"
 UNLABELLED = ""
 
@@ -37,6 +40,8 @@ BEAT_LOOKS = {
 }
 
 SPAN_LOOKS = {
+    "VF": Look("Ventricular fibrillation", DARK_RED),
+    "asystole": Look("Asystole", DARK_RED),
     "VT": Look("Ventricular tachycardia", RED),
     "pause": Look("Pause", AMBER),
     "AF": Look("Atrial fibrillation", PURPLE),
@@ -50,6 +55,26 @@ SPAN_LOOKS = {
     "af": Look("AF window", PURPLE),
 }
 
+PRIORITY_COLOURS = {"critical": DARK_RED, "high": RED, "low": AMBER, "none": GREY}
+
+#: Episodes whose beats count in no rate, label or interval.
+BEATLESS = ("noise", "VF")
+
+#: Each field of `hrv` with its name, its unit and the decimals worth showing.
+HRV_MEASURES = (
+    ("mean_nn", "Mean NN", "ms", 0),
+    ("sdnn", "SDNN", "ms", 1),
+    ("rmssd", "RMSSD", "ms", 1),
+    ("pnn50", "pNN50", "%", 1),
+    ("lf", "LF power", "ms²", 0),
+    ("hf", "HF power", "ms²", 0),
+    ("lf_hf", "LF/HF", "", 2),
+)
+
+PICTURE_KINDS = ("auto", "strips", "overview", "tachogram", "poincare", "spikes")
+RECORD_FIELD = "{record}"  # in an output's name, for a file a record
+MAX_NAME_CHARS = 100
+
 DISCLAIMER = "Automatic analysis by a research tool. Not a medical device and not a diagnosis."
 
 
@@ -57,6 +82,17 @@ def shown(text: object, limit: int = 200) -> str:
     """Text from a stream, made safe for a terminal or an XML file and cut to `limit`."""
     safe = printable(str(text)[: limit + 1])
     return safe if len(safe) <= limit else safe[: limit - 1] + "…"
+
+
+def file_name(record: str, taken: set[str]) -> str:
+    """A record's name as part of a file's: it cannot leave the folder or repeat."""
+    stem = name = re.sub(r"[^\w.-]+", "_", record)[:MAX_NAME_CHARS].strip(".-") or "record"
+    copies = 1
+    while name.casefold() in taken:
+        copies += 1
+        name = f"{stem}-{copies}"
+    taken.add(name.casefold())
+    return name
 
 
 def beat_look(kind: str) -> Look:

@@ -112,7 +112,7 @@ def test_our_own_files_are_not_recordings(incoming, tmp_path, output):
 @pytest.mark.parametrize(
     ("options", "code", "complaint"),
     [
-        ("in -o out --alert AFib", 2, "none of VT"),
+        ("in -o out --alert AFib", 2, "none of critical"),
         ("- -o out", 2, "stdin"),
         ("in -o out --model rhythm", 1, "does not label beats"),
         ("in -o in/calm.csv/out", 1, "cannot write"),

@@ -7,7 +7,7 @@ def test_the_crontab_speaks_only_of_new_alerts(incoming, tmp_path):
     incoming.rename(tmp_path / "incoming")
     job = (ROOT / "examples/crontab").read_text().splitlines()[-1].split(maxsplit=5)[5]
     (alert,) = run(job, HOME=tmp_path).stdout.splitlines()
-    assert b'"record":"irregular"' in alert
+    assert alert.startswith(b"irregular: ALERT, HIGH priority. Atrial fibrillation: ") and b"{" not in alert
     assert (tmp_path / "screened/index.html").is_file()
     again = run(job, HOME=tmp_path)
     assert not again.stdout and not again.stderr

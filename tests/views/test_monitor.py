@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from rich.console import Console
 
 from ecgtools.sources.synth.plan import Span
+from ecgtools.stream.messages import failure
 from ecgtools.views.monitor import replay, state
 from ecgtools.views.monitor.screen import Frame
 from ecgtools.views.monitor.state import MonitorState
@@ -154,3 +155,14 @@ def test_the_terminal_is_given_back(ending, code):
     assert session.shown.count(ENTER_SCREEN) == session.shown.count(LEAVE_SCREEN) == 1
     assert SHOW_CURSOR in session.shown and b"Traceback" not in session.shown
     assert termios.tcgetattr(session.terminal) == session.mode
+
+
+def test_the_reason_for_an_early_end_outlasts_the_full_screen():
+    session = Session()
+    try:
+        session.send([*STREAM[-2:], failure("ecg-serial", "/dev/ttyACM0 went away")])
+        session.process.stdin.close()
+        assert session.process.wait(TIMEOUT_S) == 1
+    finally:
+        session.process.kill()
+    wait_until(lambda: b"STOPPED EARLY: /dev/ttyACM0 went away" in session.shown.partition(LEAVE_SCREEN)[2])

@@ -10,6 +10,7 @@ from ecgtools.sources.synth.plan import Span
 from ecgtools.sources.synth.stream import demo
 from ecgtools.views.report import facts, index
 from ecgtools.views.report.page import report
+from ecgtools.views.times import Times
 from tests.support import encode, need_tool, of_type, run
 from tests.views.streams import analysed, episode, overview_of
 
@@ -128,7 +129,7 @@ def test_missing_stages_are_named(tmp_path):
     ("started", "later"), [("2020-02-28T23:30:00", "2020-02-29 00:30"), ("23:30:00", "00:30"), ("soon", "")]
 )
 def test_time_of_day(started, later):
-    assert facts.time_of_day({"started": started}, 3600) == later
+    assert Times({"started": started}).date_and_minute(3600) == later
 
 
 def test_the_index_quotes_links_and_counts_what_it_does_not_list(tmp_path, monkeypatch):

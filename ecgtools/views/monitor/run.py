@@ -6,12 +6,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 
-from ecgtools.errors import note
+from ecgtools.errors import UpstreamError, note
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record, records
 from ecgtools.views.monitor.replay import replay
 from ecgtools.views.monitor.state import MonitorState
-from ecgtools.views.words import clock
+from ecgtools.views.words import shown
 
 MAX_CONCLUSIONS = 50
 RUSHED = 5  # times real time, above which nobody has seen the waveform
@@ -30,13 +30,24 @@ class Monitor:
 
     def print_lines(self, messages: Iterable[Message]) -> None:
         """A line for each beat and event, flushed at once."""
-        for record in records(messages):
-            state = MonitorState(record.header, self._leads)
-            print(f"{state.name}: {state.describe()}", flush=True)
-            for message in self._paced(record):
-                for event in state.add(message):
-                    print(f"{clock(event.t):>8}.{int(event.t * 10 + 1e-6) % 10}  {event.text}", flush=True)
-            print(state.conclude(record.summary), flush=True)
+        state = None
+        try:
+            for record in records(messages):
+                state = MonitorState(record.header, self._leads)
+                print(
+                    f"{state.name}: {state.describe()}; not a medical device or patient monitor", flush=True
+                )
+                for message in self._paced(record):
+                    for event in state.add(message):
+                        print(
+                            f"{state.times.short(event.t):>8}.{int(event.t * 10 + 1e-6) % 10}  {event.text}",
+                            flush=True,
+                        )
+                print(state.conclude(record.summary, whole=record.end is not None), flush=True)
+        except UpstreamError as error:
+            if state:
+                print(_why_it_stopped(error), flush=True)
+            raise
 
     def fill_screen(self, messages: Iterable[Message]) -> None:
         """The live view. Its last frame and each record's totals are left on the normal screen."""
@@ -46,27 +57,40 @@ class Monitor:
 
         console, began = Console(file=sys.stdout), time.monotonic()
         terminal: Terminal | None = None
-        finished: deque[tuple[MonitorState, Message]] = deque(maxlen=MAX_CONCLUSIONS)
+        stopped: list[str] = []
+        finished: deque[tuple[MonitorState, Record]] = deque(maxlen=MAX_CONCLUSIONS)
         try:
             with suppress(Quit), ExitStack() as stack:
                 # Taking the screen only once a header has come leaves a source's errors in sight.
                 for record in records(messages):
                     state = MonitorState(record.header, self._leads)
-                    finished.append((state, record.summary))
+                    finished.append((state, record))
                     terminal = terminal or stack.enter_context(Terminal(console, state))
                     terminal.state = state
                     for message in self._paced(record):
                         with terminal.lock:
                             state.add(message)
+        except UpstreamError as error:
+            stopped = [
+                _why_it_stopped(error)
+            ]  # the failed command's own line went to the screen that we had taken
+            raise
         finally:
             if terminal:
                 with suppress(OSError):
                     terminal.leave_last_frame()
-                    for state, summary in finished:
-                        print(*state.notices, state.conclude(summary), sep="\n")
+                    for state, record in finished:
+                        last = state.conclude(record.summary, whole=record.end is not None)
+                        print(*state.notices, last, sep="\n")
+                    for line in stopped:
+                        print(line)
         state = finished[-1][0]
         if not self._speed and state.now - state.ring.start > RUSHED * (time.monotonic() - began):
             note("this was a recording and not a live signal; add --speed 1 to watch it at its own pace")
 
     def _paced(self, record: Record) -> Iterator[Message]:
         return replay(record, record.fs, self._speed, self._hurry) if self._speed else iter(record)
+
+
+def _why_it_stopped(error: UpstreamError) -> str:
+    return f"STOPPED EARLY: {shown(error.reason, 300)}"

@@ -8,7 +8,7 @@ from rich.text import Text
 from ecgtools.views.monitor.state import LEAD_OFF, SIGNAL_OK, MonitorState
 from ecgtools.views.monitor.theme import DIM, WAVEFORM, bright
 from ecgtools.views.monitor.waveform import Waveform
-from ecgtools.views.words import BEAT_LOOKS, UNLABELLED, beat_look, clock, span_look
+from ecgtools.views.words import BEAT_LOOKS, PRIORITY_COLOURS, UNLABELLED, beat_look, span_look
 
 MIN_PANELS_WIDTH, MIN_PANELS_HEIGHT = 60, 18
 MIN_WAVEFORM_ROWS, MAX_WAVEFORM_ROWS = 2, 24
@@ -43,6 +43,16 @@ class Frame:
         self._columns_per_s, self._frozen_at = columns_per_s, frozen_at
 
     def render(self, width: int, height: int) -> RenderableType:
+        if (alert := self._alert()) and height > 1:
+            return Group(alert, self._body(width, height - 1))
+        return alert or self._body(width, height)
+
+    def _alert(self) -> Text | None:
+        if not (span := self._state.most_urgent):
+            return None
+        return _line((f" {self._state.alert()} ", f"bold reverse {bright(PRIORITY_COLOURS[span.priority])}"))
+
+    def _body(self, width: int, height: int) -> RenderableType:
         if width < MIN_PANELS_WIDTH or height < MIN_PANELS_HEIGHT:
             return self._compact(width, height)
         waveform_rows = min(height - 6 - max(MIN_LOWER_ROWS, height // 4), MAX_WAVEFORM_ROWS)
@@ -55,7 +65,7 @@ class Frame:
             cells.append(_panel(self._counts(), f"Beats: {self._state.kinds.total():,}", lower_rows))
         lower.add_column(ratio=1)
         lower.add_row(*cells, _panel(self._events(lower_rows - 2), "Recent events", lower_rows))
-        footer = _spread(Text(f" {KEYS}", DIM), Text("not a medical device ", DIM))
+        footer = _spread(Text(f" {KEYS}", DIM), Text("not a medical device or patient monitor ", DIM))
         return Group(self._banner(), self._waveform_panel(width, waveform_rows), lower, footer)
 
     def render_still(self, width: int) -> RenderableType:
@@ -78,7 +88,7 @@ class Frame:
         right = _line()
         for label in state.ongoing:
             right.append(f" {label} ", f"bold reverse {bright(span_look(label).colour)}").append(" ")
-        right.append_text(self._signal_badge()).append(f" {clock(state.now)} ")
+        right.append_text(self._signal_badge()).append(f" {state.times.short(state.now)} ")
         return _spread(left, right)
 
     def _signal_badge(self) -> Text:
@@ -92,7 +102,7 @@ class Frame:
 
     def _waveform_panel(self, width: int, rows: int) -> Panel:
         waveform, leads = self._waveform(width - 2, rows), self._state.ring.leads
-        body = Group(waveform.labels(), *waveform.rows(self._ascii_only), waveform.axis())
+        body = Group(waveform.labels(), *waveform.rows(self._ascii_only), waveform.axis(self._state.times))
         notes = [f"{(width - 2) / self._columns_per_s:.1f} s wide"]
         notes += [f"{waveform.span:.1f} mV high"] if waveform.span and leads[0].calibrated else []
         title = None if self._frozen_at is None else Text(" FROZEN ", "bold not dim reverse yellow")
@@ -127,9 +137,12 @@ class Frame:
         return Group(*lines)
 
     def _events(self, rows: int) -> Group:
-        latest = sorted(self._state.events, reverse=True)[: max(rows, 0)]
+        latest = self._state.recent_events(rows)
         return Group(
-            *(_line((f"{clock(e.t)}  ", DIM), (e.headline or e.text, bright(e.colour))) for e in latest)
+            *(
+                _line((f"{self._state.times.short(e.t)}  ", DIM), (e.headline or e.text, bright(e.colour)))
+                for e in latest
+            )
         )
 
 

@@ -5,16 +5,18 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ecgtools.analysis.rhythm.labels import PRIORITIES
 from ecgtools.stream.messages import MISSING, Message, missing_runs
-from ecgtools.views.marks import Beat, beat_of, mean_rate, span_of, time_of
+from ecgtools.views import findings
+from ecgtools.views.marks import Beat, Span, beat_of, mean_rate, span_of, time_of
 from ecgtools.views.ring_buffer import RingBuffer, choose_leads
+from ecgtools.views.times import Times
 from ecgtools.views.words import (
     AMBER,
     GREY,
     NORMAL,
     UNLABELLED,
     beat_look,
-    clock,
     counted,
     length,
     shown,
@@ -28,6 +30,7 @@ NO_DATA_S = 4.0
 FLAT_S = 2.0
 MAX_EVENTS = 100
 MAX_KINDS = 12
+PINNED = ("critical", "high")  # the priorities that stay in view
 
 LEAD_OFF, FLAT, NO_DATA, NO_BEATS, SIGNAL_OK = "LEAD OFF", "FLAT LINE", "NO DATA", "NO BEATS", "SIGNAL OK"
 
@@ -49,7 +52,10 @@ class MonitorState:
         self.name = shown(header["record"], 60)
         self.ring = RingBuffer(header["fs"], choose_leads(header, leads, 1)[:1], RING_S)
         self.kinds: Counter[str] = Counter()
-        self.events: deque[Event] = deque(maxlen=MAX_EVENTS)
+        self.times = Times(header)
+        self.most_urgent: Span | None = None  # the latest episode of the highest pinned priority so far
+        self._beat_events: deque[Event] = deque(maxlen=MAX_EVENTS)
+        self._events: deque[Event] = deque(maxlen=MAX_EVENTS)
         self.notices: deque[str] = deque(maxlen=MAX_KINDS)  # warnings of the source
         self.ongoing: dict[str, float] = {}  # episodes that have begun and not ended
         self.window_label = ""
@@ -80,24 +86,44 @@ class MonitorState:
     @property
     def rate(self) -> float | None:
         """The heart rate, or None when the last beats can no longer be trusted."""
-        return mean_rate(self._run) if self.signal_status == SIGNAL_OK else None
+        return (
+            mean_rate(self._run)
+            if self.signal_status == SIGNAL_OK and not {"VF", "asystole"} & set(self.ongoing)
+            else None
+        )
 
     def add(self, message: Message) -> list[Event]:
         self._heard_at = time.monotonic()
         events = list(self._take(message))
-        self.events.extend(event for event in events if event.colour)
+        kept = self._beat_events if message["type"] in ("beat", "window") else self._events
+        kept.extend(event for event in events if event.colour)
         return events
+
+    def recent_events(self, count: int) -> list[Event]:
+        """Newest first. Beats and windows get only the room that episodes and faults leave."""
+        ranked = [*sorted(self._events, reverse=True), *sorted(self._beat_events, reverse=True)]
+        return sorted(ranked[: max(count, 0)], reverse=True)
+
+    def alert(self) -> str:
+        """The most urgent episode so far in one line, or nothing."""
+        if not (span := self.most_urgent):
+            return ""
+        return f"{span.priority.upper()}: {span_look(span.label).name} at {self.times.short(span.t)}"
 
     def describe(self) -> str:
         leads = f"{self.ring.leads[0].name}, " if self.ring.leads else ""
         return f"{leads}{self.ring.fs:g} Hz" + (", synthetic" if self.header.get("synthetic") else "")
 
-    def conclude(self, summary: Message) -> str:
-        """The record in one line."""
+    def conclude(self, summary: Message, *, whole: bool = True) -> str:
+        """The record in one line, with its priority first."""
         facts = [length(self.now - self.ring.start), counted(self.kinds.total(), "beat")]
         facts += [f"{kind} {count:,}" for kind, count in self.kinds.most_common() if kind != UNLABELLED]
-        verdict = f"; {shown(summary['verdict'], 20)}" if "verdict" in summary else ""
-        return f"{self.name}: {', '.join(facts)}{verdict}"
+        parts = [self.alert()]
+        if not self.most_urgent and "usable" in summary:
+            parts = [findings.priority_words(findings.summary_priority(summary))]
+        if "verdict" in summary:
+            parts.append(findings.outcome(summary, whole=whole, unscored_beats=self.kinds[UNLABELLED]))
+        return f"{self.name}: {'; '.join(filter(None, [*parts, ', '.join(facts)]))}"
 
     def _take(self, message: Message) -> Iterator[Event]:
         kind, fs = message["type"], self.ring.fs
@@ -162,12 +188,21 @@ class MonitorState:
             changed, self.window_label = span.label != self.window_label, span.label
             colour = GREY if span.label == "normal" else look.colour
             return Event(span.t, f"window: {span.label}", colour if changed else "")
+        self._pin(span)
+        urgent = f"{span.priority.upper()}: " if span.priority in PINNED else ""
+        short = span.label if span.label.isupper() else look.name
         if message["type"] == "onset":
             if len(self.ongoing) < MAX_KINDS:
                 self.ongoing[span.label] = span.t
-            return Event(span.t, f"{look.name} began", look.colour)
+            return Event(span.t, f"{urgent}{look.name} began", look.colour, f"{short} began")
         self.ongoing.pop(span.label, None)
         rate = f" at {span.hr:.0f} bpm" if span.hr else ""
-        return Event(
-            span.t, f"{look.name}, {length(span.seconds)}{rate}, until {clock(span.end)}", look.colour
-        )
+        course = f"{length(span.seconds)}{rate}, until {self.times.short(span.end)}"
+        for onset in [event for event in self._events if event.headline == f"{short} began"]:
+            self._events.remove(onset)
+        return Event(span.t, f"{urgent}{look.name}, {course}", look.colour, f"{short}, {course}")
+
+    def _pin(self, span: Span) -> None:
+        highest = self.most_urgent.priority if self.most_urgent else PINNED[-1]
+        if PRIORITIES.index(span.priority) <= PRIORITIES.index(highest):
+            self.most_urgent = span

@@ -1,11 +1,12 @@
 """Terminal colours. They are the terminal's own, so they suit a light or a dark background."""
 
-from ecgtools.views.words import AMBER, BLUE, GREY, PURPLE, RED, TEAL
+from ecgtools.views.words import AMBER, BLUE, DARK_RED, GREY, PURPLE, RED, TEAL
 
 WAVEFORM = "green"
 DIM = "dim"
 
 _BRIGHT = {
+    DARK_RED: "bright_red",
     RED: "red",
     BLUE: "bright_blue",
     PURPLE: "magenta",

@@ -10,7 +10,8 @@ from rich.text import Text
 from ecgtools.views.marks import Beat
 from ecgtools.views.monitor.theme import DIM, WAVEFORM, bright
 from ecgtools.views.ring_buffer import RingBuffer
-from ecgtools.views.words import beat_look, clock
+from ecgtools.views.times import Times
+from ecgtools.views.words import beat_look
 
 BRAILLE = 0x2800
 DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])  # [row, column]
@@ -66,11 +67,11 @@ class Waveform:
             lines.append(line)
         return lines
 
-    def axis(self) -> Text:
+    def axis(self, times: Times) -> Text:
         step = math.ceil(TICK_COLUMNS / self._columns_per_s)
         line = ""
         for t in range(max(math.ceil(self._start / step), 0) * step, math.ceil(self._end), step):
-            mark = f"'{clock(t)}"
+            mark = f"'{times.short(t)}"
             if len(line) <= self._column(t) <= self._width - len(mark):
                 line = line.ljust(self._column(t)) + mark
         return Text(line, DIM, no_wrap=True)

@@ -44,10 +44,19 @@ def _time_axes(box: Box, overview: Overview, height: float) -> Axes:
     start, end = overview.start, max(overview.end, overview.start + 1)
     least = (end - start) / width * TICK_SPACING_MM
     step = next((s for s in TIME_STEPS_S if s >= least), math.ceil(least / DAY_S) * DAY_S)
-    ticks = np.arange(math.ceil(start / step) * step, end + 1e-6, step)
-    axes.set_xticks(ticks, [f"{t / 3600:.0f} h" if step >= 3600 else clock(t) for t in ticks])
+    began = overview.times.start
+    midnight = -(began.hour * 3600 + began.minute * 60 + began.second) if began else 0
+    ticks = np.arange(math.ceil((start - midnight) / step) * step + midnight, end + 1e-6, step)
+    axes.set_xticks(ticks, [_tick_label(overview, float(t), step) for t in ticks])
     axes.set_xlim(start, end)
     return axes
+
+
+def _tick_label(overview: Overview, t: float, step: float) -> str:
+    if overview.times.moment(t) is None:
+        return f"{t / 3600:.0f} h" if step >= 3600 else clock(t)
+    text = overview.times.with_day(t)
+    return text if step < 60 else text.removesuffix(":00")
 
 
 def _series(overview: Overview, *measures: Callable[[Tally], float | None]) -> NDArray[np.float64]:

@@ -1,7 +1,6 @@
 """Save the pictures of a stream as PNG, SVG or PDF."""
 
 import os
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -12,14 +11,13 @@ from ecgtools.stream.records import Record
 from ecgtools.views.partial_records import PartialRecords
 from ecgtools.views.pictures.page import compose, drawing, paginate
 from ecgtools.views.pictures.plot import Page, Request, page_of
+from ecgtools.views.words import RECORD_FIELD, file_name
 
 FORMATS = ("png", "svg", "pdf")
-RECORD_FIELD = "{record}"
 DEFAULT_DPI = 150
 MARGIN_MM = 6
 PDF_HEIGHT_MM = 192  # with its margins, a page fits A4 and Letter on their side, at true scale
 MAX_PIXELS = 120_000_000
-MAX_NAME_CHARS = 100
 
 
 def plot(
@@ -40,22 +38,11 @@ def plot(
     with drawing():
         if RECORD_FIELD in name:
             for record in stream:
-                own = name.replace(RECORD_FIELD, _file_name(record.name, taken))
+                own = name.replace(RECORD_FIELD, file_name(record.name, taken))
                 _save(iter([record]), own, kind, request, dpi)
         else:
             _save(iter(stream), name, kind, request, dpi)
     stream.raise_fault()
-
-
-def _file_name(record: str, taken: set[str]) -> str:
-    """A record's name as part of a file's: it cannot leave the folder or repeat."""
-    stem = name = re.sub(r"[^\w.-]+", "_", record)[:MAX_NAME_CHARS].strip(".-") or "record"
-    copies = 1
-    while name.casefold() in taken:
-        copies += 1
-        name = f"{stem}-{copies}"
-    taken.add(name.casefold())
-    return name
 
 
 def _save(stream: Iterator[Record], name: str, kind: str, request: Request, dpi: int) -> None:

@@ -14,7 +14,8 @@ from ecgtools.analysis.matching import MATCH_WINDOW_S, pair_beats
 from ecgtools.views.marks import Beat, mean_rate
 from ecgtools.views.pictures.page import FAINT_INK, INK, SOFT_INK, Box, Panel
 from ecgtools.views.ring_buffer import Lead, Strip
-from ecgtools.views.words import AMBER, BEAT_LOOKS, GREY, beat_look, clock, span_look
+from ecgtools.views.times import Times
+from ecgtools.views.words import AMBER, BEAT_LOOKS, BEATLESS, GREY, beat_look, span_look
 
 Floats = NDArray[np.float64]
 
@@ -46,7 +47,7 @@ def paper_width(seconds: float) -> float:
     return PULSE_MM + seconds * MM_PER_S
 
 
-def strip_panels(strips: Sequence[Strip], *, same_scale: bool) -> list[Panel]:
+def strip_panels(strips: Sequence[Strip], times: Times, *, same_scale: bool) -> list[Panel]:
     """A panel for each strip. Strips that follow one another in time should share a scale."""
     shared = _scales(strips) if same_scale and strips else None
     panels = []
@@ -54,7 +55,7 @@ def strip_panels(strips: Sequence[Strip], *, same_scale: bool) -> list[Panel]:
         scales = shared or _scales([strip])
         rows = 2 + bool(strip.reference and strip.beats)
         height = sum(scale.height for scale in scales) + rows * LABEL_ROW_MM
-        panels.append(Panel(HEADING_MM + height + 1.5, partial(_draw, strip, scales, height)))
+        panels.append(Panel(HEADING_MM + height + 1.5, partial(_draw, strip, times, scales, height)))
     return panels
 
 
@@ -92,10 +93,11 @@ def _x(strip: Strip, t: float) -> float:
     return PULSE_MM + (min(max(t, strip.start), strip.end) - strip.start) * MM_PER_S
 
 
-def _draw(strip: Strip, scales: list[Scale], height: float, box: Box) -> None:
-    rate = mean_rate(strip.beats or strip.reference)
+def _draw(strip: Strip, times: Times, scales: list[Scale], height: float, box: Box) -> None:
+    in_vf = any(span.label == "VF" for span in strip.spans)
+    rate = None if in_vf else mean_rate(strip.beats or strip.reference)
     aside = (f"strip mean {rate:.0f} bpm  ·  " if rate else "") + _scale_note(strip.leads, scales)
-    box.heading("  ·  ".join(filter(None, [clock(strip.start), strip.title])), aside)
+    box.heading("  ·  ".join(filter(None, [times.full(strip.start), strip.title])), aside)
     axes = box.axes(0, HEADING_MM, box.width, height)
     axes.set(xlim=(0, box.width), ylim=(0, height))
     axes.set_axis_off()
@@ -189,7 +191,7 @@ def _spans(axes: Axes, strip: Strip) -> None:
 
 def _beats(axes: Axes, strip: Strip, beats: list[Beat], top: float) -> None:
     """A letter over each beat; a box and a name for each run of abnormal ones."""
-    noise = [span for span in strip.spans if span.label == "noise"]
+    noise = [span for span in strip.spans if span.label in BEATLESS]
     runs: list[tuple[str, float, float]] = []
     for index, beat in enumerate(beats):
         doubted = any(span.t < beat.t < span.end for span in noise)

@@ -5,12 +5,23 @@ from typing import NamedTuple
 
 from ecgtools.errors import EcgError, note
 from ecgtools.stream.records import Record
+from ecgtools.views import findings
 from ecgtools.views.overview import Overview
 from ecgtools.views.pictures import charts, raster
 from ecgtools.views.pictures.page import SOFT_INK, Box, Panel
 from ecgtools.views.pictures.paper import paper_width, strip_panels
 from ecgtools.views.pictures.raster import SpikeLog
-from ecgtools.views.words import NORMAL, UNLABELLED, beat_look, clock, counted, length, shown
+from ecgtools.views.words import (
+    NORMAL,
+    PRIORITY_COLOURS,
+    UNLABELLED,
+    beat_look,
+    clock,
+    counted,
+    length,
+    shown,
+    span_look,
+)
 
 STRIP_S = 10
 MIN_STRIP_S = 6  # a narrower page has no room for the charts
@@ -22,6 +33,7 @@ MAX_LEADS = 12
 MAX_HIGHLIGHTS = 6
 MIN_INTERVALS = 10  # for charts that nobody asked for
 POINCARE_MM = 130
+HEADLINE_MM = 4.5
 STUB_S = 0.3  # a last row shorter than this is left out
 
 
@@ -63,7 +75,7 @@ def page_of(record: Record, request: Request) -> Page:
         if request.kind == "auto" and kind == "strips" and overview.intervals.seen >= MIN_INTERVALS:
             panels.append(charts.interval_charts(overview))
     about = _about(overview, spikes if kind == "spikes" else None)
-    return Page([_title(request.title or overview.name, about), *panels], width)
+    return Page([_title(request.title or overview.name, _headline(overview), about), *panels], width)
 
 
 def _read(record: Record, request: Request) -> tuple[Overview, SpikeLog]:
@@ -141,7 +153,7 @@ def _strips(overview: Overview, strip_s: float, spikes: SpikeLog | None) -> list
     end = min(end, start + _most_seconds(overview))
     starts = [start + row * strip_s for row in range(max(math.ceil((end - start - STUB_S) / strip_s), 1))]
     strips = [overview.ring.cut(t, t + strip_s) for t in starts] if overview.ring.has_signal else []
-    papers = strip_panels(strips, same_scale=True)
+    papers = strip_panels(strips, overview.times, same_scale=True)
     if not spikes:
         return papers
     rasters = [raster.under_strip(spikes, t, t + strip_s) for t in starts]
@@ -156,7 +168,7 @@ def _overview(overview: Overview) -> list[Panel]:
             charts.signal_range(overview) if overview.ring.has_signal else None,
             charts.timeline(overview),
         ]
-    strips = strip_panels(overview.highlights()[:MAX_HIGHLIGHTS], same_scale=False)
+    strips = strip_panels(overview.highlights()[:MAX_HIGHLIGHTS], overview.times, same_scale=False)
     return [panel for panel in panels if panel] + strips
 
 
@@ -167,6 +179,9 @@ def _about(overview: Overview, spikes: SpikeLog | None) -> list[str]:
     ]
     if overview.end > overview.start:
         facts += [length(overview.end - overview.start), f"{overview.ring.fs:g} Hz"]
+        facts.append(f"from {overview.times.date_and_minute(overview.start)}" if overview.times.start else "")
+    if len(overview.header["leads"]) > 1 and overview.analysed_leads:
+        facts.append(f"analysed {', '.join(overview.analysed_leads)}")
     if spikes:
         facts.append(spikes.describe())
     if overview.total.beats:
@@ -175,14 +190,36 @@ def _about(overview: Overview, spikes: SpikeLog | None) -> list[str]:
         for kind, count in overview.total.kinds.most_common(6):
             facts.append("" if kind in (NORMAL, UNLABELLED) else f"{count:,} {beat_look(kind).name.lower()}")
     if overview.total.beats_in_noise:
-        facts.append(f"{overview.total.beats_in_noise:,} more in noise")
+        facts.append(
+            f"{overview.total.beats_in_noise:,} more in noise{' or VF' * ('VF' in overview.episodes)}"
+        )
     return list(filter(None, facts))
 
 
-def _title(title: str, facts: list[str]) -> Panel:
+def _headline(overview: Overview) -> tuple[str, str] | None:
+    """The whole recording's priority and findings, whatever part of it is drawn, and their colour."""
+    summary = overview.summary
+    if not overview.has_passed("rhythm") or "verdict" not in summary:
+        return None
+    priority = findings.overall_priority(summary, overview.episodes)
+    stated = summary.get("findings")
+    labels = (
+        stated if isinstance(stated, list) else [label for label, _ in findings.by_urgency(overview.episodes)]
+    )
+    first = findings.priority_words(priority)
+    parts = [first[0].upper() + first[1:], f"recording {findings.outcome(summary, whole=overview.complete)}"]
+    parts += [", ".join(span_look(str(label)).name.lower() for label in labels)] if labels else []
+    return "  ·  ".join(parts), PRIORITY_COLOURS[priority]
+
+
+def _title(title: str, headline: tuple[str, str] | None, facts: list[str]) -> Panel:
+    lift = HEADLINE_MM if headline else 0
+
     def draw(box: Box) -> None:
         box.text(0, 4, shown(title, int(box.width / 3.6)), weight="bold", size=12)
         box.text(box.width, 4, "Research use only", ha="right", color=SOFT_INK, size=6.5)
-        box.text(0, 9, shown("  ·  ".join(facts), int(box.width / 1.35)), color=SOFT_INK)
+        if headline:
+            box.text(0, 9, shown(headline[0], int(box.width / 1.7)), weight="bold", color=headline[1], size=8)
+        box.text(0, 9 + lift, shown("  ·  ".join(facts), int(box.width / 1.35)), color=SOFT_INK)
 
-    return Panel(11.5, draw)
+    return Panel(11.5 + lift, draw)

@@ -1,34 +1,24 @@
 """The statements and tables of a report, worked out from an overview."""
 
 import math
-from datetime import datetime, timedelta
 from typing import NamedTuple
 
-from ecgtools.stream.messages import Message
+from ecgtools.views import findings
 from ecgtools.views.marks import Span, number
 from ecgtools.views.overview import Overview
-from ecgtools.views.trends import Episodes, Tally
+from ecgtools.views.trends import Tally
 from ecgtools.views.words import (
+    HRV_MEASURES,
     NORMAL,
     SPAN_LOOKS,
     UNLABELLED,
     beat_look,
-    clock,
     length,
     percent,
     shown,
 )
 
 MAX_STEPS = 32
-HRV_MEASURES = (
-    ("mean_nn", "Mean NN", "ms", 0),
-    ("sdnn", "SDNN", "ms", 1),
-    ("rmssd", "RMSSD", "ms", 1),
-    ("pnn50", "pNN50", "%", 1),
-    ("lf", "LF power", "ms²", 0),
-    ("hf", "HF power", "ms²", 0),
-    ("lf_hf", "LF/HF", "", 2),
-)
 
 
 class Verdict(NamedTuple):
@@ -59,22 +49,17 @@ class Hour(NamedTuple):
     episodes: list[str]
 
 
-def findings(overview: Overview) -> list[tuple[str, Episodes]]:
-    """Each kind of episode but noise, most urgent first."""
-    order = [*SPAN_LOOKS, *overview.episodes]
-    return [
-        (label, overview.episodes[label])
-        for label in sorted(overview.episodes, key=order.index)
-        if label != "noise"
-    ]
-
-
 def verdict(overview: Overview) -> Verdict:
     """Never "normal" unless the whole recording came and ecg-rhythm said so."""
-    stated, kinds = overview.summary.get("verdict"), findings(overview)
+    stated, kinds = overview.summary.get("verdict"), findings.by_urgency(overview.episodes)
     usable = number(overview.summary, "usable")
-    coverage = "" if usable is None else f"{percent(usable)} of the signal was usable."
-    if stated == "unreadable" or not (overview.total.beats or kinds):
+    coverage = (
+        ""
+        if usable is None
+        else f"{percent(usable)} of the signal was usable; {findings.not_judged(overview.summary)}."
+    )
+    critical = any(episodes.priority == "critical" for _, episodes in kinds)
+    if (stated == "unreadable" and not critical) or not (overview.total.beats or kinds):
         return Verdict("unreadable", "Unreadable", f"{coverage} Check the electrodes and record again.")
     if kinds:
         names = [SPAN_LOOKS[label].name if label in SPAN_LOOKS else label for label, _ in kinds]
@@ -91,6 +76,12 @@ def verdict(overview: Overview) -> Verdict:
     return Verdict("normal", "No rhythm episodes found", coverage)
 
 
+def priority(overview: Overview) -> str:
+    """Empty if the rhythm was not analysed."""
+    analysed = overview.has_passed("rhythm") and ("verdict" in overview.summary or overview.episodes)
+    return findings.overall_priority(overview.summary, overview.episodes) if analysed else ""
+
+
 def key_measures(overview: Overview) -> list[Measure]:
     summary, total = overview.summary, overview.total
     rates = (
@@ -101,9 +92,10 @@ def key_measures(overview: Overview) -> list[Measure]:
     measures = []
     for name, key, own in rates:
         rate, at = number(summary, key) if key in summary else _finite(own), number(summary, f"{key}_t")
-        remark = "" if at is None else f"at {clock(at)}"
+        remark = "" if at is None else f"at {overview.times.full(at)}"
         measures.append(Measure(f"{name} rate", f"{rate:.0f}" if rate else "–", "bpm", remark))
-    in_noise = f"{total.beats_in_noise:,} of them in noise" if total.beats_in_noise else ""
+    or_vf = " or VF" if "VF" in overview.episodes else ""
+    in_noise = f"{total.beats_in_noise:,} of them in noise{or_vf}" if total.beats_in_noise else ""
     measures.append(Measure("Beats", f"{total.beats + total.beats_in_noise:,}", "", in_noise))
     for kind in beat_kinds(overview):
         count = total.kinds[kind]
@@ -114,7 +106,9 @@ def key_measures(overview: Overview) -> list[Measure]:
         measures.append(Measure("AF burden", percent(burden), "", "of usable time"))
     if "pause" in overview.episodes:
         pause = overview.episodes["pause"].longest[0]
-        measures.append(Measure("Longest pause", f"{pause.seconds:.1f}", "s", f"at {clock(pause.t)}"))
+        measures.append(
+            Measure("Longest pause", f"{pause.seconds:.1f}", "s", f"at {overview.times.full(pause.t)}")
+        )
     if (usable := number(summary, "usable")) is not None:
         lost = overview.episodes.get("noise")
         measures.append(
@@ -136,11 +130,11 @@ def hours(overview: Overview) -> list[Hour]:
         start, end = index * width, (index + 1) * width
         present = [
             label
-            for label, episodes in findings(overview)
+            for label, episodes in findings.by_urgency(overview.episodes)
             if any(Span(*stretch, label).overlaps(start, end) for stretch in episodes.timeline)
         ]
         start = max(start, overview.start)
-        day_time = time_of_day(overview.header, start)
+        day_time = overview.times.date_and_minute(start)
         rows.append(Hour(start, day_time, tally, _finite(tally.slowest), _finite(tally.fastest), present))
     return rows
 
@@ -153,7 +147,7 @@ def variability(overview: Overview) -> tuple[list[Measure], str]:
     else:
         values, source = (
             overview.variability.result() if overview.variability else {},
-            "outside unusable signal",
+            "outside unusable signal and VF" if "VF" in overview.episodes else "outside unusable signal",
         )
     measures = [
         Measure(name, "–" if (value := number(values, key)) is None else f"{value:,.{decimals}f}", unit)
@@ -174,17 +168,6 @@ def steps(overview: Overview) -> list[tuple[str, str]]:
     if isinstance(device := overview.header.get("device"), dict):
         rows.insert(0, ("device", device))
     return [(shown(name, 40), shown(_spelled(settings), 400)) for name, settings in rows]
-
-
-def time_of_day(header: Message, t: float) -> str:
-    """The wall clock `t` seconds into a recording, if its header says when it started."""
-    started = str(header.get("started", ""))
-    dated = "-" in started[:5]
-    try:
-        moment = datetime.fromisoformat(started if dated else f"2000-01-01T{started}") + timedelta(seconds=t)
-    except (ValueError, OverflowError):
-        return ""
-    return moment.strftime("%Y-%m-%d %H:%M" if dated else "%H:%M")
 
 
 def _spelled(value: object) -> str:

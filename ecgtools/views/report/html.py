@@ -8,7 +8,7 @@ import jinja2
 
 from ecgtools import __version__
 from ecgtools.files import atomic_path
-from ecgtools.views import words
+from ecgtools.views import findings, words
 
 
 @cache
@@ -26,6 +26,8 @@ def _environment() -> jinja2.Environment:
         duration=words.length,
         percent=words.percent,
         counted=words.counted,
+        priority_words=findings.priority_words,
+        not_judged=findings.not_judged,
         shown=words.shown,
         whole=lambda value: "–" if value is None else f"{value:,.0f}",
     )

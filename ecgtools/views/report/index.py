@@ -6,9 +6,11 @@ from collections.abc import Iterable
 from urllib.parse import quote
 
 from ecgtools.stream.messages import Message
+from ecgtools.views.findings import summary_priority
 from ecgtools.views.report.html import write_page
 
 MAX_ROWS = 5000  # a browser chokes on many more; summary.csv has them all
+URGENT = ("critical", "high")
 VERDICTS = ("abnormal", "unreadable", "error", "normal")
 
 
@@ -18,10 +20,13 @@ def write_index(rows: Iterable[Message], path: str | os.PathLike[str]) -> None:
     listed: list[Message] = []
     for row in rows:
         verdict = row.get("verdict", "error")
-        counts[verdict] += 1
+        priority = summary_priority(row)
+        counts.update((verdict, priority))
         if len(listed) < MAX_ROWS:
             # Quoting the colon too keeps a name such as "javascript:..." a file name.
             link = quote(os.fsencode(row["page"])) if row.get("page") else None
-            listed.append({**row, "verdict": verdict, "link": link})
-    totals = [(verdict, counts[verdict]) for verdict in VERDICTS if counts[verdict]]
-    write_page("index.html", path, rows=listed, totals=totals, total=counts.total())
+            listed.append({**row, "verdict": verdict, "priority": priority, "link": link})
+    totals = [(verdict, counts[verdict]) for verdict in (*URGENT, *VERDICTS) if counts[verdict]]
+    write_page(
+        "index.html", path, rows=listed, totals=totals, total=sum(counts[verdict] for verdict in VERDICTS)
+    )

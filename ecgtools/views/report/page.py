@@ -11,6 +11,7 @@ from markupsafe import Markup
 from ecgtools.errors import EcgError, warn
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
+from ecgtools.views import findings
 from ecgtools.views.overview import STRIP_S, Overview
 from ecgtools.views.partial_records import PartialRecords
 from ecgtools.views.pictures import charts
@@ -19,7 +20,7 @@ from ecgtools.views.report import facts
 from ecgtools.views.report.html import write_page
 from ecgtools.views.report.svg import inline_svg
 from ecgtools.views.ring_buffer import Strip
-from ecgtools.views.words import clock
+from ecgtools.views.times import Times
 
 SHORT_S = 62  # a recording up to this long is also printed whole
 MAX_STRIPS = 20
@@ -75,12 +76,15 @@ def _section(overview: Overview) -> dict[str, Any]:
         "synthetic": bool(overview.header.get("synthetic")),
         "complete": overview.complete,
         "from_reference": overview.from_reference,
-        "started": facts.time_of_day(overview.header, overview.start),
+        "started": overview.times.date_and_minute(overview.start),
+        "times": overview.times,
         "seconds": overview.end - overview.start,
         "fs": f"{overview.ring.fs:g}",
         "leads": [lead.name for lead in overview.ring.leads],
+        "analysed_leads": overview.analysed_leads,
+        "priority": facts.priority(overview),
         "verdict": facts.verdict(overview),
-        "findings": facts.findings(overview),
+        "findings": findings.by_urgency(overview.episodes),
         "measures": facts.key_measures(overview),
         "trend": has_intervals
         and inline_svg(charts.rate_trend(overview, titled=False), "Heart rate against time"),
@@ -91,8 +95,8 @@ def _section(overview: Overview) -> dict[str, Any]:
         "hrv_remark": hrv_remark,
         "intervals": has_intervals
         and inline_svg(charts.interval_charts(overview), "Tachogram and Poincaré plot"),
-        "strips": _strips(overview.highlights()[:MAX_STRIPS], same_scale=False),
-        "whole": _strips(_whole(overview), same_scale=True),
+        "strips": _strips(overview.highlights()[:MAX_STRIPS], overview.times, same_scale=False),
+        "whole": _strips(_whole(overview), overview.times, same_scale=True),
         "steps": facts.steps(overview),
     }
 
@@ -105,10 +109,10 @@ def _whole(overview: Overview) -> list[Strip]:
     return [overview.ring.cut(start, start + STRIP_S) for start in starts]
 
 
-def _strips(strips: list[Strip], *, same_scale: bool) -> list[tuple[str, Markup]]:
+def _strips(strips: list[Strip], times: Times, *, same_scale: bool) -> list[tuple[str, Markup]]:
     """Each strip's episode label, if it shows one, and its picture."""
-    panels = strip_panels(strips, same_scale=same_scale)
+    panels = strip_panels(strips, times, same_scale=same_scale)
     return [
-        (strip.episode, inline_svg(panel, f"ECG at {clock(strip.start)}. {strip.title}"))
+        (strip.episode, inline_svg(panel, f"ECG at {times.full(strip.start)}. {strip.title}"))
         for strip, panel in zip(strips, panels, strict=True)
     ]

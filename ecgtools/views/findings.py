@@ -1,0 +1,76 @@
+"""What every view says first: the priority, the findings, and how much could not be judged."""
+
+from collections.abc import Mapping
+
+from ecgtools.analysis.rhythm.labels import PRIORITIES, most_urgent, priority_of
+from ecgtools.stream.messages import Message
+from ecgtools.views.marks import Span, number
+from ecgtools.views.times import Times
+from ecgtools.views.trends import Episodes
+from ecgtools.views.words import SPAN_LOOKS, counted, length, percent, shown
+
+
+def summary_priority(summary: Message) -> str:
+    """A summary's priority. For one from before there were priorities, the least that its totals prove."""
+    if summary.get("priority") in PRIORITIES:
+        return str(summary["priority"])
+    found = ["none" if summary.get("verdict") == "normal" else "low"]
+    counts, seconds = summary.get("episodes"), summary.get("episode_seconds")
+    if isinstance(counts, dict) and isinstance(seconds, dict):
+        found += [
+            priority_of(label, (number(seconds, label) or 0) / (number(counts, label) or 1))
+            for label in counts
+        ]
+    if longest := number(summary, "longest_pause"):
+        found.append(priority_of("pause", longest))
+    return most_urgent(*found)
+
+
+def overall_priority(summary: Message, episodes: Mapping[str, Episodes]) -> str:
+    """The priority of a record whose summary may never have come."""
+    stated = summary_priority(summary) if "verdict" in summary else "none"
+    return stated if "priority" in summary else most_urgent(stated, *(e.priority for e in episodes.values()))
+
+
+def priority_words(priority: str) -> str:
+    return (
+        "no priority"
+        if priority == "none"
+        else f"{priority.upper() if priority != 'low' else priority} priority"
+    )
+
+
+def by_urgency(episodes: Mapping[str, Episodes]) -> list[tuple[str, Episodes]]:
+    """Each kind of episode but noise, most urgent first."""
+    order = [*SPAN_LOOKS, *episodes]
+    labels = sorted(
+        episodes, key=lambda label: (PRIORITIES.index(episodes[label].priority), order.index(label))
+    )
+    return [(label, episodes[label]) for label in labels if label != "noise"]
+
+
+def not_judged(summary: Message) -> str:
+    """The words that go wherever a verdict does, since unusable signal is never known to be normal."""
+    usable = number(summary, "usable")
+    if usable is None:
+        return ""
+    lost_s = (1 - usable) * (number(summary, "duration") or 0)
+    return f"{percent(1 - usable)}{f' ({length(lost_s)})' if lost_s else ''} could not be judged"
+
+
+def outcome(summary: Message, *, whole: bool = True, unscored_beats: int = 0) -> str:
+    """The verdict, with what limits it. `unscored_beats` are those that the autoencoder had to pass over."""
+    limit = not_judged(summary) or f"{counted(unscored_beats, 'beat')} could not be judged"
+    return f"{shown(summary['verdict'], 20)}{'' if whole else ' until it was cut short'}; {limit}"
+
+
+def describe(episodes: Episodes, times: Times) -> str:
+    """How many episodes of one kind there were, and when the longest was."""
+    longest = episodes.longest[0]
+    if episodes.count == 1:
+        return _one(longest, times)
+    return f"{episodes.count:,} times, {length(episodes.seconds)} in all; longest {_one(longest, times)}"
+
+
+def _one(span: Span, times: Times) -> str:
+    return f"{length(span.seconds)} at {times.full(span.t)}" + (f", {span.hr:.0f} bpm" if span.hr else "")

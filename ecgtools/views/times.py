@@ -1,0 +1,54 @@
+"""Times for people, who match findings to a diary: by the clock, if the recording says when it started."""
+
+from datetime import datetime, timedelta
+
+from ecgtools.stream.messages import Message
+from ecgtools.views.words import clock
+
+_ANY_DATE = "2000-01-01"
+
+
+class Times:
+    """Writes times that are given in seconds from the start of a header's recording."""
+
+    def __init__(self, header: Message) -> None:
+        started = str(header.get("started", ""))
+        self._dated = "-" in started[:5]
+        try:
+            self.start: datetime | None = datetime.fromisoformat(
+                started if self._dated else f"{_ANY_DATE}T{started}"
+            )
+        except ValueError:
+            self.start = None
+
+    def short(self, t: float) -> str:
+        """The time of day, or else the time from the start."""
+        moment = self.moment(t)
+        return f"{moment:%H:%M:%S}" if moment else clock(t)
+
+    def with_day(self, t: float) -> str:
+        """The same, with the day once the time of day has come round again."""
+        moment = self.moment(t)
+        if not (moment and self.start) or t < timedelta(days=1).total_seconds():
+            return self.short(t)
+        day = f"{moment:%Y-%m-%d}" if self._dated else f"day {(moment.date() - self.start.date()).days + 1},"
+        return f"{day} {self.short(t)}"
+
+    def full(self, t: float) -> str:
+        """The same, followed by the time that --from takes.
+
+        >>> Times({"started": "22:30:00"}).full(600), Times({}).full(600)
+        ('22:40:00 (10:00 in)', '10:00')
+        """
+        return f"{self.with_day(t)} ({clock(t)} in)" if self.moment(t) else clock(t)
+
+    def date_and_minute(self, t: float) -> str:
+        """Empty if the start is unknown."""
+        moment = self.moment(t)
+        return moment.strftime("%Y-%m-%d %H:%M" if self._dated else "%H:%M") if moment else ""
+
+    def moment(self, t: float) -> datetime | None:
+        try:
+            return self.start + timedelta(seconds=t) if self.start else None
+        except OverflowError:
+            return None
