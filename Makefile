@@ -9,7 +9,7 @@ SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help demo install dev core data test lint man detector clean
+.PHONY: help demo install dev core data test lint man docs detector clean
 
 help: ## List the targets
 	@grep -hE '^[^[:space:]#][^=]*:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 24
@@ -27,8 +27,8 @@ $(VENV)/.installed-dev: setup.cfg | $(VENV)/bin/python
 
 install: $(VENV)/.installed ## Install the commands into .venv, without torch
 
-demo: install ## Install, and label the beats of a generated ECG
-	ecg-fetch demo | ecg-filter | ecg-peaks | ecg-rr | ecg-classify
+demo: install ## Install, and analyse a generated ECG
+	ecg-analyze demo --plain
 
 dev: $(VENV)/.installed-dev ## Install everything that development needs
 	@$(MAKE) --no-print-directory core
@@ -49,6 +49,9 @@ lint: dev ## Check style and types
 
 man: ## Write man/ from the commands
 	$(PYTHON) -m ecgtools.cli.manual man
+
+docs: ## Write docs/api.md from the docstrings, and the tutorial's output from its commands
+	$(PYTHON) docs/generate.py
 
 detector: ## Train the beat detector from $ECGTOOLS_MIRROR, and rebuild the core with it
 	$(PYTHON) -m ecgtools.training.detector -o firmware/core/qrs/qrs_weights.c

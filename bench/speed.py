@@ -24,7 +24,7 @@ Pipeline = list[list[str]]
 class Cost(NamedTuple):
     wall_s: float
     cpu_s: float
-    peak_mb: float  # of the largest process
+    peak_mb: float  # the sum of the processes' peaks
 
 
 def measure(pipeline: Pipeline) -> Cost:
@@ -42,7 +42,7 @@ def measure(pipeline: Pipeline) -> Cost:
     wall = time.perf_counter() - start
     if any(statuses):
         raise click.ClickException(f"{pipeline} failed")
-    peak = max(use.ru_maxrss for use in uses) / (1e6 if sys.platform == "darwin" else 1e3)
+    peak = sum(use.ru_maxrss for use in uses) / (1e6 if sys.platform == "darwin" else 1e3)
     return Cost(wall, sum(use.ru_utime + use.ru_stime for use in uses), peak)
 
 

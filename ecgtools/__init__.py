@@ -1,10 +1,10 @@
-"""Find and label heartbeats in ECG. A research tool, not a medical device.
+"""Find heartbeats and arrhythmias in ECG. A research tool, not a medical device.
 
 >>> import ecgtools
->>> signal, fs = ecgtools.read("demo")
->>> beats = ecgtools.analyze(signal, fs)
+>>> result = ecgtools.analyze_record("demo")
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ecgtools import _aliases
@@ -12,9 +12,23 @@ from ecgtools.errors import EcgError, EcgWarning
 
 if TYPE_CHECKING:
     from ecgtools.api.arrays import analyze, clean, detect, read
+    from ecgtools.api.live import Analyzer
+    from ecgtools.api.result import Result, analyze_record
 
 __version__ = "0.1.0"
-__all__ = ["EcgError", "EcgWarning", "analyze", "clean", "detect", "read"]
+__all__ = [
+    "Analyzer",
+    "EcgError",
+    "EcgWarning",
+    "Result",
+    "analyze",
+    "analyze_record",
+    "clean",
+    "detect",
+    "read",
+]
+
+_MODULES = {"Analyzer": "live", "Result": "result", "analyze_record": "result"}
 
 _aliases.install()
 
@@ -23,9 +37,7 @@ def __getattr__(name: str) -> Any:
     # Every command imports this module, and most have no use for numpy.
     if name not in __all__:
         raise AttributeError(f"module 'ecgtools' has no attribute {name!r}")
-    from ecgtools.api import arrays
-
-    return getattr(arrays, name)
+    return getattr(import_module(f"ecgtools.api.{_MODULES.get(name, 'arrays')}"), name)
 
 
 def __dir__() -> list[str]:

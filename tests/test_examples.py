@@ -10,7 +10,7 @@ import pytest
 from ecgtools.cli import COMMANDS
 from tests.support import ROOT, need_tool, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 NEEDS_MORE = re.compile(
     r"/dev/tty|^ecg-(flash|fpga) write|^(make|arduino-cli|teensy_|dask|pip|\. |export )|--scheduler"
@@ -29,6 +29,8 @@ SHORTER = [
 
 def blocks(language):
     for page in PAGES:
+        if page.stem == "tutorial":
+            continue  # its blocks build on one another, and test_generated_docs.py runs them in order
         for number, text in enumerate(
             re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
         ):

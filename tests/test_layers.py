@@ -43,7 +43,8 @@ def test_imports_run_down_the_layers():
 def test_the_default_pipeline_imports_nothing_heavy(tmp_path):
     run("ecg-synth --seconds 20 --pvc 0.1 --ann atr | ecg-convert -o r.hea", cwd=tmp_path)
     done = run(
-        "ecg-fetch --ann atr r | ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm",
+        "ecg-fetch --ann atr r | ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm"
+        " && ecg-analyze r --plain",
         cwd=tmp_path,
         PYTHONPROFILEIMPORTTIME=1,
     )

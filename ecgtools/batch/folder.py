@@ -5,15 +5,17 @@ import hashlib
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ecgtools.errors import EcgError, note
+from ecgtools.errors import EcgError, note, printable
+from ecgtools.files import atomic_path
 from ecgtools.formats.recording import Recording
 from ecgtools.sources.catalog import DEMO
 
 SUMMARY, INDEX, RECORDS, PRIVATE = "summary.csv", "index.html", "records", ".screen"
+PASSED_OVER = "passed-over.log"
 EVENTS_SUFFIX, PAGE_SUFFIX = ".ndjson", ".html"
 
 KEY_DIGITS = 10
@@ -52,8 +54,20 @@ def is_output(folder: Path, source: str) -> bool:
     if not source.startswith(f"{folder}{os.sep}"):
         return False
     inside = os.path.relpath(source, folder)
-    ours = rf"{RECORDS}/.*\.[0-9a-f]{{{KEY_DIGITS}}}\{EVENTS_SUFFIX}"
-    return inside == SUMMARY or re.fullmatch(ours, inside) is not None
+    ours = rf"{RECORDS}/.*\.[0-9a-f]{{{KEY_DIGITS}}}(\{EVENTS_SUFFIX}|\{PAGE_SUFFIX})"
+    return inside in (SUMMARY, INDEX, PASSED_OVER) or re.fullmatch(ours, inside) is not None
+
+
+def list_passed_over(folder: Path, paths: Iterable[str]) -> bool:
+    """Keep the list of the files that are no recordings. Returns whether any is new to it."""
+    file, lines = folder / PASSED_OVER, sorted(map(printable, paths))
+    known = file.read_text("utf-8", "replace").splitlines() if file.is_file() else []
+    if not lines:
+        file.unlink(missing_ok=True)
+    elif lines != known:
+        with atomic_path(file) as temporary:
+            temporary.write_text("".join(f"{line}\n" for line in lines), "utf-8")
+    return bool(set(lines) - set(known))
 
 
 def remove_outputs(folder: Path, stem: str) -> None:

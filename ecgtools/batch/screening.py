@@ -13,10 +13,12 @@ from ecgtools.batch.job import Job, Outcome, Settings, failed, pending
 from ecgtools.batch.state import Entry, State, open_state
 from ecgtools.batch.table import write_table
 from ecgtools.batch.urgency import alerts_in, priority
+from ecgtools.errors import note
 from ecgtools.formats.recording import Recording
 from ecgtools.sources import physionet
 from ecgtools.sources.catalog import DEMO, find_recordings
 from ecgtools.stream.messages import Message
+from ecgtools.views.words import counted
 
 #: A file must have been left alone for this long before it is read.
 SETTLE_S = 2.0
@@ -25,6 +27,8 @@ Runner = Callable[[Iterable[Job]], Generator[tuple[Job, Outcome], None, None]]
 
 
 class Request(NamedTuple):
+    """What to do with the recordings, as the options of ecg-screen say it."""
+
     output: Path
     settings: Settings = Settings()
     report: bool = False
@@ -48,7 +52,7 @@ def screen(
     with folder.claimed(request.output), open_state(request.output / folder.PRIVATE) as state:
         run = _Run(request, recipe, state, announce)
         try:
-            with closing(runner(run.jobs(find_recordings(sources)))) as outcomes:
+            with closing(runner(run.jobs(find_recordings(sources, run.pass_over)))) as outcomes:
                 for job, outcome in outcomes:
                     run.record(job, outcome)
         finally:
@@ -63,6 +67,7 @@ class _Run:
         self._request, self._recipe, self._state, self._announce = request, recipe, state, announce
         self._folder = request.output
         self._seen: set[str] = set()
+        self._passed_over: set[str] = set()
         self._announced: list[str] = []
         self._failures = self._alerts = 0
 
@@ -92,6 +97,11 @@ class _Run:
             else:
                 self._store(recording, "", pending(recording))
 
+    def pass_over(self, path: str) -> None:
+        source = folder.source_of(Recording("", os.path.abspath(path)))
+        if not folder.is_output(self._folder, source):
+            self._passed_over.add(source)
+
     def record(self, job: Job, outcome: Outcome) -> None:
         known = self._state.get(folder.source_of(job.recording))
         if outcome.message is None and known:
@@ -112,6 +122,7 @@ class _Run:
             from ecgtools.views.report.index import write_index
 
             write_index(self._rows(), self._folder / folder.INDEX)
+        self._tell_of_passed_over()
         # Only now has the caller been told. Exit status 1 hides an alert, which then stays due.
         for source in self._announced:
             if entry := self._state.get(source):
@@ -119,6 +130,14 @@ class _Run:
                 self._state.put(entry._replace(delivered=True, alerted=(*{*entry.alerted, *raised},)))
         self._state.commit()
         return Result(self._failures, self._alerts)
+
+    def _tell_of_passed_over(self) -> None:
+        """Once for each new file, since cron would mail it every night."""
+        new = folder.list_passed_over(self._folder, self._passed_over)
+        if self._passed_over and (new or self._request.announce_all):
+            count, example = counted(len(self._passed_over), "file"), os.path.basename(min(self._passed_over))
+            listed = self._folder / folder.PASSED_OVER
+            note(f"passed over {count} of no known kind, such as {example}; {listed} lists all")
 
     def _up_to_date(self, recording: Recording) -> Entry | None:
         """The recording's entry, if its outputs are there and were made as this run would make them."""

@@ -1,6 +1,7 @@
 """One thin module per command, and what they share."""
 
 COMMANDS = (
+    "analyze",
     "fetch",
     "serial",
     "synth",

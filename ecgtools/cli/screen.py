@@ -55,7 +55,11 @@ def _alert_names(ctx: click.Context, param: click.Parameter, texts: tuple[str, .
 @click.option("--json", is_flag=True, help="Write NDJSON, even to a terminal.")
 @click.option("--plain", is_flag=True, help="Write a readable line for each recording, even to a file.")
 @click.option(
-    "--lead", metavar="LEAD", help="The lead, by name or number from 0. Default: the first ECG lead."
+    "--lead",
+    "leads",
+    metavar="LEADS",
+    multiple=True,
+    help="Leads by name or number from 0. Default: the first ECG lead.",
 )
 @click.option(
     "--fs", type=POSITIVE, metavar="HZ", help="The sampling rate, if files have none or a wrong one."
@@ -76,7 +80,7 @@ def main(
     settle: float,
     json: bool,
     plain: bool,
-    lead: str | None,
+    leads: tuple[str, ...],
     fs: float | None,
     units: str | None,
     model: str,
@@ -85,8 +89,8 @@ def main(
 ) -> int:
     """Screen many recordings, from cron or on a cluster.
 
-    Each SOURCE, as for ecg-fetch, goes through ecg-filter, ecg-peaks, ecg-rr, ecg-classify and ecg-rhythm.
-    DIR gets each recording's events, and summary.csv in order of priority.
+    Each SOURCE, as for ecg-fetch, goes through ecg-filter, ecg-peaks, ecg-rr, ecg-classify and
+    ecg-rhythm. DIR gets each recording's events, and summary.csv in order of priority.
 
     Only what is new or changed is done: a recording, a model or an option. Each such recording gets one
     line on stdout: its summary, an error, or pending if it is still being written. A run that was killed
@@ -110,7 +114,7 @@ def main(
     from ecgtools.batch.job import Settings
     from ecgtools.batch.screening import Request, Runner, screen
 
-    reading = ReadOptions((lead,) if lead else (), fs=fs, units=units and standard_units(units))
+    reading = ReadOptions(leads, fs=fs, units=units and standard_units(units))
     settings = Settings(reading, model, rhythm_model, thresholds)
     request = Request(Path(output), settings, report, alerts, announce_all, settle)
     runner: Runner = partial(pool.run_in_processes, processes=jobs or pool.available_cores())

@@ -74,6 +74,7 @@ def failure(command: str, text: str) -> Message:
 
 
 def with_history(head: Message, stage: str, **settings: Any) -> Message:
+    """A copy of a header, with a stage and its settings added to the history."""
     return {**head, "history": [*head["history"], {"stage": stage, **settings}]}
 
 

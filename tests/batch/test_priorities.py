@@ -51,7 +51,10 @@ def test_the_table_and_the_index_go_by_priority_also_with_a_released_state(tmp_p
     ]
     write_index(ordered, tmp_path / "index.html")
     words = Page(tmp_path / "index.html").words
-    assert list(dict.fromkeys(word for word in words if word in names))[:7] == names[:7] and "3 critical" in words
+    assert (
+        list(dict.fromkeys(word for word in words if word in names))[:7] == names[:7]
+        and "3 critical" in words
+    )
     assert words[words.index("calm") + 1 :][:2] == ["normal", "20 % could not be judged"]
 
 
@@ -95,3 +98,12 @@ def test_a_recording_that_breaks_off_keeps_its_findings_and_alerts(tmp_path):
     assert "cut short" in (tmp_path / "out/index.html").read_text()
     plain = run("ecg-screen in -o out --settle 0 --alert VT --plain", cwd=tmp_path, code=1)
     assert b"ALERT" in plain.stdout and b"cut short" in plain.stdout and len(plain.stderr.splitlines()) == 1
+
+
+def test_files_that_are_passed_over_are_counted_once(incoming, tmp_path):
+    for name in ("night.xyz", "scan.jpg"):
+        (incoming / name).write_bytes(b"\0\1")
+    command = "ecg-screen in -o in/out --settle 0 --report"
+    assert "passed over 2 files" in run(command, cwd=tmp_path).stderr
+    assert "night.xyz" in (incoming / "out/passed-over.log").read_text()
+    assert not run(command, cwd=tmp_path).stderr

@@ -1,0 +1,213 @@
+"""The whole analysis of one recording, from Python."""
+
+import html
+import io
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgtools.analysis.classify import DEFAULT_MODEL
+from ecgtools.api import frames, signals
+from ecgtools.api.tables import BEAT_FIELDS, EPISODE_FIELDS, record_array
+from ecgtools.api.terms import lead_words, pipeline_for, python_terms
+from ecgtools.errors import CutShortError, EcgError, warn
+from ecgtools.formats.leads import choose_leads, standard_units
+from ecgtools.formats.recording import ReadOptions
+from ecgtools.sources.assembly import assemble
+from ecgtools.sources.catalog import find_recordings, recording_files
+from ecgtools.sources.fetch import open_recording
+from ecgtools.stream.messages import Message
+from ecgtools.stream.records import records
+from ecgtools.views import outputs
+from ecgtools.views.marks import leads_used
+from ecgtools.views.terminal_summary import RecordSummary
+from ecgtools.views.words import DISCLAIMER, PICTURE_KINDS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+NOTEBOOK_DPI = 110
+
+
+class Result:
+    """What `analyze_record` found. It shows itself as a short table, in a notebook too.
+
+    Attributes:
+        beats: A record array as `analyze` gives, which `pandas.DataFrame` takes.
+        episodes: A record array of t, end, label, priority, beats and hr, in order of time.
+        summary: The stream's summary, with `priority`, `verdict`, `findings` and `usable`.
+        header: The stream's header, with `fs` and, if it is known, `started`.
+        leads: The names of the leads that were analysed.
+        cut_short: Whether the recording broke off, so that the results cover only its first part.
+    """
+
+    def __init__(self, messages: Iterable[Message], inputs: Iterable[Path] = ()) -> None:
+        self._spool, self._inputs = outputs.Spool(), list(inputs)
+        events: dict[str, list[Message]] = {kind: [] for kind in ("header", "beat", "episode", "summary")}
+        try:
+            for message in self._spool.keeping(messages):
+                if message["type"] == "header":
+                    if events["header"]:
+                        raise EcgError("source holds several records; save each to a file of its own")
+                    self._words = RecordSummary(message)
+                elif events["header"]:
+                    self._words.add(message)
+                events.get(message["type"], []).append(message)
+        except EcgError as error:
+            if len(events["summary"]) != 1 or self._words.whole or not events["summary"][0].get("duration"):
+                raise
+            warn(f"{error}; the results cover the part before that")
+        self.header: Message = events["header"][0]
+        self.summary: Message = events["summary"][0]
+        self.beats: np.ndarray = record_array(events["beat"], BEAT_FIELDS)
+        self.episodes: np.ndarray = record_array(
+            sorted(events["episode"], key=lambda each: each["t"]), EPISODE_FIELDS
+        )
+        self.leads: list[str] = [self.header["leads"][index]["name"] for index in leads_used(self.header)]
+        self.cut_short: bool = self._spool.cut_short
+
+    @cached_property
+    def hrv(self) -> dict[str, float | None]:
+        """Heart-rate variability in ms, outside noise and VF, as in the report."""
+        from ecgtools.views.overview import Overview
+
+        overview = Overview(self.header, most_leads=1)
+        with suppress(CutShortError):
+            for record in records(self._spool):
+                for message in record:
+                    overview.add(message)
+                overview.close(record)
+        assert overview.variability is not None
+        return overview.variability.result()
+
+    def messages(self) -> Iterator[Message]:
+        """The whole stream again, with the filtered samples."""
+        return iter(self._spool)
+
+    @python_terms()
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        kind: str = "auto",
+        start_s: float | None = None,
+        stop_s: float | None = None,
+        lead: str | int | Iterable[str | int] | None = None,
+    ) -> "Figure":
+        """The picture of ecg-plot as a matplotlib figure, saved too if there is a `path`.
+
+        `kind` is auto, strips, overview, tachogram or poincare.
+        """
+        from ecgtools.views.pictures import files, page
+        from ecgtools.views.pictures.plot import Request, page_of
+
+        if kind not in PICTURE_KINDS:
+            raise EcgError(f"kind= must be one of {', '.join(PICTURE_KINDS)}, not {kind!r}")
+        request = Request(kind, start_s, stop_s, lead_words(lead))
+        if path is not None:
+            with suppress(CutShortError):
+                files.plot(self._spool, path, request)
+        with page.drawing():
+            panels, width = page_of(next(records(self._spool)), request)
+            figure = page.compose(panels, width, files.MARGIN_MM)
+
+        def as_png() -> bytes:
+            with page.drawing(), io.BytesIO() as file:
+                figure.savefig(file, format="png", dpi=NOTEBOOK_DPI)
+                return file.getvalue()
+
+        # A notebook shows a figure by itself only after pyplot has been imported.
+        figure._repr_png_ = as_png  # type: ignore[attr-defined]
+        return figure
+
+    @python_terms()
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write the Holter report to an `.html` file."""
+        if not os.fspath(path).lower().endswith(outputs.REPORTS):
+            raise EcgError(f"the report is HTML, so path must end in .html, unlike {os.fspath(path)}")
+        self.save(path)
+
+    @python_terms()
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write what `ecg-analyze -o` writes for that name: `.csv` the beats, `episodes.csv` the episodes,
+        `.html` the report, a picture, or a format of ecg-convert."""
+        outputs.check_target(os.fspath(path), self._inputs)
+        self._spool.save(path)
+
+    def __repr__(self) -> str:
+        return "\n".join([self._words.title(), *self._words.lines()])
+
+    def _repr_html_(self) -> str:
+        cell = '<{0} style="text-align: left">{1}</{0}>'.format
+        rows = "".join(
+            f"<tr>{cell('th', html.escape(name))}{cell('td', html.escape(text))}</tr>"
+            for name, text in self._words.rows()
+        )
+        title = html.escape(self._words.title())
+        return f"<p><b>{title}</b></p><table>{rows}</table><p><small>{DISCLAIMER}</small></p>"
+
+
+@python_terms()
+def analyze_record(
+    source: str | os.PathLike[str] | ArrayLike,
+    fs: float | None = None,
+    *,
+    lead: str | int | Iterable[str | int] | None = None,
+    start_s: float = 0,
+    stop_s: float | None = None,
+    units: str | None = None,
+    annotators: str | Iterable[str] = (),
+    model: str | os.PathLike[str] = DEFAULT_MODEL,
+    rhythm_model: str | os.PathLike[str] | None = "rhythm",
+    **thresholds: Any,
+) -> Result:
+    """Find the beats and episodes of one recording, as ecg-analyze does.
+
+    `source` is a path, a PhysioNet name such as `"mitdb/208"`, an array of one lead or several, or a pandas
+    Series or DataFrame. An array needs `fs`, in Hz, and its longer axis is time. With pandas, an index or a
+    column of times gives the rate. NaN is a missing sample.
+
+    The first ECG lead is used unless `lead` gives names or numbers from 0. `units`, such as `"mV"`,
+    calibrates the pictures. `annotators`, such as `"atr"`, brings a file's reference labels into them. The
+    thresholds are the fields of `Thresholds`, such as `pause=3`.
+
+    A file that breaks off gives a warning, and the results of the part before.
+    """
+    pipeline = pipeline_for(model, rhythm_model, thresholds)
+    if start_s < 0 or (stop_s is not None and stop_s <= start_s):
+        raise EcgError("start_s= must be from 0, and stop_s= later than it")
+    extensions = (annotators,) if isinstance(annotators, str) else tuple(annotators)
+    rate = None if fs is None else signals.checked_rate(fs)
+    options = ReadOptions(
+        lead_words(lead), start_s, stop_s, extensions, rate, units and standard_units(units)
+    )
+    if not isinstance(source, str | os.PathLike):
+        return Result(pipeline(_from_memory(source, options)))
+    recordings = find_recordings([source])
+    first = next(recordings, None)
+    if first is None or next(recordings, None):
+        example = f", such as {first.name}" if first else ""
+        raise EcgError(f"{source} is not one recording; give source= one at a time{example}")
+    files = [] if first.database else recording_files(first)
+    return Result(pipeline(open_recording(first, options)), [file.absolute() for file in files])
+
+
+def _from_memory(source: Any, options: ReadOptions) -> Iterator[Message]:
+    if options.annotators:
+        raise EcgError("annotators= needs a source that is a file")
+    if frames.is_pandas(source):
+        table = frames.read_frame(source, options.fs)
+    else:
+        leads = list(signals.as_leads(source, "source"))
+        table = frames.Table(leads, signals.lead_names(len(leads)), signals.checked_rate(options.fs), None)
+    chosen = choose_leads(table.names, options.leads, signals.NAME)
+    if not chosen:
+        raise EcgError("lead= must choose at least one lead")
+    opened = signals.open_arrays([table.leads[i] for i in chosen], table.fs, [table.names[i] for i in chosen])
+    return assemble(signals.NAME, opened._replace(started=table.started), (), options)

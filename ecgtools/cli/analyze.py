@@ -1,0 +1,195 @@
+"""ecg-analyze: the whole analysis in one process."""
+
+import sys
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from copy import copy
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ecgtools.analysis.classify import DEFAULT_MODEL
+from ecgtools.analysis.pipeline import Pipeline
+from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.cli import fetch
+from ecgtools.cli.command import command
+from ecgtools.cli.explain import pipeline_text
+from ecgtools.cli.options import Output, comma_list, stream_options
+from ecgtools.cli.pipe import run_source
+from ecgtools.cli.thresholds import threshold_options
+from ecgtools.errors import EcgError, warn
+from ecgtools.formats.leads import standard_units
+from ecgtools.formats.recording import ReadOptions
+from ecgtools.sources.catalog import find_recordings, recording_files
+from ecgtools.sources.fetch import NoAnnotationsError, open_recording
+from ecgtools.stream.messages import Message
+from ecgtools.stream.reader import raising_failure
+from ecgtools.views import outputs
+from ecgtools.views.progress import seconds_in, with_progress
+from ecgtools.views.terminal_summary import summary_lines
+
+
+def _fetch_options(function: Any) -> Any:
+    """Give a command the argument and the reading options of ecg-fetch."""
+    for param in reversed(fetch.main.params):
+        if param.name in ("sources", "list_only", *ReadOptions._fields):
+            function.__click_params__.append(param := copy(param))
+            if param.name == "leads":
+                param.help = "Leads or columns by name or number from 0. Default: the first ECG lead."
+    return function
+
+
+@command(
+    example="ecg-analyze night.edf -o night.html\n"
+    "ecg-analyze mitdb/208 --to 5m -o beats.csv -o episodes.csv -o overview.png\n"
+    "ecg-analyze night.edf --pause 3 --explain"
+)
+@click.option(
+    "-o",
+    "--output",
+    "paths",
+    metavar="FILE",
+    multiple=True,
+    type=click.Path(readable=False),
+    help="Write this file too; see above. May be repeated.",
+)
+@click.option("--explain", is_flag=True, help="Print the equivalent pipeline, and do not run it.")
+@click.option("--plain", is_flag=True, help="Print the readable lines even when piped.")
+@_fetch_options
+@click.option(
+    "-m",
+    "--model",
+    default=DEFAULT_MODEL,
+    metavar="NAME|FILE",
+    help=f"The beat model. Default: {DEFAULT_MODEL}.",
+)
+@threshold_options
+@stream_options
+def main(
+    sources: tuple[str, ...],
+    paths: tuple[str, ...],
+    explain: bool,
+    plain: bool,
+    list_only: bool,
+    model: str,
+    rhythm_model: str | None,
+    thresholds: Thresholds,
+    output: Output,
+    **reading: Any,
+) -> None:
+    """Analyse recordings, from the file to the answer.
+
+    A SOURCE is anything that ecg-fetch takes: a file, a folder, a PhysioNet name such as mitdb/208, or demo.
+    It goes through ecg-filter, ecg-peaks, ecg-rr, ecg-classify and ecg-rhythm, in one process. A
+    terminal gets the priority, the findings, the rate and the counts. A pipe gets the stream.
+
+    \b
+    -o goes by the end of the name:
+      .html              the Holter report
+      .csv               the beats
+      episodes.csv       the episodes, as in night-episodes.csv
+      .png, .pdf, .svg   a picture
+      .edf, .bdf, .hea, .ndjson, .ecgb, .txt
+                         the filtered signal and its events, as from ecg-convert
+
+    With {record} in its name, each record gets a file. The findings are for research, and are no diagnosis.
+    """
+    options = _read_options(reading)
+    if plain and output != Output():
+        raise click.UsageError("--plain excludes --json, --binary and --only")
+    _check_paths(paths, sources)
+    if list_only:
+        click.get_current_context().invoke(fetch.main, sources=sources, list_only=True)
+    elif explain:
+        rhythm_options = ("rhythm_model", *Thresholds._fields)
+        click.echo(pipeline_text(click.get_current_context(), ReadOptions._fields, rhythm_options))
+    else:
+        pipeline = Pipeline(model, rhythm_model, thresholds)
+        _run(_analysed(sources, options, pipeline, output), paths, plain, output)
+
+
+def _read_options(given: dict[str, Any]) -> ReadOptions:
+    options = ReadOptions(**given)
+    if options.stop_s is not None and options.stop_s <= options.start_s:
+        raise click.UsageError("--to must be later than --from")
+    extensions = (word.lstrip(".") for text in options.annotators for word in comma_list(text))
+    return options._replace(
+        annotators=tuple(dict.fromkeys(extensions)),
+        units=options.units and standard_units(options.units),
+    )
+
+
+def _check_paths(paths: Iterable[str], sources: Iterable[str]) -> None:
+    def inputs() -> Iterator[Path]:
+        for recording in find_recordings(sources):
+            with suppress(EcgError, OSError):  # opening it will say what is wrong
+                yield from () if recording.database else recording_files(recording)
+
+    for path in paths:
+        try:
+            outputs.kind_of(path)
+        except EcgError as error:
+            raise click.UsageError(str(error)) from None
+        outputs.check_target(path, inputs())
+
+
+def _analysed(
+    sources: Iterable[str], options: ReadOptions, pipeline: Pipeline, output: Output
+) -> Iterator[Message]:
+    """A recording that cannot be read or analysed does not stop the rest: its error is raised last."""
+    lines_on_screen = sys.stdout.isatty() and (output.only or output.binary is False)
+    failure: EcgError | None = None
+    found = False
+    for recording in find_recordings(sources):
+        messages = pipeline(raising_failure(open_recording(recording, options), recording.name))
+        if sys.stderr.isatty() and not lines_on_screen:
+            messages = with_progress(messages, partial(seconds_in, recording, options))
+        try:
+            yield from messages
+        except EcgError as error:
+            if recording.listed and isinstance(error, NoAnnotationsError):
+                warn(f"skipped {error}")
+                continue
+            if failure:
+                warn(str(failure))
+            failure = error
+        found = True
+    if failure or not found:
+        raise failure or EcgError("no recording has those annotations; check --ann")
+
+
+def _run(messages: Iterator[Message], paths: tuple[str, ...], plain: bool, output: Output) -> None:
+    """The files get all that could be analysed, whatever then goes wrong with the input or with stdout."""
+    if not paths:
+        _print(messages, plain, output)
+        return
+    spool = outputs.Spool(Path(paths[0]).parent)
+    kept, faults = spool.keeping(messages), []
+    try:
+        try:
+            _print(chain(kept), plain, output)  # the chain keeps `kept` from being closed with stdout
+        except BrokenPipeError:
+            deque(kept, maxlen=0)
+    except EcgError as error:
+        faults.append(error)
+    for path in () if spool.is_empty else paths:
+        try:
+            spool.save(path)
+        except EcgError as error:
+            faults.append(error)
+    for fault in faults[:-1]:
+        warn(str(fault))
+    if faults:
+        raise faults[-1]
+
+
+def _print(messages: Iterable[Message], plain: bool, output: Output) -> None:
+    if plain or (sys.stdout.isatty() and output.binary is not False and not output.only):
+        for line in summary_lines(messages, hint=""):
+            print(line, flush=True)
+    else:
+        run_source(messages, output)

@@ -1,0 +1,53 @@
+"""The pipeline that a call of ecg-analyze stands for."""
+
+import shlex
+from collections.abc import Collection
+
+import click
+from click.core import ParameterSource
+
+from ecgtools.stream.messages import tidy
+from ecgtools.views.outputs import kind_of
+from ecgtools.views.words import RECORD_FIELD
+
+STREAM_FILE = "analysis.ndjson"
+
+
+def pipeline_text(ctx: click.Context, fetch_options: Collection[str], rhythm_options: Collection[str]) -> str:
+    """Shell commands with the same results. The options are the names of those that each command takes."""
+    values = ctx.params
+    sources = [f"./{s}" if s.startswith("-") and s != "-" else s for s in values["sources"]]
+    paths = values["paths"]
+    commands = [
+        ["ecg-fetch", *_given(ctx, fetch_options), *sources],
+        ["ecg-filter"],
+        ["ecg-peaks"],
+        ["ecg-rr"],
+        ["ecg-classify", *_given(ctx, ["model"])],
+        ["ecg-rhythm", *_given(ctx, [*rhythm_options, *([] if paths else ["binary", "json", "only"])])],
+    ]
+    chain = " | ".join(map(shlex.join, commands))
+    if len(paths) <= 1:
+        return " | ".join([chain, *map(_writer, paths)])
+    return "\n".join([f"{chain} > {STREAM_FILE}", *(f"{_writer(path)} < {STREAM_FILE}" for path in paths)])
+
+
+def _given(ctx: click.Context, names: Collection[str]) -> list[str]:
+    words = []
+    for option in ctx.command.params:
+        name = option.name or ""
+        if name in names and ctx.get_parameter_source(name) is ParameterSource.COMMANDLINE:
+            flag, value = max(option.opts, key=len), ctx.params[name]
+            for each in value if option.multiple else [value]:
+                words += (
+                    [flag] if each is True else [flag, str(tidy(each) if isinstance(each, float) else each)]
+                )
+    return words
+
+
+def _writer(path: str) -> str:
+    kind = kind_of(path)
+    tables = {table: ["ecg-convert", "--only", table] for table in ("beat", "episode")}
+    command = {"report": ["ecg-report"], "picture": ["ecg-plot"], **tables}.get(kind, ["ecg-convert"])
+    # Only ecg-plot writes a file for each record.
+    return shlex.join([*command, "-o", path if kind == "picture" else path.replace(RECORD_FIELD, "all")])

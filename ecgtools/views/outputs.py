@@ -1,0 +1,133 @@
+"""Write an analysed stream to files of any kind, chosen by their names."""
+
+import os
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from ecgtools.errors import CutShortError, EcgError
+from ecgtools.formats.convert import SUFFIXES, convert, format_of
+from ecgtools.stream import frames
+from ecgtools.stream.messages import Message
+from ecgtools.stream.reader import Reader
+from ecgtools.stream.records import Record, records
+from ecgtools.views.words import RECORD_FIELD, file_name
+
+REPORTS, PICTURES = (".html", ".htm"), (".png", ".pdf", ".svg")
+EPISODE_TABLE = "episodes.csv"
+SPOOL_MEMORY_BYTES = 16 << 20
+
+
+def kind_of(path: str) -> str:
+    """`report`, `picture`, `beat` or `episode` for their tables, or a format of ecg-convert."""
+    name = path.lower()
+    if name.endswith((*REPORTS, *PICTURES)):
+        return "report" if name.endswith(REPORTS) else "picture"
+    if name.endswith(".csv"):
+        return "episode" if name.endswith(EPISODE_TABLE) else "beat"
+    if kind := format_of(path):
+        return kind
+    choices = ", ".join([REPORTS[0], *PICTURES, *SUFFIXES.values()])
+    raise EcgError(f"cannot tell the format of {path}; end its name with one of {choices}")
+
+
+def check_target(path: str, inputs: Iterable[Path] = ()) -> None:
+    """Refuse before the work what would fail after it, or would replace one of the `inputs`."""
+    kind, target = kind_of(path), Path(path)
+    if target.is_dir():
+        raise EcgError(f"{path} is a folder; name a file")
+    if RECORD_FIELD in str(target.parent):
+        raise EcgError(f"{path}: put {RECORD_FIELD} in the name of the file, not of its folder")
+    if not target.parent.is_dir():
+        raise EcgError(f"cannot write {path}: there is no folder {target.parent}; create it first")
+    written = [target.with_suffix(end) for end in (".hea", ".dat")] if kind == "wfdb" else [target]
+    existing = [file for file in written if file.exists()]
+    if existing and any(each.exists() and each.samefile(file) for each in inputs for file in existing):
+        raise EcgError(f"{path} is the recording itself; choose another name")
+
+
+def save(messages: Iterable[Message], path: str | os.PathLike[str]) -> None:
+    """A stream that was cut short is written as far as it goes, and EcgError is raised after that."""
+    name = os.fspath(path)
+    kind = kind_of(name)
+    if kind == "picture":
+        from ecgtools.views.pictures.files import plot
+
+        plot(messages, name)
+    elif RECORD_FIELD in name:
+        _save_each(messages, name)
+    elif kind == "report":
+        from ecgtools.views.report.page import report
+
+        report(messages, name)
+    elif kind in ("beat", "episode"):
+        convert(messages, "csv", name, frozenset([kind]))
+    else:
+        convert(messages, kind, name)
+
+
+def _save_each(messages: Iterable[Message], pattern: str) -> None:
+    taken: set[str] = set()
+    for record in records(messages):
+        with suppress(CutShortError):  # `records` raises it after the last
+            save(_whole(record), pattern.replace(RECORD_FIELD, file_name(record.name, taken)))
+
+
+def _whole(record: Record) -> Iterator[Message]:
+    yield from chain([record.header], record)
+    yield from filter(None, [record.summary, record.end])
+
+
+class _Cursor:
+    """A place of its own in a spool, so that several readers do not disturb one another."""
+
+    def __init__(self, spool: "Spool") -> None:
+        self._spool, self._position = spool, 0
+
+    def read(self, size: int) -> bytes:
+        self._spool._file.seek(self._position)
+        data = self._spool._file.read(size)
+        self._position += len(data)
+        return data
+
+
+class Spool:
+    """A stream kept to be read again: in memory if it is short, else in a temporary file."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self.cut_short = False  # whether any record lacks its end
+        self.is_empty = True
+        usable = str(folder) if folder and os.access(folder, os.W_OK) else None
+        file = tempfile.SpooledTemporaryFile(SPOOL_MEMORY_BYTES, dir=usable)  # noqa: SIM115
+        self._file = cast(BinaryIO, file)
+        weakref.finalize(self, self._file.close)
+
+    def keeping(self, messages: Iterable[Message]) -> Iterator[Message]:
+        """Pass the messages on, and keep them."""
+        open_records = 0
+        for message in messages:
+            self._file.write(frames.encode(message))
+            open_records += (message["type"] == "header") - (message["type"] == "end")
+            self.cut_short, self.is_empty = open_records > 0, False
+            yield message
+
+    def __iter__(self) -> Iterator[Message]:
+        return iter(Reader(cast(BinaryIO, _Cursor(self)), "the kept stream"))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file. That a record was cut short is no news by now."""
+        with suppress(CutShortError):
+            save(self, path)
+
+    def __getstate__(self) -> tuple[bool, bool, bytes]:
+        self._file.seek(0)
+        return self.cut_short, self.is_empty, self._file.read()
+
+    def __setstate__(self, state: tuple[bool, bool, bytes]) -> None:
+        Spool.__init__(self)
+        self.cut_short, self.is_empty, data = state
+        self._file.write(data)
