@@ -47,7 +47,7 @@ def add_intervals(stream: Iterable[Message], hrv: bool = False) -> Iterator[Mess
 def _time_record(hrv: bool, record: Record) -> Iterator[Message]:
     gaps, intervals = Gaps(human_rate(record.fs, species_of(record))), Intervals(record.fs)
     tracker, last, push = _core.rr_new(), -1, _core.rr_push
-    variability = None
+    variability, beats_alone = None, not record.header["leads"]
     if hrv:
         from ecgtools.analysis.hrv import Variability
 
@@ -63,7 +63,8 @@ def _time_record(hrv: bool, record: Record) -> Iterator[Message]:
                     f"{record.name}: the beat at sample {sample} is out of order; sort beats by time"
                 )
             last = sample
-            if gaps.pending and gaps.before(sample):
+            # Without a signal, only the beat itself can tell of a gap before it.
+            if (gaps.pending and gaps.before(sample)) or (beats_alone and message.get("rr", 0) is None):
                 tracker = _core.rr_new()
             message = message.copy()
             intervals.describe(message, *push(tracker, sample))

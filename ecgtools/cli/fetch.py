@@ -23,7 +23,8 @@ from ecgtools.sources.fetch import open_recordings
     "leads",
     metavar="LEADS",
     multiple=True,
-    help="Leads or columns by name or number from 0, or all, or none. Default: the first ECG lead.",
+    help="Leads, columns, variables or a sheet, by name or number from 0; or all, or none. "
+    "Default: the first live ECG lead.",
 )
 @click.option("--from", "start_s", type=TIME, default=0, help="Start at this time, such as 90 or 1:30.")
 @click.option("--to", "stop_s", type=TIME, help="Stop at this time.")
@@ -37,7 +38,11 @@ from ecgtools.sources.fetch import open_recordings
 @click.option(
     "--fs", type=POSITIVE, metavar="HZ", help="The sampling rate, if the file has none or a wrong one."
 )
-@click.option("--units", metavar="UNITS", help="What the file's values are in: V, mV, uV, or adu for counts.")
+@click.option(
+    "--units",
+    metavar="UNITS",
+    help="What the file's values are in: V, mV, uV, or adu for counts; ms for RR intervals.",
+)
 @click.option("--list", "list_only", is_flag=True, help="Print the records' names and stop.")
 @stream_options
 def main(
@@ -57,7 +62,9 @@ def main(
     A SOURCE is one of:
       mitdb/100     a PhysioNet record; mitdb/1.0.0/100 names the version
       mitdb         a whole database; also mitdb:ds1, mitdb:ds2 and mitdb:paced
-      FILE          WFDB, EDF, EDF+, BDF, CSV or other text, a .gz, or a saved stream
+      FILE          WFDB, EDF, BDF, ISHNE, DICOM, aECG, MUSE, Biopac, CSV, JSON, other text,
+                    Excel, Parquet, NumPy, MATLAB, WAV, a .zip, a .gz, or a saved stream
+      FILE/PART     one of the devices, subjects or archive members in a file
       FOLDER        every recording in it and below it
       -             a file on stdin
       demo          a generated ECG with a few premature beats
@@ -67,6 +74,7 @@ def main(
 
     For text, the encoding, separator, decimal mark, ECG column, units and rate are worked out from the
     file and stated on stderr. The rate must be in the file, as a time column or in words, or in --fs.
+    A list of RR intervals or of beat times gives beats and no samples.
     """
     if stop_s is not None and stop_s <= start_s:
         raise click.UsageError("--to must be later than --from")

@@ -1,71 +1,82 @@
-"""Open a file or stdin, undo gzip, and tell by its first bytes what it holds."""
+"""Open a file, stdin or an archive's member, and undo gzip."""
 
 from __future__ import annotations
 
-import gzip
 import io
-import re
 import sys
-import zlib
+from collections.abc import Callable
 from contextlib import ExitStack
-from enum import Enum, auto
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import IO, Any, Self
 
 from ecgtools.errors import EcgError
-from ecgtools.stream.frames import SYNC
+from ecgtools.formats.kinds import Kind, recognise
+
+#: The most that is held of a file that cannot be read piece by piece.
+MAX_LOADED_BYTES = 512 << 20
 
 _SNIFF_BYTES = 256
+_LONGEST_HEADER_BYTES = 1 << 16
 _GZIP = b"\x1f\x8b"
-_EDF = re.compile(rb"(0 {7}|\xffBIOSEMI)[^\n]{160}")
-_OUR_JSON = re.compile(rb'(\xef\xbb\xbf)?\s*\{.*"(type"\s*:\s*"header|version"\s*:|leads"\s*:)')
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"%PDF": "a PDF, which holds only a picture of the ECG; export CSV or EDF instead",
-    b"MATLAB": "a MATLAB file with no WFDB header (.hea) beside it; add that, or save it as CSV",
-    b"\x93NUMPY": "a NumPy array; save it with numpy.savetxt",
-    b"<?xml": "XML, which is not supported; export CSV, EDF or WFDB instead",
-    b"BZh9": "compressed with bzip2; pipe it through bzcat into `ecg-fetch -`",
-    b"\xfd7zXZ": "compressed with xz; pipe it through xzcat into `ecg-fetch -`",
-}
-
-
-class Kind(Enum):
-    """The formats that live in one file."""
-
-    STREAM = auto()
-    EDF = auto()
-    TEXT = auto()
 
 
 class InputFile:
-    """The content of `path`, or of stdin if that is None. `place` names it in messages."""
+    """The content of a path, of what a function opens, or of stdin for None. `place` names it in messages."""
 
-    def __init__(self, path: Path | None, place: str) -> None:
-        self.place = place
-        #: Set if the content can be read a second time.
-        self.path = path if path and path.is_file() else None
-        if path is None and (sys.stdin is None or sys.stdin.isatty()):
+    def __init__(
+        self, source: Path | Callable[[], IO[bytes]] | None, place: str, is_member: bool = False
+    ) -> None:
+        self.place, self.is_member = place, is_member
+        if source is None and (sys.stdin is None or sys.stdin.isatty()):
             raise EcgError("nothing is piped in; give a file in place of -")
+        opener: Any = partial(source.open, "rb") if isinstance(source, Path) else source
+        #: Set if the content is that of a regular file, as it is stored.
+        self.path = source if isinstance(source, Path) and source.is_file() else None
+        self._opener = opener if self.path or not isinstance(source, Path) else None
         with ExitStack() as files:
-            raw = _Peekable(files.enter_context(path.open("rb")) if path else sys.stdin.buffer, place)
+            raw = _Peekable(files.enter_context(opener()) if opener else sys.stdin.buffer, place)
             if raw.start.startswith(_GZIP):
-                raw = _Peekable(gzip.GzipFile(fileobj=io.BufferedReader(raw)), place)
-            self.kind = _recognise(raw.start, place)
+                import gzip
+
+                raw, self.path = _Peekable(gzip.GzipFile(fileobj=io.BufferedReader(raw)), place), None
+            self.kind: Kind = recognise(raw.start, place)
             self.file: io.BufferedReader = io.BufferedReader(raw)
             self._files = files.pop_all()
 
+    @property
+    def rereadable(self) -> bool:
+        return self._opener is not None
+
+    def again(self) -> InputFile:
+        """The same content from its start, if it is `rereadable`. It closes with this one, if not before."""
+        assert self._opener
+        return self._files.enter_context(InputFile(self.path or self._opener, self.place, self.is_member))
+
     def make_rereadable(self) -> None:
-        """Give a pipe a `path`, by copying it to a temporary file. Call this before reading."""
-        if self.path is None:
+        """Copy a pipe to a temporary file. Call this before reading."""
+        if not self.rereadable:
             import shutil
             import tempfile
 
             self.path = Path(self._files.enter_context(tempfile.TemporaryDirectory()), "content")
             with self.path.open("wb") as copy:
                 shutil.copyfileobj(self.file, copy)
+            self._opener = partial(self.path.open, "rb")
             self.file = self._files.enter_context(self.path.open("rb"))
+
+    def load(self, limit: int = MAX_LOADED_BYTES) -> bytes:
+        """All of the content."""
+        parts, size = [], 0
+        while part := self.file.read(1 << 20):
+            parts.append(part)
+            size += len(part)
+            check_size(size, self.place, limit)
+        return b"".join(parts)
+
+    def seekable(self) -> IO[bytes]:
+        """The content for a library that jumps about in it: the file itself, or else a copy in memory."""
+        return self._files.enter_context(self.path.open("rb")) if self.path else io.BytesIO(self.load())
 
     def __enter__(self) -> Self:
         return self
@@ -74,15 +85,27 @@ class InputFile:
         self._files.close()
 
 
+def check_size(size: int, place: str, limit: int = MAX_LOADED_BYTES) -> None:
+    if size > limit:
+        raise EcgError(
+            f"{place}: over {limit >> 20} MB would have to be held in memory; "
+            "split the recording, or save it as an uncompressed table or EDF"
+        )
+
+
 class _Peekable(io.RawIOBase):
-    """Shows its first bytes without using them up, which a pipe cannot do, and words gzip's errors."""
+    """Shows its first bytes without using them up, which a pipe cannot do, and words unpacking errors."""
 
     def __init__(self, file: Any, place: str) -> None:
         self._file, self._place = file, place
         self.start = b""
-        while len(self.start) < _SNIFF_BYTES and (more := self._read(_SNIFF_BYTES)):
+        while self._wants_more() and (more := self._read(_SNIFF_BYTES)):
             self.start += more
         self._unread = self.start
+
+    def _wants_more(self) -> bool:
+        in_first_message = b"{" in self.start[:8] and b"\n" not in self.start
+        return len(self.start) < (_LONGEST_HEADER_BYTES if in_first_message else _SNIFF_BYTES)
 
     def readable(self) -> bool:
         return True
@@ -96,20 +119,11 @@ class _Peekable(io.RawIOBase):
     def _read(self, size: int) -> bytes:
         try:
             return bytes(self._file.read1(size))
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        except Exception as error:
+            # zipfile has errors of its own for each method of compression.
+            packing = {"gzip": "gzip", "zipfile": "zip"}.get(type(self._file).__module__.partition(".")[0])
+            if not packing or isinstance(error, EcgError):
+                raise
             raise EcgError(
-                f"{self._place}: the gzip data is truncated or damaged ({error}); copy it again"
+                f"{self._place}: the {packing} data is truncated or damaged ({error}); copy it again"
             ) from None
-
-
-def _recognise(start: bytes, place: str) -> Kind:
-    if not start:
-        raise EcgError(f"{place}: the file is empty; check the export or the command that wrote it")
-    if start.startswith(SYNC) or _OUR_JSON.match(start):
-        return Kind.STREAM
-    if _EDF.match(start):
-        return Kind.EDF
-    for magic, description in _OTHER_FORMATS.items():
-        if start.startswith(magic):
-            raise EcgError(f"{place}: this is {description}")
-    return Kind.TEXT

@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from ecgtools.errors import EcgError, note
 
 MILLIVOLTS_PER_UNIT = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
+
+#: A lead that takes no more values than this is flat, but for its converter's flicker.
+DEAD_LEVELS = 3
+#: Words for a column or a field whose values tell recordings apart.
+SUBJECT_KEY = "subject|subj|patient|participant|user|person|proband"
+RECORDING_KEY = (
+    f"{SUBJECT_KEY}|device|dev|recorder|sensor|node|serial|mac|address|recording|record|session|trial|id"
+)
 
 _LEAD = r"(i{1,3}|av[rlf]|v[1-9]r?|ml\s?(i{1,3}|[1-6])|mcl[1-6]?|c[mcs][1-6]|d(i{1,3}|[1-3]))"
 _ECG = rf"(?<![a-z])(e[ck]g|[эе]кг)|心电|心電|심전도|cardiogra|[ck]ardiogra|^((lead|mod\.?)[ _-]?)?{_LEAD}$"
@@ -30,6 +39,32 @@ def standard_units(units: str) -> str:
     word = re.sub(r"^mi[ck]ro", "u", re.sub(r"^mill?i", "m", word))
     spellings = {"v": "V", "mv": "mV", "uv": "uV", "nv": "nV", "мв": "mV", "мкв": "uV"}
     return spellings.get(word, units.strip())
+
+
+def standard_lead(name: str, is_ecg: bool = False) -> str:
+    """`Lead AVR` as `aVR`. Another name stays, but says ECG if the format knows that it is one."""
+    if match := re.fullmatch(r"(?i)(?:lead[ _])?(i{1,3}|av[rlf]|v[1-9]r?)(?: \(\w+\))?", name.strip()):
+        return re.sub("^A", "a", match[1].upper())
+    return f"ECG {name}".strip() if is_ecg and not is_ecg_name(name) else name
+
+
+def is_dead(values: Any) -> bool:
+    """Whether a numpy array of samples is flat or missing throughout."""
+    import numpy as np
+
+    present = values[np.isfinite(values)]
+    return all(len(np.unique(part)) <= DEAD_LEVELS for part in (present[:1024], present))
+
+
+def live_lead(names: Sequence[str], default: int, dead: Callable[[int], bool], place: str) -> int:
+    """The `default` lead, or if that is dead the first ECG lead that is not."""
+    if len(names) > 1 and dead(default):
+        for index, name in enumerate(names):
+            alike = is_ecg_name(name) if is_ecg_name(names[default]) else not re.search(_OTHER, name.lower())
+            if alike and not dead(index):
+                note(f"{place}: lead {names[default]!r} is flat or missing; using {name!r} (see --lead)")
+                return index
+    return default
 
 
 def choose_leads(

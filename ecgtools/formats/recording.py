@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError
@@ -18,11 +18,16 @@ class MissingFileError(EcgError):
     """A file is not there, as opposed to damaged or out of reach."""
 
 
+class NotARecordingError(EcgError):
+    """A file is sound, but holds something else. In a folder or an archive it is passed over."""
+
+
 class Recording(NamedTuple):
     """Where one recording is. Nothing is open, so it can be sent to another process."""
 
     name: str
     #: A local file, a header's path for WFDB, "-" or "demo"; inside `database` if that is set.
+    #: One of several recordings in a file is FILE/PART.
     path: str
     #: "mitdb/1.0.0", for a recording in the mirror.
     database: str = ""
@@ -43,6 +48,10 @@ class ReadOptions(NamedTuple):
     annotators: tuple[str, ...] = ()
     fs: float | None = None
     units: str | None = None
+    #: The one `Part` that is wanted, so that a reader need not look for the others.
+    part: str = ""
+    #: Refuse numbers that neither their name nor their shape shows to be an ECG.
+    only_ecg: bool = False
 
     def span(self, fs: float) -> tuple[int, int]:
         """The first sample wanted and the one after the last."""
@@ -67,3 +76,12 @@ class Signal(NamedTuple):
     started: str | None = None
     #: Annotations that the file itself holds (EDF+), in order of time, without `record` and `t`.
     notes: Iterator[Message] | None = None
+    #: For a list of beats, which has no leads: their fields in order of time, without `record` and `t`.
+    beats: list[Message] | None = None
+
+
+class Part(NamedTuple):
+    """One of the recordings in a file, such as one device's rows or one member of an archive."""
+
+    name: str
+    open: Callable[[], Signal]

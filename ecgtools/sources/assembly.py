@@ -27,7 +27,7 @@ def assemble(
     first, stop = options.span(fs)
     if signal.length is not None:
         check_start(name, first, signal.length, fs)
-    yield header
+    yield header if signal.beats is None else messages.with_history(header, "peaks", method="imported")
 
     queue = _Queue(_within(annotations, first, stop), name, fs)
     count = 0
@@ -35,12 +35,18 @@ def assemble(
         count += len(block[0])
         yield from queue.before(first + count)
         yield messages.samples(start, block)
+    beats = [fields for fields in signal.beats or () if first <= fields["sample"] < stop]
+    for fields in beats:
+        yield from queue.before(fields["sample"] + 1)
+        yield messages.event("beat", name, fs, **fields)
     yield from queue.before(math.inf)
     if not leads:
         count = max(0, min(signal.length or queue.last_sample + 1, stop) - first)
     if queue.error:
         raise queue.error
-    yield from messages.closing(name, fs, count)
+    summary, end = messages.closing(name, fs, count)
+    yield summary if signal.beats is None else summary | {"beats": len(beats)}
+    yield end
 
 
 def check_start(name: str, first: int, length: int, fs: float) -> None:

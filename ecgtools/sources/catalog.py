@@ -9,8 +9,18 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from ecgtools.errors import EcgError
+from ecgtools.formats.input_file import InputFile
+from ecgtools.formats.opening import (
+    DOCUMENT_NAME,
+    EDF_SUFFIXES,
+    OTHER_SUFFIXES,
+    TEXT_SUFFIXES,
+    holds_ecg,
+    names_of_parts,
+)
 from ecgtools.formats.paths import contained
 from ecgtools.formats.recording import MissingFileError, Recording
 from ecgtools.formats.wfdb.reader import companion_files
@@ -20,14 +30,12 @@ from ecgtools.sources.splits import SPLITS
 STDIN = "-"
 DEMO = "demo"
 HEADER = ".hea"
-EDF_SUFFIXES = (".edf", ".bdf")
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 STREAM_SUFFIXES = (".ndjson", ".jsonl", ".ecgb")
 MAX_LIST_DEPTH = 8
 MAX_NAME_BYTES = 1024
 
 _SIGNAL_SUFFIXES = (".dat", ".mat")
-_NOT_RECORDINGS = re.compile(r"(readme|licen[cs]e|(sha\d+|md5)sums|changes|notes)\b", re.IGNORECASE)
+_FILE_SUFFIXES = (*EDF_SUFFIXES, *TEXT_SUFFIXES, *STREAM_SUFFIXES, *OTHER_SUFFIXES)
 _DATABASE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
 
 
@@ -76,7 +84,17 @@ def main_file(recording: Recording) -> Path:
         raise EcgError(recording.error)
     if recording.database:
         return physionet.open_database(recording.database).file(recording.path)
-    return Path(recording.path)
+    return split_part(recording.path)[0]
+
+
+def split_part(path: str) -> tuple[Path, str]:
+    """The file and the part that FILE/PART names. Any other path has no part."""
+    file = (
+        None
+        if os.path.lexists(path)
+        else next((above for above in Path(path).parents if above.is_file()), None)
+    )
+    return (file, Path(path).relative_to(file).as_posix()) if file else (Path(path), "")
 
 
 def recording_files(recording: Recording) -> list[Path]:
@@ -105,11 +123,17 @@ def _expand(text: str, name: str, alone: bool, passed_over: PassedOver) -> Itera
             found = True
             yield recording
         if not found:
-            kinds = ", ".join((HEADER, *EDF_SUFFIXES, *TEXT_SUFFIXES))
+            kinds = ", ".join((HEADER, *EDF_SUFFIXES, *TEXT_SUFFIXES, "..."))
             raise MissingFileError(f"{text}: the folder has no recordings ({kinds}); check the path")
     elif os.path.exists(text):
         own_format = suffix.lower() in (*EDF_SUFFIXES, *TEXT_SUFFIXES, *STREAM_SUFFIXES, ".gz")
-        yield Recording(name, base + HEADER if not own_format and _names_record(text) else text)
+        yield from _with_parts(
+            Recording(name, base + HEADER if not own_format and _names_record(text) else text)
+        )
+    elif split_part(text)[1]:
+        file, part = split_part(text)
+        part = stem(part) if part.lower().endswith(_FILE_SUFFIXES) else part
+        yield Recording(f"{stem(file.name)}/{part}", f"{file}/{part}")
     elif text.lower() in SPLITS:
         database = text.lower().partition(":")[0]
         versioned = physionet.find_version(database)
@@ -129,7 +153,7 @@ def _names_record(path: str) -> bool:
 
 
 def _could_be_record(suffix: str) -> bool:
-    return suffix.lower() not in (*TEXT_SUFFIXES, *STREAM_SUFFIXES, ".gz")
+    return suffix.lower() not in {*_FILE_SUFFIXES, ".gz"} - {*EDF_SUFFIXES, ".rec", ".mat"}
 
 
 def _folder_name(name: str) -> str:
@@ -165,7 +189,7 @@ def _in_database(text: str) -> Iterator[Recording]:
             yield single
             return
     found = False
-    for entry in _listed_records(files.file, "", inside + "/" if inside else ""):
+    for entry in _database_records(files, inside + "/" if inside else ""):
         found = True
         if isinstance(entry, str):
             yield recording(entry, listed=True)
@@ -175,19 +199,52 @@ def _in_database(text: str) -> Iterator[Recording]:
         raise MissingFileError(f"{text}: no such record; `ecg-fetch --list {database}` names them")
 
 
+def _database_records(files: physionet.Database, under: str) -> Iterator[str | EcgError]:
+    """What the RECORDS of the folder or of the root lists, or else the headers among the database's files."""
+    for folder in dict.fromkeys((under, "")):
+        try:
+            files.file(folder + "RECORDS")
+        except MissingFileError:
+            continue
+        yield from _listed_records(files.file, folder, under)
+        return
+    main_files = (
+        name for name in files.names() if name.startswith(under) and name.endswith((HEADER, *EDF_SUFFIXES))
+    )
+    yield from (contained(name, str(files.folder)) for name in sorted(main_files))
+
+
+def _entries(file: BinaryIO, path: Path) -> Iterator[tuple[str, str]]:
+    """The names in a RECORDS file, each with its place."""
+    before = ""
+    for number, line in enumerate(iter(lambda: file.readline(MAX_NAME_BYTES), b""), 1):
+        entry, place = os.fsdecode(line).strip("\ufeff \t\r\n"), f"{path} line {number}"
+        if not entry or entry.startswith("#"):
+            continue
+        if len(line) == MAX_NAME_BYTES or b"\0" in line:
+            raise EcgError(f"{place}: not a list of record names; copy it again")
+        # PTB-XL 1.0.3 lacks a line end. Such a line is two names, each with the shape of the one before.
+        halves = entry[: len(before)], entry[len(before) :]
+        joined = (
+            "/" in before.rstrip("/")
+            and len(entry) == 2 * len(before)
+            and {_shape(half) for half in halves} == {_shape(before)}
+        )
+        for before in halves if joined else (entry,):
+            yield before, place
+
+
+def _shape(name: str) -> str:
+    return re.sub("[0-9]", "0", re.sub("[A-Za-z]", "a", name))
+
+
 def _listed_records(
     find: Callable[[str], Path], folder: str, under: str, depth: int = 0
 ) -> Iterator[str | EcgError]:
     """The entries of `folder`/RECORDS that lie `under` a prefix, following those that are folders."""
     path = find(folder + "RECORDS")
     with path.open("rb") as file:
-        for number, line in enumerate(iter(lambda: file.readline(MAX_NAME_BYTES), b""), 1):
-            entry = os.fsdecode(line).strip("\ufeff \t\r\n")
-            if not entry or entry.startswith("#"):
-                continue
-            place = f"{path} line {number}"
-            if len(line) == MAX_NAME_BYTES or b"\0" in line:
-                raise EcgError(f"{place}: not a list of record names; copy it again")
+        for entry, place in _entries(file, path):
             try:
                 full = posixpath.normpath(folder + contained(entry, place))
                 if not entry.endswith("/"):
@@ -221,7 +278,7 @@ def _in_folder(
     stems = Counter(stem(file) for file in files)
     for file in files:
         name = stem(file) if stems[stem(file)] == 1 or file.endswith(HEADER) else file
-        yield Recording(prefix + name, os.path.join(folder, file), listed=True)
+        yield from _with_parts(Recording(prefix + name, os.path.join(folder, file), listed=True))
     for child in visible:
         try:
             if child.is_dir():
@@ -242,7 +299,7 @@ def _recordings_among(folder: str, files: list[str], passed_over: PassedOver) ->
     found = [
         file
         for file in files
-        if (file not in parts if file.endswith(HEADER) else _holds_recording(Path(folder, file)))
+        if file not in parts and (file.endswith(HEADER) or _holds_recording(Path(folder, file)))
     ]
     # Annotation files are named after their record, as in 100.atr and r01.edf.qrs.
     records = {stem(file) if file.endswith(HEADER) else file for file in found}
@@ -254,14 +311,27 @@ def _recordings_among(folder: str, files: list[str], passed_over: PassedOver) ->
 
 def _holds_recording(path: Path) -> bool:
     name = path.name.lower().removesuffix(".gz")
-    if name.endswith(".rec"):
-        from ecgtools.formats.input_file import InputFile, Kind
+    if DOCUMENT_NAME.match(name) or not name.endswith(_FILE_SUFFIXES):
+        return False
+    if name.endswith(OTHER_SUFFIXES):
+        with suppress(EcgError, OSError), InputFile(path, str(path)) as input_file:
+            return holds_ecg(input_file)
+        return False
+    return True
 
-        with suppress(EcgError, OSError), InputFile(path, name) as input_file:
-            return input_file.kind is Kind.EDF
-    return name.endswith((*EDF_SUFFIXES, *TEXT_SUFFIXES, *STREAM_SUFFIXES)) and not _NOT_RECORDINGS.match(
-        name
-    )
+
+def _with_parts(recording: Recording) -> Iterator[Recording]:
+    """A recording for each device, subject or archive member in a file."""
+    names = [""]
+    if not recording.path.endswith(HEADER) and os.path.isfile(recording.path):
+        with suppress(EcgError, OSError), InputFile(Path(recording.path), recording.path) as input_file:
+            names = names_of_parts(input_file)
+    for name in names:
+        yield (
+            recording._replace(name=f"{recording.name}/{name}", path=f"{recording.path}/{name}")
+            if name
+            else recording
+        )
 
 
 def _main_file_name(entry: str) -> str:

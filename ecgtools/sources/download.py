@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import http.client
-import io
+import math
+import ssl
 import sys
 import time
 import urllib.error
+import urllib.parse
 import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -26,12 +28,22 @@ MAX_PAGE_BYTES = 1 << 20
 _CHUNK_BYTES = 1 << 16
 _BAR_FROM_BYTES = 100_000
 _ABSENT = (404, 410)
+_FORBIDDEN = (401, 403)
 _WORTH_RETRYING = (408, 425, 429, 500, 502, 503, 504)
 _REMEDY = "check the connection, or set ECGTOOLS_MIRROR to another URL or a folder"
+_LOGIN = "the database needs a login; download it with your account, and fetch the folder"
+_CERTIFICATES = (
+    "update the system's certificates (on macOS, run Python's Install Certificates.command), "
+    "or behind a proxy set SSL_CERT_FILE to the proxy's certificate"
+)
 
 
 class RefusedError(EcgError):
     """The server answered, and will not give the file."""
+
+
+class TooLargeError(EcgError):
+    """A file is larger than its caller would wait for."""
 
 
 class WrongHashError(EcgError):
@@ -46,14 +58,15 @@ class _TransferError(Exception):
         self.timed_out = isinstance(cause, TimeoutError)
 
 
-def download(url: str, target: Path, sha256: str | None = None) -> None:
+def download(url: str, target: Path, sha256: str | None = None, max_bytes: float = math.inf) -> None:
     """Save `url` as `target`, which appears only when whole, so processes can share a cache."""
 
     def attempt() -> None:
         with _request(url) as response:
+            _check_size(response.length or 0, max_bytes, url)
             target.parent.mkdir(parents=True, exist_ok=True)
             with atomic_path(target) as temporary, open(temporary, "wb") as file:
-                found = _copy(response, file, target.name)
+                found = _copy(response, file, target.name, max_bytes)
                 if sha256 not in (None, found):
                     raise WrongHashError(
                         f"{url}: wrong SHA-256 hash, so it was not kept; try again later, "
@@ -63,16 +76,21 @@ def download(url: str, target: Path, sha256: str | None = None) -> None:
     _with_retries(attempt, url)
 
 
-def read_page(url: str) -> str:
-    """The start of a page, such as a folder's index."""
-    page = io.BytesIO()
+def read_page(url: str, max_bytes: int = MAX_PAGE_BYTES) -> tuple[str, str]:
+    """The start of a page, such as a folder's index, and its address after any redirection."""
+    pages = []
 
     def attempt() -> None:
         with _request(url) as response:
-            page.write(_receive(response, MAX_PAGE_BYTES))
+            pages.append((_receive(response, max_bytes).decode(errors="replace"), response.url))
 
     _with_retries(attempt, url)
-    return page.getvalue().decode(errors="replace")
+    return pages[0]
+
+
+def _check_size(size: int, max_bytes: float, name: str) -> None:
+    if size > max_bytes:
+        raise TooLargeError(f"{name} has over {max_bytes / 2**20:g} MB")
 
 
 def _with_retries(attempt: Callable[[], None], url: str) -> None:
@@ -101,14 +119,21 @@ def _request(url: str) -> http.client.HTTPResponse:
             raise MissingFileError(f"{url}: not found; check the name") from None
         if error.code in _WORTH_RETRYING:
             raise _TransferError(f"HTTP {error.code}") from None
-        raise RefusedError(
-            f"{url}: refused with HTTP {error.code}; if the database needs a login, "
-            "download it yourself and fetch the folder"
-        ) from None
+        if error.code in _FORBIDDEN:
+            raise RefusedError(f"{url}: refused with HTTP {error.code}, so {_LOGIN}") from None
+        raise RefusedError(f"{url}: refused with HTTP {error.code}; {_REMEDY}") from None
     except (ValueError, http.client.InvalidURL) as error:
         raise EcgError(f"{url}: not a valid URL ({error}); check ECGTOOLS_MIRROR") from None
     except (OSError, http.client.HTTPException) as error:
-        raise _TransferError(getattr(error, "reason", error)) from None
+        reason = getattr(error, "reason", error)
+        if isinstance(reason, ssl.SSLCertVerificationError):
+            raise EcgError(
+                f"{url}: its certificate is not trusted ({reason.verify_message}); {_CERTIFICATES}"
+            ) from None
+        raise _TransferError(reason) from None
+    if response.url != url and urllib.parse.urlsplit(response.url).path.rstrip("/").endswith("/login"):
+        response.close()
+        raise RefusedError(f"{url}: {_LOGIN}")
     return response
 
 
@@ -119,12 +144,13 @@ def _receive(response: http.client.HTTPResponse, size: int) -> bytes:
         raise _TransferError(error) from None
 
 
-def _copy(response: http.client.HTTPResponse, file: BinaryIO, label: str) -> str:
+def _copy(response: http.client.HTTPResponse, file: BinaryIO, label: str, max_bytes: float) -> str:
     """Copy the body to `file` and return its SHA-256."""
     digest = hashlib.sha256()
     with _progress_bar(label, response.length) as advance:
         while chunk := _receive(response, _CHUNK_BYTES):
             file.write(chunk)
+            _check_size(file.tell(), max_bytes, label)
             digest.update(chunk)
             advance(len(chunk))
     if response.length:

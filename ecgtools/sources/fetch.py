@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ecgtools.errors import EcgError, note, warn
-from ecgtools.formats.recording import MissingFileError, ReadOptions, Recording, Signal
+from ecgtools.formats.live_leads import open_live_lead
+from ecgtools.formats.recording import MissingFileError, Part, ReadOptions, Recording, Signal
 from ecgtools.formats.wfdb.annotations import read_annotation_file
 from ecgtools.formats.wfdb.reader import open_wfdb
 from ecgtools.sources import catalog
@@ -101,25 +102,36 @@ def _messages(recording: Recording, options: ReadOptions, open_files: ExitStack)
     if path.suffix == catalog.HEADER:
         return _with_annotations(recording, _open_record(recording, path, options), options)
 
-    from ecgtools.formats.input_file import InputFile, Kind
+    from ecgtools.formats.input_file import InputFile
+    from ecgtools.formats.kinds import Kind
+    from ecgtools.formats.opening import find_parts
 
     place = "stdin" if recording.path == catalog.STDIN else str(path)
     input_file = open_files.enter_context(InputFile(None if recording.path == catalog.STDIN else path, place))
     if input_file.kind is Kind.STREAM:
         return replay(Reader(input_file.file, place), options, keep_annotations=True)
-    if input_file.kind is Kind.EDF:
-        from ecgtools.formats.edf.reader import open_edf
+    wanted = "" if recording.database else catalog.split_part(recording.path)[1]
+    parts = [
+        part for part in find_parts(input_file, options._replace(part=wanted)) if wanted in ("", part.name)
+    ]
+    if not parts:
+        raise EcgError(f"{place} has no recording {wanted!r}; `ecg-fetch --list {place}` names them")
+    return _each_part(recording, parts, options)
 
-        return _with_annotations(recording, open_edf(input_file, options), options)
-    from ecgtools.formats.text.reader import open_text
 
-    return _with_annotations(recording, open_text(input_file, options), options)
+def _each_part(recording: Recording, parts: list[Part], options: ReadOptions) -> Iterator[Message]:
+    """The catalog has given each part of a local file a recording of its own, but cannot do so for a pipe."""
+    for part in parts:
+        named = recording._replace(name=f"{recording.name}/{part.name}") if len(parts) > 1 else recording
+        yield from _with_annotations(named, part.open(), options)
 
 
 def _open_record(recording: Recording, path: Path, options: ReadOptions) -> Signal:
     locate = partial(catalog.locate, recording)
     try:
-        signal = open_wfdb(path, locate, options, recording.name)
+        signal = open_live_lead(
+            partial(open_wfdb, path, locate, place=recording.name), options, recording.name
+        )
     except UnpublishedError:
         if not options.annotators or options.leads:
             raise EcgError(

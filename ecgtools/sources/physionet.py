@@ -1,18 +1,22 @@
 """Find the files of a PhysioNet database: in a mirror folder, or in the cache of a mirror URL.
 
-A database is `DB/VERSION/` (or just `DB/`), with RECORDS and SHA256SUMS.txt at its root.
+A database is `DB/VERSION/` (or just `DB/`), as a rule with RECORDS and SHA256SUMS.txt at its root.
 """
 
 from __future__ import annotations
 
+import math
 import mmap
 import os
+import posixpath
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 
-from ecgtools.errors import EcgError, warn
+from ecgtools.errors import EcgError, note, warn
 from ecgtools.files import cache_dir
 from ecgtools.formats.paths import contained
 from ecgtools.formats.recording import MissingFileError
@@ -21,8 +25,13 @@ DEFAULT_MIRROR = "https://physionet.org/files"
 SUMS = "SHA256SUMS.txt"
 VERSION = re.compile(r"[0-9]{1,6}(\.[0-9]{1,6})+")
 
-#: Tried in turn on a server that does not list its folders.
-_USUAL_VERSIONS = ("1.0.0", "1.0", "1.0.1", "1.0.2", "1.0.3", "1.1.0", "2.0.0")
+#: A larger list of checksums is fetched only if the records must be listed from it.
+MAX_SUMS_BYTES = 4 << 20
+
+#: Tried in turn on a mirror that does not tell its versions.
+_USUAL_VERSIONS = ("2.0.0", "1.1.0", "1.0.3", "1.0.2", "1.0.1", "1.0.0", "1.0", "0.1.0")
+#: An empty folder in the cached version that the server called the newest.
+_NEWEST_MARK = ".newest"
 _HASH_DIGITS = 64
 _NEARBY_BYTES = 4096
 
@@ -47,14 +56,17 @@ def database_file(database: str, name: str) -> Path:
 
 
 def find_version(database: str) -> str:
-    """`DB/VERSION` for the newest version in the cache or else the mirror; `DB` if it has none."""
+    """`DB/VERSION` for the newest version, as the mirror gave it when first asked; `DB` if it has none."""
     location = mirror()
     folder = _local_root(location) / contained(database, "the database")
-    if folder.is_dir():
-        versions = [entry for entry in os.listdir(folder) if VERSION.fullmatch(entry)]
-        return f"{database}/{_newest(versions)}" if versions else database
+    versions = [entry for entry in os.listdir(folder) if VERSION.fullmatch(entry)] if folder.is_dir() else []
     if _is_url(location):
-        return _find_remote_version(location, database)
+        marked = [version for version in versions if (folder / version / _NEWEST_MARK).is_dir()]
+        if not marked and (versions or not folder.is_dir()):
+            return _version_from_server(location, database, versions)
+        versions = marked
+    if folder.is_dir():
+        return f"{database}/{_newest(versions)}" if versions else database
     if not Path(location).is_dir():
         raise EcgError(f"{location}: no such folder; set ECGTOOLS_MIRROR to a folder or an http(s) URL")
     raise _no_database(location, database)
@@ -72,7 +84,7 @@ class Database:
 
     def __init__(self, folder: Path, url: str | None) -> None:
         self.folder, self._url = folder, url
-        self._asked_for_sums = False
+        self._sums_refused_at = 0.0
         self._sums_position = 0
 
     def file(self, name: str) -> Path:
@@ -94,6 +106,30 @@ class Database:
             raise
         return path
 
+    def names(self) -> Iterator[str]:
+        """Every file, for a database that has no RECORDS."""
+        self.fetch_sums()
+        if (self.folder / SUMS).is_file():
+            with (self.folder / SUMS).open("rb") as sums:
+                yield from (_listed_name(os.fsdecode(line)) for line in sums)
+        elif not self._url:
+            yield from sorted(path.relative_to(self.folder).as_posix() for path in self.folder.rglob("*"))
+
+    def fetch_sums(self, max_bytes: float = math.inf) -> None:
+        """Get the list of checksums, unless it is here, absent or larger than `max_bytes`."""
+        if not self._url or (self.folder / SUMS).is_file() or max_bytes <= self._sums_refused_at:
+            return
+        from ecgtools.sources.download import TooLargeError
+
+        try:
+            self._save(SUMS, None, max_bytes)
+        except TooLargeError as error:
+            self._sums_refused_at = max_bytes
+            note(f"{error}, so it is not fetched, and files are checked only for their length")
+        except MissingFileError:
+            self._sums_refused_at = math.inf
+            warn(f"{self._url} has no {SUMS}, so its files are not checked")
+
     def _download(self, name: str, expected: str | None) -> None:
         from ecgtools.sources.download import WrongHashError
 
@@ -106,25 +142,17 @@ class Database:
                 raise
             self._save(name, current)
 
-    def _save(self, name: str, sha256: str | None) -> None:
+    def _save(self, name: str, sha256: str | None, max_bytes: float = math.inf) -> None:
         from urllib.parse import quote
 
         from ecgtools.sources.download import download
 
-        download(f"{self._url}/{quote(name)}", self.folder / name, sha256)
+        download(f"{self._url}/{quote(name)}", self.folder / name, sha256, max_bytes)
 
     def _listed_hash(self, name: str) -> str | None:
         path = self.folder / SUMS
-        if self._url and not self._asked_for_sums and not path.is_file():
-            try:
-                self._save(SUMS, None)
-            except MissingFileError:
-                self._asked_for_sums = True
-                warn(f"{self._url} has no {SUMS}, so its files are not checked")
-            except EcgError:
-                if not (self.folder / name).is_file():  # a cached file is still good offline
-                    raise
-                self._asked_for_sums = True
+        if not (self.folder / name).is_file():  # a cached file needs no network
+            self.fetch_sums(MAX_SUMS_BYTES)
         if not path.is_file() or path.stat().st_size == 0:
             return None
         # Icentia11k's list has over a million lines, so it is searched in place, and first near
@@ -134,11 +162,15 @@ class Database:
                 while (found := sums.find(os.fsencode(name), start)) >= 0:
                     begin = sums.rfind(b"\n", 0, found) + 1
                     line = os.fsdecode(sums[begin : begin + _NEARBY_BYTES].partition(b"\n")[0])
-                    if line[_HASH_DIGITS:].strip(" \t*\r").removeprefix("./") == name:
+                    if _listed_name(line) == name:
                         self._sums_position = begin
                         return line[:_HASH_DIGITS].lower()
                     start = found + 1
         return None
+
+
+def _listed_name(line: str) -> str:
+    return line[_HASH_DIGITS:].strip(" \t*\r\n").removeprefix("./")
 
 
 @lru_cache(maxsize=16)
@@ -146,24 +178,59 @@ def _shared_database(folder: Path, url: str | None) -> Database:
     return Database(folder, url)
 
 
-def _find_remote_version(location: str, database: str) -> str:
+def _version_from_server(location: str, database: str, cached: list[str]) -> str:
+    """Ask for the newest version, say which it is, and remember that. Offline, a cached one will do."""
+    try:
+        version, sure = _ask_for_version(location, database)
+    except EcgError as error:
+        if not cached:
+            raise
+        warn(
+            f"{database}: using version {_newest(cached)} of the cache, which may not be the newest: {error}"
+        )
+        return f"{database}/{_newest(cached)}"
+    versioned = f"{database}/{version}".rstrip("/")
+    if version:
+        which = "the newest" if sure else "the newest that could be guessed, as the mirror lists none"
+        note(f"{database}: using version {version}, {which}; for another, write {database}/VERSION/RECORD")
+    (_local_root(location) / versioned / _NEWEST_MARK).mkdir(parents=True, exist_ok=True)
+    return versioned
+
+
+def _ask_for_version(location: str, database: str) -> tuple[str, bool]:
+    """The version, which is "" if the database has none, and whether it is surely the newest."""
+    from urllib.parse import urljoin
+
     from ecgtools.sources.download import RefusedError, read_page
 
-    def pages(paths: Iterable[str]) -> Iterator[tuple[str, str]]:
-        for path in paths:
-            try:
-                yield path, read_page(f"{location}/{path}")
-            except (MissingFileError, RefusedError):
-                continue
-
-    for _, index in pages([f"{database}/"]):
-        links = re.findall(r"""href=["']?(?:[^"'>\s]*/)?([0-9.]+)/""", index)
+    # PhysioNet lists nothing at /files/DB/, but /content/DB/ redirects to the newest version.
+    with suppress(MissingFileError, RefusedError):
+        _, address = read_page(
+            urljoin(
+                location, f"/content/{database}/" if location.count("/") == 2 else f"content/{database}/"
+            ),
+            0,
+        )
+        if VERSION.fullmatch(version := address.rstrip("/").rpartition("/")[2]):
+            return version, True
+    with suppress(MissingFileError, RefusedError):
+        links = re.findall(
+            r"""href=["']?(?:[^"'>\s]*/)?([0-9.]+)/""", read_page(f"{location}/{database}/")[0]
+        )
         if versions := [link for link in links if VERSION.fullmatch(link)]:
-            return f"{database}/{_newest(versions)}"
-    roots = [*(f"{database}/{version}" for version in _USUAL_VERSIONS), database]
-    for path, _ in pages(f"{root}/RECORDS" for root in roots):
-        return path.removesuffix("/RECORDS")
-    raise _no_database(location, database)
+            return _newest(versions), True
+    refusal = None
+    for version, name in product(
+        (*_USUAL_VERSIONS, "") if location != DEFAULT_MIRROR else (), ("RECORDS", SUMS)
+    ):
+        try:
+            read_page(posixpath.join(location, database, version, name), 0)
+            return version, False
+        except MissingFileError:
+            continue
+        except RefusedError as error:
+            refusal = error
+    raise refusal or _no_database(location, database)
 
 
 def _no_database(location: str, database: str) -> MissingFileError:

@@ -54,22 +54,6 @@ def table(header, row, comma=False):
     return header + "\n" * bool(header) + (body.replace(".", ",") if comma else body)
 
 
-@pytest.fixture
-def read(tmp_path):
-    """Fetch some text. What was said on stderr is left in `read.said`."""
-
-    def read(content, name="x.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        with warnings.catch_warnings(record=True, action="always") as said:
-            try:
-                return list(fetch(tmp_path / name, **options))
-            finally:
-                read.said = "\n".join(str(warning.message) for warning in said)
-                assert not [w for w in said if w.category is RuntimeWarning], read.said
-
-    return read
-
-
 WITH_RATE = [
     (table("time,ecg", "{t:.3f},{mv}"), MV, "adu"),
     (table("ECG (mV)\tTime (s)", "{mv}\t{t:.3f}"), MV, "mV"),
@@ -110,6 +94,8 @@ WITH_RATE = [
         "mV",
     ),
     (table("Title=\tPulse\tECG\nRange=\t10.0 V\t2.0 mV", "{t:.3f}\t{adc}\t{mv}"), MV, "adu"),
+    (table("ChannelTitle=\tPulse\tECG\nRange=\t10.0 V\t2.0 mV", "{t:.3f}\t{adc}\t{mv}"), MV, "mV"),
+    (table("t,ecg", "{t:.3f},{mv} # a remark, with 2 commas, even"), MV, "adu"),
     (table("4 msec/sample\nCH1\tCH2\t\n1500\t1500\t", "{slow}\t{mv}\t"), MV, "adu"),
     (table("device,fs,gain\nAD8232,250,100\n\nvalue", "{adc}"), ADC, "adu"),
     (table("t,ecg", "0 days {clock},{adc}"), ADC, "adu"),
@@ -418,10 +404,9 @@ def test_a_row_longer_than_any_buffer(read):
         (b"PK\x03\x04....", "Excel"),
         (b"7" * 3_000_000, "longer than 1 MB"),
         (b"x," * 2_000_000, "longer than 1 MB"),
-        ((",".join(map(str, ADC)) + "\n").encode() * 2, "several rows"),
+        ((",".join(map(str, ADC)) + "\n").encode() * 99, "several rows"),
         (table("a,b", "{slow},{noise}").encode(), "--lead takes 0 for 'a', 1 for 'b'"),
         (table("t,ecg,ir", "{t},({adc}),{adc}").encode(), "'ecg' does not hold plain numbers"),
-        (json.dumps({"t": T.tolist(), "y": MV.tolist()}, indent=1).encode(), "several arrays"),
         (table("time,index", "{t},{i}").encode(), "every column is a time"),
         (table("fs: 250\nsample rate: 500", "{adc}").encode(), "several rates"),
         ((table("fs: 250", "{adc}") + "a,b,c\n" * 3000).encode(), "line 1502"),

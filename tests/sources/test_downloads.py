@@ -1,9 +1,11 @@
-"""Downloads, from a server on loopback that can be told to misbehave."""
+"""Downloads, from a server on loopback that is laid out like PhysioNet and can be told to misbehave."""
 
 import hashlib
 import os
+import ssl
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
@@ -13,7 +15,7 @@ from ecgtools.errors import EcgError, EcgWarning
 from ecgtools.sources import download
 from ecgtools.sources.catalog import find_recordings
 from ecgtools.sources.fetch import fetch
-from tests.support import run, signal_of
+from tests.support import need_tool, run, signal_of
 
 VALUES = np.arange(-30_000, 30_000, dtype="<i2")
 
@@ -41,7 +43,13 @@ class Handler(SimpleHTTPRequestHandler):
     def do_GET(self):
         self.server.asked.append(self.path)
         fault = self.server.faults.pop(0) if self.path.endswith(".dat") and self.server.faults else None
-        if self.path.endswith("/") and not self.server.lists_folders:
+        site, _, self.path = self.path[1:].partition("/")
+        folder = self.server.root / self.path
+        if site == "content" and self.server.like_physionet and folder.is_dir():
+            self.project_page(folder)
+        elif site != "files" or (self.server.like_physionet and folder.parent == self.server.root):
+            self.send_error(404)
+        elif self.path.startswith("private/") or (self.path.endswith("/") and not self.server.lists_folders):
             self.send_error(403)
         elif fault == "hang":
             self.server.closing.wait()
@@ -53,7 +61,15 @@ class Handler(SimpleHTTPRequestHandler):
         elif fault:
             self.send_error(fault)
         else:
-            super().do_GET()
+            with suppress(ConnectionError):
+                super().do_GET()
+
+    def project_page(self, folder):
+        versions = sorted(folder.glob("[0-9]*.*"), key=lambda path: [*map(int, path.name.split("."))])
+        self.send_response(302 if versions else 200)
+        if versions:
+            self.send_header("Location", f"/content/{self.path}{versions[-1].name}/")
+        self.end_headers()
 
 
 @pytest.fixture
@@ -61,8 +77,9 @@ def server(tmp_path, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.root, server.cache = tmp_path / "site", tmp_path / "cache"
         server.asked, server.faults, server.lists_folders, server.closing = [], [], True, threading.Event()
+        server.like_physionet = True
         publish(server.root / "db/1.0.0")
-        monkeypatch.setenv("ECGTOOLS_MIRROR", f"http://127.0.0.1:{server.server_port}/")
+        monkeypatch.setenv("ECGTOOLS_MIRROR", f"http://127.0.0.1:{server.server_port}/files/")
         monkeypatch.setenv("ECGTOOLS_CACHE", str(server.cache))
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setattr(download, "RETRY_DELAYS_S", (0.001, 0.002, 0.003))
@@ -126,14 +143,74 @@ def test_a_progress_bar_appears_only_on_a_terminal(server):
     assert run("ecg-fetch db/r").stderr == ""
 
 
-def test_newest_version_is_taken_unless_one_is_named(server):
+@pytest.mark.parametrize("like_physionet", [True, False])
+def test_newest_version_is_taken_unless_one_is_named(server, like_physionet):
+    server.like_physionet = like_physionet
     publish(server.root / "db/1.10.0")
     publish(server.root / "db/1.9.0")
-    assert [r.database for r in find_recordings(["db/r", "db/1.9.0/r"])] == ["db/1.10.0", "db/1.9.0"]
+    with pytest.warns(EcgWarning, match="using version 1.10.0, the newest;"):
+        assert [r.database for r in find_recordings(["db/1.9.0/r", "db/r"])] == ["db/1.9.0", "db/1.10.0"]
+
+
+def test_offline_a_cached_version_is_used_with_a_warning(server):
+    list(fetch("db/1.0.0/r"))
+    server.shutdown()
+    server.server_close()
+    with pytest.warns(EcgWarning, match="may not be the newest"):
+        np.testing.assert_array_equal(signal_of(fetch("db/r")), VALUES)
+
+
+def test_a_database_at_0_1_0_without_records_at_its_root(server):
+    root = server.root / "young/0.1.0"
+    publish(root, ["a/r", "b/r"])
+    (root / "RECORDS").unlink()
+    np.testing.assert_array_equal(signal_of(fetch("young/a/r")), VALUES)
+    assert [r.name for r in find_recordings(["young"])] == ["young/a/r", "young/b/r"]
+    assert [r.name for r in find_recordings(["young/b"])] == ["young/b/r"]
+
+
+@pytest.mark.parametrize("like_physionet", [True, False])
+def test_a_restricted_database_needs_a_login_and_an_absent_one_does_not(server, like_physionet):
+    server.like_physionet = like_physionet
+    publish(server.root / "private/1.0")
+    with pytest.raises(EcgError, match="needs a login"):
+        list(fetch("private/r"))
+    with pytest.raises(EcgError, match="no database 'nothing'"):
+        list(fetch("nothing/r"))
+
+
+def test_two_names_on_one_line(server):
+    names = ["records100/21000/21836_lr", "records100/21000/21837_lr", "records500/00000/00001_hr"]
+    root = server.root / "ptb-xl/1.0.3"
+    root.mkdir(parents=True)
+    (root / "RECORDS").write_text(f"{names[0]}\n{names[1]}{names[2]}\n")
+    publish(root, names)
+    assert [r.name for r in find_recordings(["ptb-xl"])] == [f"ptb-xl/{name}" for name in names]
+
+
+def test_one_record_does_not_wait_for_a_huge_list_of_checksums(server):
+    with (server.root / "db/1.0.0/SHA256SUMS.txt").open("a") as sums:
+        sums.write(f"{'0' * 64} other\n" * 100_000)
+    with pytest.warns(EcgWarning, match="SHA256SUMS.txt has over 4 MB"):
+        np.testing.assert_array_equal(signal_of(fetch("db/r")), VALUES)
+    assert cached(server) == ["r.dat", "r.hea"]
+
+
+def test_an_untrusted_certificate_names_its_remedy(server, tmp_path, monkeypatch):
+    need_tool("openssl")
+    run("openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -keyout key -out cert", cwd=tmp_path)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(tmp_path / "cert", tmp_path / "key")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as secure:
+        secure.socket = context.wrap_socket(secure.socket, server_side=True)
+        threading.Thread(target=secure.handle_request, daemon=True).start()
+        monkeypatch.setenv("ECGTOOLS_MIRROR", f"https://127.0.0.1:{secure.server_port}/files")
+        with pytest.raises(EcgError, match="certificate is not trusted.*SSL_CERT_FILE"):
+            list(fetch("db/r"))
 
 
 def test_nested_lists_on_a_server_without_an_index(server):
-    server.lists_folders = False
+    server.lists_folders = server.like_physionet = False
     root = server.root / "big/1.0"
     for patient in ("p00/p1", "p00/p2"):
         (root / patient).mkdir(parents=True)

@@ -70,7 +70,7 @@ def read_edf_header(file: BinaryIO, place: str) -> EdfHeader:
 
 def _parse(file: BinaryIO) -> EdfHeader:
     main = _read(file, BLOCK_BYTES)
-    sample_bytes = 3 if main.startswith("\xff") else 2
+    sample_bytes = 3 if main.startswith("\xffBIO") else 2
     count = int(_number(main[252:256], "number of signals"))
     if count < 1 or _number(main[184:192], "header size") != BLOCK_BYTES * (count + 1):
         raise ValueError(f"its size does not suit {count} signals")
@@ -155,13 +155,17 @@ def _read(file: BinaryIO, size: int) -> str:
 
 
 def _text(field: str) -> str:
+    """Some writers end a field with a NUL byte, and leave whatever was in memory after it."""
+    field = field.lstrip(" \0").partition("\0")[0]
     with suppress(UnicodeDecodeError):
         field = field.encode("latin-1").decode()
-    return field.strip(" \0")
+    return "".join(filter(str.isprintable, field)).strip()
 
 
 def _number(field: str, name: str) -> float:
+    """A stray byte beside the number is let pass, but not one inside it, which may have been a digit."""
+    text = re.sub(r"^[^!-~]+|[^!-~]+$", "", field.lstrip(" \0").partition("\0")[0])
     with suppress(ValueError):
-        if math.isfinite(value := float(field.strip(" \0").replace(",", "."))):
+        if math.isfinite(value := float(text.replace(",", "."))):
             return value
     raise ValueError(f"the {name} is not a number")

@@ -8,8 +8,10 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from datetime import datetime, timedelta
+from functools import partial
+from itertools import chain
 from operator import itemgetter
-from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -19,7 +21,8 @@ from ecgtools.errors import EcgError, warn
 from ecgtools.formats.edf.header import Channel, EdfHeader, read_edf_header
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.leads import choose_leads
-from ecgtools.formats.recording import Block, ReadOptions, Signal
+from ecgtools.formats.live_leads import with_live_lead
+from ecgtools.formats.recording import Block, Part, ReadOptions, Signal
 from ecgtools.formats.wfdb.annotations import SYMBOLS
 from ecgtools.stream import messages
 from ecgtools.stream.messages import MAX_GAP_S, MISSING, Message
@@ -31,6 +34,10 @@ _READ_BYTES = 1 << 19
 _TAL = re.compile(rb"(?<![^\0])([-+][0-9]{1,12}(?:\.[0-9]*)?)(?:\x15([0-9]{1,12}(?:\.[0-9]*)?))?\x14([^\0]*)")
 _RATE_WITHOUT_SIGNALS_HZ = 1000
 _SYMBOLS = frozenset(SYMBOLS.values())
+
+
+def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
+    return [Part("", partial(with_live_lead, input_file, options, open_edf))]
 
 
 def open_edf(input_file: InputFile, options: ReadOptions) -> Signal:
@@ -45,9 +52,22 @@ def open_edf(input_file: InputFile, options: ReadOptions) -> Signal:
     leads = [
         {**messages.lead(c.name, c.units, c.gain), "baseline": messages.tidy(c.baseline)} for c in chosen
     ]
-    blocks = _blocks(input_file.file, header, chosen, place) if chosen else ()
-    notes = _annotations(input_file.path, place, own_fs) if header.annotations and input_file.path else None
-    return Signal(options.fs or own_fs, leads, blocks, started=header.started, notes=notes)
+    records, started = _data_records(input_file.file, header, place), header.started
+    if header.annotations and started and (first := next(records, None)) is not None:
+        records, started = chain([first], records), _exact_start(started, first[0], header, place)
+    blocks = _blocks(records, header, chosen, place) if chosen else ()
+    notes = _annotations(input_file, own_fs) if header.annotations and input_file.rereadable else None
+    return Signal(options.fs or own_fs, leads, blocks, started=started, notes=notes)
+
+
+def _exact_start(started: str, first: DataRecords, header: EdfHeader, place: str) -> str:
+    """The header has whole seconds, and EDF+ puts the rest in the first data record's onset."""
+    with suppress(EcgError, OverflowError):
+        dated = "T" in started
+        moment = datetime.fromisoformat(started if dated else f"2000-01-01T{started}")
+        moment += timedelta(seconds=_record_onset(first, header, place))
+        return (moment if dated else moment.time()).isoformat()
+    return started
 
 
 def _data_records(file: BinaryIO, header: EdfHeader, place: str) -> Iterator[DataRecords]:
@@ -69,11 +89,13 @@ def _data_records(file: BinaryIO, header: EdfHeader, place: str) -> Iterator[Dat
         warn(f"{place}: there is more data than the {done} records in its header, and it was not read")
 
 
-def _blocks(file: BinaryIO, header: EdfHeader, chosen: list[Channel], place: str) -> Iterator[Block]:
+def _blocks(
+    data: Iterator[DataRecords], header: EdfHeader, chosen: list[Channel], place: str
+) -> Iterator[Block]:
     fs, per_record = chosen[0].fs, chosen[0].size // header.sample_bytes
     position = 0
     origin_s = None
-    for records in _data_records(file, header, place):
+    for records in data:
         leads = [_samples(records, channel, header.sample_bytes) for channel in chosen]
         if not header.discontinuous:
             stop = None if chosen[0].length is None else chosen[0].length - position
@@ -112,12 +134,12 @@ def _record_onset(record: DataRecords, header: EdfHeader, place: str) -> float:
     raise EcgError(f"{place}: a data record has no time stamp, which EDF+ requires; export it again")
 
 
-def _annotations(path: Path, place: str, fs: float) -> Iterator[Message]:
+def _annotations(source: InputFile, fs: float) -> Iterator[Message]:
     """An annotation may be stored in any data record, so they are gathered in a pass of their own."""
     found: list[tuple[float, float, bytes]] = []
-    origin_s = None
+    origin_s, place = None, source.place
     # The signal's own pass reports a truncated file.
-    with InputFile(path, place) as input_file, suppress(EcgError):
+    with source.again() as input_file, suppress(EcgError):
         header = read_edf_header(input_file.file, place)
         for records in _data_records(input_file.file, header, place):
             for channel in header.annotations:

@@ -29,6 +29,10 @@ _PAIR = re.compile(
 )
 _MAX_CELL_CHARS = 80
 
+LIST_ITEMS = r"(?:[-+0-9.,; eE]|nan|NaN|null|None)*+"
+#: Consecutive samples in one cell, with or without brackets.
+LIST = re.compile(rf"[\[{{]?{LIST_ITEMS}[\]}}]?")
+
 
 def split(line: str, separator: str) -> list[str]:
     """The cells of a line, without the blanks, quotes or brackets around them."""
@@ -62,6 +66,13 @@ def kind(cell: str) -> str:
     if not cell or is_missing(cell):
         return EMPTY
     return CLOCK if _CLOCK.fullmatch(cell) else TEXT
+
+
+def list_items(cell: str) -> list[str]:
+    """The samples in a LIST."""
+    text = cell.strip("[]{} ,;")
+    mark = next((mark for mark in ";," if mark in text), None)
+    return [item.strip() for item in text.split(mark)] if text else []
 
 
 def number(cell: str) -> float | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgtools.errors import EcgError
-from ecgtools.formats.leads import find_leads
+from ecgtools.formats.leads import find_leads, is_dead, live_lead
 from ecgtools.formats.text import timing, vocabulary
 from ecgtools.formats.text.table import Floats
 from ecgtools.formats.text.timing import Cadence
@@ -23,6 +23,7 @@ _UNIX_S = 1e9
 _MAX_FLAG_VALUES = 4
 _MIN_SPIKINESS = 5.0
 _MIN_ROWS_TO_JUDGE = 16
+_MIN_RECORDING_ROWS = 500
 
 
 class Column(NamedTuple):
@@ -92,6 +93,9 @@ def choose_signals(
     if wanted:
         return [signal for word in wanted for signal in _named(signals, word, place)], []
     likely = _by_name(signals)
+    if likely and names_ecg(likely[0].name):
+        names = [vocabulary.split_units(column.name)[0] for column in likely]
+        likely = likely[live_lead(names, 0, lambda index: is_dead(likely[index].values), place) :]
     if len(likely) > 1 and not names_ecg(likely[0].name):
         likely = [c for c in likely if len(np.unique(c.present)) > _MAX_FLAG_VALUES] or likely
     if len(likely) > 1 and not names_ecg(likely[0].name):
@@ -111,7 +115,7 @@ def choices(some: list[Column], signals: list[Column]) -> str:
 
 def is_wrapped(columns: list[Column]) -> bool:
     """Whether the rows are one signal, broken into lines: each row then runs on into the next."""
-    if len(columns) < 4 or len(columns[0].values) < _MIN_ROWS_TO_JUDGE:
+    if len(columns[0].values) < _MIN_ROWS_TO_JUDGE:
         return False
     values = np.column_stack([column.values for column in columns])
     values = values[np.isfinite(values).all(axis=1)]
@@ -122,9 +126,45 @@ def is_wrapped(columns: list[Column]) -> bool:
     return bool(1.5 * max(along, onward) < np.abs(np.diff(values, axis=0)).mean())
 
 
+def is_axis(column: Column) -> bool:
+    """Whether a column is a time or a count by its name, or never falls."""
+    steps = np.diff(column.present)
+    rises = len(steps) >= _MIN_ROWS_TO_JUDGE and np.mean(steps > 0) > 0.9
+    return _is_named_time(column) or bool(rises and not names_ecg(column.name))
+
+
+def is_counter(column: Column) -> bool:
+    return (
+        not column.is_clock
+        and not vocabulary.seconds_per_unit(column.name)
+        and bool(np.mean(np.diff(column.present) == 1) > 0.7)
+    )
+
+
+def is_recording(name: str, values: Floats) -> bool:
+    """Whether numbers that nobody has called a recording are an ECG, by their name or their shape."""
+    present = values[np.isfinite(values)]
+    with np.errstate(all="ignore"):
+        shaped = (
+            len(present) >= _MIN_RECORDING_ROWS
+            and _looks_like_ecg(present)
+            and np.mean(np.diff(present) < 0) > 0.1
+        )
+    return names_ecg(name) or bool(shaped)
+
+
+def alternates(values: Floats) -> bool:
+    """Whether the samples are much closer to the second before them than to the first."""
+    values = values[np.isfinite(values)]
+    return (
+        len(values) >= _MIN_RECORDING_ROWS
+        and np.abs(values[2:] - values[:-2]).mean() < 0.4 * np.abs(np.diff(values)).mean()
+    )
+
+
 def _is_named_time(column: Column) -> bool:
     name = plain(column.name)
-    bare_unit = re.fullmatch(r"\W*\w+\W*", name) and vocabulary.seconds_per_unit(name)
+    bare_unit = re.fullmatch(r"\W*[^\W\d]+\W*", name) and vocabulary.seconds_per_unit(name)
     return column.is_clock or bool(TIME.search(name) or bare_unit)
 
 

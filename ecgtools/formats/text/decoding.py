@@ -6,11 +6,13 @@ import codecs
 import io
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError
-from ecgtools.formats.input_file import InputFile
+from ecgtools.formats.input_file import InputFile, check_size
+from ecgtools.formats.recording import NotARecordingError
 from ecgtools.formats.text.vocabulary import known_words
 
 #: Everything about a file is worked out from this much of it.
@@ -19,6 +21,9 @@ CHUNK_BYTES = 1 << 18
 #: A pipe that is fed live would take minutes to fill the head, so it gets this long.
 LIVE_HEAD_S = 2.0
 LIVE_HEAD_LINES = 200
+#: The most that is held of text that cannot be read line by line, such as a JSON document.
+MAX_HELD_BYTES = 128 << 20
+MAX_BLANK_BYTES = 1 << 20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32LE"),
@@ -39,6 +44,7 @@ _CODE_PAGES = (
     "mac-roman",
 )
 _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r\f\x1b"))
+_MOSTLY_EMPTY = 0.9
 _MAX_CONTROL_SHARE = 0.05
 _SIGNS = {"\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": "", "\u200e": "", "\u200f": "", "\u2019": "'"}
 _SIGNS |= {"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u201c": '"', "\u201d": '"'}
@@ -54,6 +60,91 @@ class Text(NamedTuple):
     encoding: str
     #: Whether the head is all there is.
     whole: bool
+    #: Whether we wrote it from another format, which `encoding` then describes.
+    made: bool = False
+
+
+class TextSource:
+    """Text whose head has been read. `again` gives it from the start, and is None for a pipe."""
+
+    def __init__(self, first: Text, again: Callable[[], Text] | None, place: str) -> None:
+        self.first, self._again, self.place = first, again, place
+        self._unread = True
+
+    @property
+    def rereadable(self) -> bool:
+        return self._again is not None or self.first.whole
+
+    def head(self) -> Text:
+        return self.first._replace(rest=iter(()))
+
+    def read(self) -> Text:
+        if self.first.whole:
+            return self.head()
+        if self._unread:
+            self._unread = False
+            return self.first
+        assert self._again
+        return self._again()
+
+    def make_rereadable(self) -> None:
+        """Hold a pipe's text in memory. Call this before `read`."""
+        if not self.rereadable:
+            pieces = list(self._bounded())
+            self._again = lambda: self.first._replace(rest=iter(pieces[1:]))
+
+    def whole(self) -> str:
+        return "".join(self._bounded())
+
+    def lines(self) -> Iterator[str]:
+        held: list[str] = []
+        text, size = self.read(), 0
+        for piece in chain([text.head], text.rest):
+            first, *others = piece.split("\n")
+            held.append(first)
+            check_size(size := size + len(first), self.place, MAX_HELD_BYTES)
+            if others:
+                yield "".join(held)
+                yield from others[:-1]
+                held, size = others[-1:], 0
+        yield "".join(held)
+
+    def line_lengths(self) -> Iterator[int]:
+        text, length = self.read(), 0
+        for piece in chain([text.head], text.rest):
+            *ended, rest = map(len, piece.split("\n"))
+            for size in ended:
+                yield length + size
+                length = 0
+            length += rest
+        yield length
+
+    def _bounded(self) -> Iterator[str]:
+        text, size = self.read(), 0
+        for piece in chain([text.head], text.rest):
+            check_size(size := size + len(piece), self.place, MAX_HELD_BYTES)
+            yield piece
+
+
+def text_of(lines: Iterable[str], described: str) -> Text:
+    """Text from lines that we write. A fault among them is raised once what came before it has been used."""
+
+    def pieces(size: int = HEAD_BYTES) -> Iterator[str]:
+        held, count = [], 0
+        try:
+            for line in lines:
+                held.append(line)
+                if (count := count + len(line)) >= size:
+                    yield "".join(held)
+                    held, count, size = [], 0, CHUNK_BYTES
+        except EcgError:
+            if held:
+                yield "".join(held)
+            raise
+        yield "".join(held)
+
+    rest = pieces()
+    return Text(next(rest), rest, described, whole=False, made=True)
 
 
 def decode(input_file: InputFile) -> Text:
@@ -65,8 +156,17 @@ def decode(input_file: InputFile) -> Text:
     def rest() -> Iterator[str]:
         if fault:
             raise fault
+        blank = 0
         while not whole and (data := input_file.file.read1(CHUNK_BYTES)):
-            yield _plain_signs(decoder.decode(data))
+            piece = _plain_signs(decoder.decode(data))
+            blank = (
+                blank + len(data) if piece.isspace() or piece.count("\n") > _MOSTLY_EMPTY * len(piece) else 0
+            )
+            if blank > MAX_BLANK_BYTES:
+                raise EcgError(
+                    f"{input_file.place}: over {MAX_BLANK_BYTES >> 20} MB of empty lines; cut them out"
+                )
+            yield piece
         yield decoder.decode(b"", final=True)
 
     return Text(_plain_signs(decoder.decode(head, final=whole)), rest(), encoding, whole)
@@ -101,8 +201,8 @@ def _encoding(head: bytes, place: str) -> str:
         if _is_text(head.decode(encoding, "replace").encode()):
             return encoding
     if not _is_text(head):
-        raise EcgError(
-            f"{place}: binary data, not text, EDF or a stream; "
+        raise NotARecordingError(
+            f"{place}: binary data in no known format; "
             "for a WFDB signal file put its header (.hea) beside it, or else export the recording as CSV"
         )
     if head.isascii() or "\ufffd" not in head.decode(errors="replace")[:-1]:

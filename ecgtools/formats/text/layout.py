@@ -8,6 +8,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError
+from ecgtools.formats.recording import NotARecordingError
 from ecgtools.formats.text import cells, preamble
 from ecgtools.formats.text.cells import BLANKS, CLOCK, EMPTY, NO_SEPARATOR, NUMBER, TEXT
 from ecgtools.formats.text.dialect import SEPARATOR_NAMES, find_grouping, find_separator, sample_lines
@@ -89,9 +90,7 @@ def find_layout(lines: Lines, place: str) -> Layout:
 
 
 def _no_samples(place: str) -> EcgError:
-    return EcgError(
-        f"{place}: found no rows of numbers; ecg-fetch reads text with one sample a line, EDF and WFDB"
-    )
+    return NotARecordingError(f"{place}: found no rows of numbers; check that this is a recording")
 
 
 def _width(row: list[str]) -> int:
@@ -129,7 +128,7 @@ def _describes_the_columns(lines: list[str], separator: str) -> bool:
 
 def _names(above: list[str], separator: str, width: int) -> list[str]:
     """The names in the nearest line above the rows that has one for each column."""
-    if listed := preamble.listed_columns(above, width):
+    if listed := preamble.listed_columns(above, width) or preamble.labchart_columns(above, width):
         return listed
     worded = [line for line in above if re.search(r"[^\W\d_]", line) and len(line) < 64 * MAX_COLUMNS]
     nearby = [_split_names(line, separator, width) for line in reversed(worded[-_HEADER_REACH_LINES:])]
@@ -151,7 +150,8 @@ def _names(above: list[str], separator: str, width: int) -> list[str]:
 def _is_units_line(names: list[str]) -> bool:
     some = any(_is_unit(name) and name.strip("-") for name in names)
     named = any(names_ecg(name) or TIME.search(plain(name)) for name in names)
-    return all(map(_is_unit, names)) or (some and len(names) > 2 and not named)
+    numbered = 2 * sum(name[-1:].isdigit() for name in names) > len(names)
+    return not numbered and (all(map(_is_unit, names)) or (some and len(names) > 2 and not named))
 
 
 def _split_names(line: str, separator: str, width: int) -> list[str]:

@@ -9,7 +9,7 @@ import json
 import math
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any
 
 from ecgtools.formats.leads import MILLIVOLTS_PER_UNIT, is_ecg_name, standard_units
@@ -77,6 +77,27 @@ def listed_columns(lines: list[str], width: int) -> list[str]:
             sensors = dict(zip(lists.get("label", []), lists.get("sensor", []), strict=False))
             return [f"{sensors[name]} {name}" if name in sensors else name for name in names]
     return []
+
+
+def labchart_columns(lines: list[str], width: int) -> list[str]:
+    """Column names from LabChart's ChannelTitle=, with the units of UnitName= or else of Range=."""
+    fields = {key: cells.split(rest, "\t")[1:] for key, _, rest in (line.partition("=") for line in lines)}
+    titles = list(filter(None, fields.get("ChannelTitle", ())))
+    if not 0 < len(titles) <= width:
+        return []
+    units = [field.rpartition(" ")[2] for field in fields.get("Range", ())]
+    units = [
+        own.strip("*") or unit or ""
+        for own, unit in zip_longest(fields.get("UnitName", ()), units, fillvalue="")
+    ]
+    names = [
+        f"{title} ({unit})" if unit else title for title, unit in zip_longest(titles, units[: len(titles)])
+    ]
+    return ["time (s)", "date"][: width - len(names)] + names if width - len(names) <= 2 else []
+
+
+def stated_start(lines: list[str]) -> str:
+    return next((line.removeprefix("started: ") for line in lines if line.startswith("started: ")), "")
 
 
 def _tabled(lines: list[str]) -> Iterator[str]:

@@ -4,17 +4,16 @@ from ecgtools.errors import EcgError, warn
 from ecgtools.formats.recording import ReadOptions
 from ecgtools.formats.text import preamble
 from ecgtools.formats.text.columns import Clock
-from ecgtools.formats.text.layout import Layout
 
 #: Two sources for the rate agree if they are this close.
 RATE_TOLERANCE = 0.01
 
 
 def settle_rate(
-    clock: Clock | None, in_column: list[float], layout: Layout, options: ReadOptions, place: str
+    clock: Clock | None, in_column: list[float], lines: list[str], options: ReadOptions, place: str
 ) -> tuple[float, str]:
     """The rate and where it came from: --fs, else the time column, else the file's own words."""
-    stated = preamble.stated_rates(layout.preamble) or in_column
+    stated = preamble.stated_rates(lines) or in_column
     if clock is None or clock.seconds_per_unit is None:
         if options.fs and len(stated) == 1 and not _agree(stated[0], options.fs):
             warn(f"{place}: using --fs {options.fs:g}, though the file states {stated[0]:g} Hz")
@@ -27,7 +26,8 @@ def settle_rate(
             cause = "gives no sampling rate" + (
                 f" ({clock.column.title} has no unit of time)" if clock else ""
             )
-        raise EcgError(f"{place}: the file {cause}; give it with --fs, as in --fs 250")
+        hint = "" if stated or clock else " (or --units ms, if these are RR intervals)"
+        raise EcgError(f"{place}: the file {cause}; give it with --fs, as in --fs 250{hint}")
 
     measured = 1 / (clock.cadence.period * clock.seconds_per_unit)
     slack = measured * min(RATE_TOLERANCE / 2, clock.cadence.doubt + 1e-7)

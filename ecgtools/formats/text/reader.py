@@ -1,98 +1,154 @@
-"""Open a text file as a signal: the steps in order, and the note that says what was assumed."""
+"""Find the recordings in text: whatever its shape, it is brought to rows of cells, and those to a grid."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
-from ecgtools.errors import EcgError, note, warn
+from ecgtools.errors import EcgError
 from ecgtools.formats.input_file import InputFile
-from ecgtools.formats.recording import Block, ReadOptions, Signal
-from ecgtools.formats.text import cells, columns, timing, vocabulary
-from ecgtools.formats.text.columns import Clock, Column
-from ecgtools.formats.text.decoding import decode
-from ecgtools.formats.text.describing import describe_format, describe_lead, start_time
+from ecgtools.formats.recording import Part, ReadOptions, Signal
+from ecgtools.formats.text import beat_lists, cells, json_rows, keys, list_cells, packets, vocabulary
+from ecgtools.formats.text.columns import Column
+from ecgtools.formats.text.decoding import Text, TextSource, decode
+from ecgtools.formats.text.describing import describe_format
+from ecgtools.formats.text.grid import Grid, open_grid
 from ecgtools.formats.text.layout import Layout, find_layout
-from ecgtools.formats.text.rate import settle_rate
+from ecgtools.formats.text.long_format import open_leads
+from ecgtools.formats.text.printed import as_plain_numbers
 from ecgtools.formats.text.reshaping import Lines, as_table
-from ecgtools.formats.text.scaling import Scale
 from ecgtools.formats.text.table import Floats, Table
-from ecgtools.stream import messages
 
 
-class _Plan(NamedTuple):
-    """Which columns to read, and how."""
-
-    layout: Layout
-    signals: list[Column]
-    #: The rows are one signal broken into lines, so all of `signals` make one lead.
-    wrapped: bool
-
-    def rows(self, table: Table, lines: Lines) -> Iterator[Floats]:
-        for rows in table.rows(lines):
-            if lines.labels:  # a line with other labels only is no sample; see reshaping.ABSENT
-                rows = rows[~np.isinf(rows[:, -len(self.signals)])]
-            yield rows.reshape(-1, 1) if self.wrapped else rows
-
-    def table(self, place: str, clock: Clock | None = None) -> Table:
-        chosen = [clock.column, *self.signals] if clock else self.signals
-        return Table(self.layout, [column.position for column in chosen], place)
-
-
-def open_text(input_file: InputFile, options: ReadOptions) -> Signal:
-    """Work out what a text file holds, say so, and return its signal."""
+def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
+    """The recordings in a text file."""
     place = input_file.place
-    text = decode(input_file)
-    lines = as_table(text, place)
-    layout = find_layout(lines, place)
-    found = _head_columns(lines, layout, bool(options.leads), place)
-    wanted = () if options.leads == ("none",) else options.leads
-    with np.errstate(all="ignore"):
-        clocks = columns.find_clocks(found, place)
-        wrapped = not (clocks or any(layout.names) or wanted) and columns.is_wrapped(found)
-        signals, rivals = (found, []) if wrapped else columns.choose_signals(found, clocks, wanted, place)
-    clock = clocks[0] if clocks else None
-    fs, origin = settle_rate(clock, columns.rate_column(found), layout, options, place)
-    messages.check_rate(fs, place)
 
-    plan = _Plan(layout, signals, wrapped)
-    scales = _choose_scales(plan, input_file, text.whole)
-    leads = [describe_lead(c, scale.gain, layout, clock) for c, scale in zip(signals, scales, strict=False)]
-    units = options.units or leads[0]["units"]
-    what = "samples" if wrapped or len(found) == 1 else ", ".join(column.title for column in signals)
-    facts = [
-        describe_format(text.encoding, layout, "one signal in wrapped rows" if wrapped else lines.shape),
-        f"{what} in {units}" if units != "adu" else f"{what} in unknown units (see --units)",
-        f"{fs:g} Hz {origin}",
+    def read(file: InputFile) -> Text:
+        return as_plain_numbers(decode(file), place)
+
+    source = TextSource(
+        read(input_file), (lambda: read(input_file.again())) if input_file.rereadable else None, place
+    )
+    if rows := json_rows.find_rows(source, options) or list_cells.find_rows(source):
+        return parts_of_rows(rows.read, rows.described, options, place, rows.preamble)
+    return _parts(source, options)
+
+
+def parts_of_rows(
+    read: Callable[[], Iterator[packets.Row]],
+    described: str,
+    options: ReadOptions,
+    place: str,
+    preamble: str = "",
+) -> list[Part]:
+    """The recordings in rows of named values, which may hold lists of samples."""
+    tables = packets.as_tables(read, described, preamble, place)
+    return [
+        Part(f"{name}/{part.name}".strip("/"), part.open)
+        for name, table in tables.items()
+        for part in (
+            _parts(TextSource(table(), table, place), options)
+            if len(tables) == 1
+            else [Part("", partial(_open_text, table, options, place))]
+        )
     ]
-    if rivals and not vocabulary.names_ecg(signals[0].name):
-        facts.append(f"{rivals[0].title} could be the ECG too (see --lead)")
-    note(f"{place}: {'; '.join(facts)}")
-
-    if options.leads == ("none",):
-        return Signal(fs, [], ())
-    table = plan.table(place, clock)
-    rows = plan.rows(table, lines)
-    pieces = timing.with_gaps(rows, clock.cadence, messages.MAX_GAP_S * fs, place) if clock else rows
-    return Signal(fs, leads, _blocks(pieces, scales, table, place), started=start_time(clocks, layout))
 
 
-def _choose_scales(plan: _Plan, input_file: InputFile, head_is_all: bool) -> list[Scale]:
-    """The header needs each lead's gain, so a long file is read once beforehand. A pipe cannot be."""
-    heads = [column.values for column in plan.signals]
-    heads = [np.concatenate(heads)] if plan.wrapped else heads
-    scales = [Scale(head) for head in heads]
-    _survey(scales, [np.column_stack(heads)])
-    if input_file.path and not head_is_all:
-        # Any fault is met again, and reported, in the second pass.
-        with InputFile(input_file.path, input_file.place) as again, suppress(EcgError):
-            _survey(scales, plan.rows(plan.table(again.place), as_table(decode(again), again.place)))
-    for scale in scales:
-        scale.settle(saw_all=head_is_all or input_file.path is not None)
-    return scales
+def parts_of_text(read: Callable[[], Text], options: ReadOptions, place: str) -> list[Part]:
+    """The recordings in a table that was made from another format."""
+    return _parts(TextSource(read(), read, place), options)
+
+
+def _open_text(read: Callable[[], Text], options: ReadOptions, place: str) -> Signal:
+    return parts_of_text(read, options, place)[0].open()
+
+
+def _parts(source: TextSource, options: ReadOptions) -> list[Part]:
+    table = _Table(source, options)
+    key = keys.recording_key(table.layout, table.head_rows)
+    if key is None or len(groups := table.groups(key)) < 2:
+        return [Part("", partial(_open_table, table, options))]
+    names = keys.part_names(table.layout.names[key], list(groups))
+    return [
+        Part(name, partial(_open_group, read, options, source.place))
+        for name, read in zip(names, groups.values(), strict=True)
+    ]
+
+
+def _open_group(read: Callable[[], Text], options: ReadOptions, place: str) -> Signal:
+    return _open_table(_Table(TextSource(read(), read, place), options), options)
+
+
+def _open_table(table: _Table, options: ReadOptions) -> Signal:
+    place, grid = table.place, table.grid()
+    if beats := beat_lists.open_beats(grid, table.layout, table.all_rows, options, place):
+        return beats
+    key = keys.lead_key(table.layout, table.head_rows, grid.columns)
+    if key is None or not (groups := table.groups(key)):
+        return open_grid(grid, options, place)
+
+    def grid_of(read: Callable[[], Text]) -> Grid:
+        whole = _Table(TextSource(read(), read, place), options).grid()
+        return whole._replace(columns=[column for column in whole.columns if column.position != key])
+
+    return open_leads({name: partial(grid_of, read) for name, read in groups.items()}, options, place)
+
+
+class _Table:
+    """Text whose layout is known."""
+
+    def __init__(self, source: TextSource, options: ReadOptions) -> None:
+        self._source, self.place, self._chosen = source, source.place, bool(options.leads)
+        self._head = as_table(source.head(), self.place)
+        self.layout = find_layout(self._head, self.place)
+
+    def head_rows(self) -> Iterator[list[str]]:
+        return self._split(self._head)
+
+    def all_rows(self) -> Iterator[list[str]]:
+        return self._split(as_table(self._source.read(), self.place))
+
+    def groups(self, key: int) -> dict[str, Callable[[], Text]]:
+        """For each value in a column, the table of its rows."""
+        self._source.make_rereadable()
+        values = keys.values_of(self.all_rows(), key, self.layout, self.place)
+        if len(values) == 1:
+            return {values[0]: self._source.read}
+        return {value: partial(self._group, key, value) for value in values}
+
+    def grid(self) -> Grid:
+        source, layout = self._source, self.layout
+        whole = source.first.whole
+        return Grid(
+            _head_columns(self._head, layout, self._chosen, self.place),
+            partial(self._rows, report=True),
+            partial(self._rows, report=False) if source.rereadable and not whole else None,
+            whole,
+            describe_format(source.first.encoding, layout, self._head.shape, source.first.made),
+            layout.preamble,
+            layout.first_row,
+            named=bool(self._head.labels),
+            sparse=bool(self._head.labels),
+        )
+
+    def _rows(self, positions: list[int], report: bool) -> Iterator[Floats]:
+        table = Table(self.layout, positions, self.place)
+        try:
+            yield from table.rows(as_table(self._source.read(), self.place))
+        finally:
+            if report:
+                table.report()
+
+    def _split(self, lines: Lines) -> Iterator[list[str]]:
+        return (cells.split(line, self.layout.separator) for line in lines.below(len(self.layout.preamble)))
+
+    def _group(self, key: int, value: str) -> Text:
+        return keys.rows_with(
+            as_table(self._source.read(), self.place), self.layout, key, value, self._source.first
+        )
 
 
 def _head_columns(lines: Lines, layout: Layout, chosen: bool, place: str) -> list[Column]:
@@ -113,29 +169,3 @@ def _head_columns(lines: Lines, layout: Layout, chosen: bool, place: str) -> lis
         Column(position, layout.names[position], layout.kinds[position] == cells.CLOCK, head[:, i])
         for i, position in enumerate(positions)
     ]
-
-
-def _survey(scales: list[Scale], chunks: Iterable[Floats]) -> None:
-    with np.errstate(all="ignore"):
-        for rows in chunks:
-            for scale, values in zip(scales, rows.T, strict=True):
-                scale.survey(values)
-
-
-def _blocks(pieces: Iterable[Floats | int], scales: list[Scale], table: Table, place: str) -> Iterator[Block]:
-    any_value = False
-    try:
-        for piece in pieces:
-            if isinstance(piece, int):
-                yield from (block["data"] for block in messages.gap(0, piece, len(scales)))
-            elif len(piece):
-                with np.errstate(all="ignore"):
-                    block = [
-                        scale.convert(values, place) for scale, values in zip(scales, piece.T, strict=True)
-                    ]
-                any_value = any_value or bool(np.isfinite(piece).any())
-                yield block
-        if not any_value:
-            warn(f"{place}: every sample is missing; check the electrodes, or try another --lead")
-    finally:
-        table.report()

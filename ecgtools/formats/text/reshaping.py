@@ -1,7 +1,7 @@
 """Rewrite text that is not a table into one, in chunks of whole lines.
 
 That covers samples in one long row, labelled values, the time that a serial monitor puts before
-each line, and units after each number.
+each line, units after each number, and comments at the ends of rows.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError
@@ -26,6 +26,8 @@ _MIN_ROW_SAMPLES = 16
 _MIN_LABEL_SHARE = 0.05
 _MAX_LABELLED_CHARS = 4096
 _MONITOR_TIME = re.compile(r"(?m)^(?:\[([0-9][-0-9:./ T]{6,30})\] ?|([0-9][-0-9:./ T]{6,30}?) (?:->|>) )")
+# Not a spreadsheet's #N/A or #DIV/0!, which stand for a value.
+_END_COMMENT = re.compile(r"""(?m)^( *[-+.0-9][^#"\n]*?[0-9])[ \t,;]*+(?:#(?![A-Z/0]+[!?]|N/?[AV]\b)|//).*""")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _UNIT_AFTER_NUMBER = re.compile(r"(?<=[0-9]) ?([mµμu]?V|[mµμu]?s)(?!\w)")
 
@@ -42,14 +44,16 @@ class Lines(NamedTuple):
     #: What the text was, for the note on stderr.
     shape: str = ""
 
+    def below(self, count: int) -> Iterator[str]:
+        """The lines after the first `count`."""
+        return islice(
+            (line for chunk in chain([self.head], self.rest) for line in chunk.split("\n")[:-1]), count, None
+        )
+
 
 def as_table(text: Text, place: str) -> Lines:
     """The text as lines of cells."""
-    if len(re.findall(r"\[\n\s*[-0-9]", text.head)) > 1:
-        raise EcgError(
-            f"{place}: JSON with several arrays; pick one out, as in jq '.ecg[]' FILE | ecg-fetch -"
-        )
-    row = _find_row(text.head, text.whole)
+    row = None if text.made else find_row(text.head, text.whole)
     if row:
         start, separator, closer = row
         rest = _unrolled(chain([text.head[start:]], text.rest), separator, closer, place)
@@ -59,7 +63,10 @@ def as_table(text: Text, place: str) -> Lines:
     else:
         head, rest = text.head + "\n" * text.whole, text.rest
     chunks = (_COLOUR_CODE.sub("", c) if "\x1b" in c else c for c in _whole_lines(chain([head], rest), place))
+    chunks = (_END_COMMENT.sub(r"\1", chunk) if "#" in chunk or "//" in chunk else chunk for chunk in chunks)
     lines = Lines(next(chunks, ""), chunks, shape="one row of samples" if row else "")
+    if text.made:
+        return lines
     sample = sample_lines(lines.head)
     if labels := _common_labels(sample):
         lines = _rewritten(lines, lambda chunk: _tabulate(chunk, labels))
@@ -89,7 +96,7 @@ def _whole_lines(pieces: Iterable[str], place: str) -> Iterator[str]:
     pending = ""
     for piece in pieces:
         done, line_end, partial = piece.rpartition("\n")
-        if len(pending) + (piece.index("\n") if line_end else len(piece)) > MAX_LINE_CHARS:
+        if len(pending) + (piece.index("\n") if line_end else len(piece)) >= MAX_LINE_CHARS:
             raise EcgError(
                 f"{place}: a line is longer than {MAX_LINE_CHARS >> 20} MB and is not a row of samples; "
                 "check that this is a recording"
@@ -101,11 +108,13 @@ def _whole_lines(pieces: Iterable[str], place: str) -> Iterator[str]:
         yield pending + "\n"
 
 
-def _find_row(head: str, whole: bool) -> tuple[int, str, str] | None:
+def find_row(head: str, whole: bool) -> tuple[int, str, str] | None:
     """Where a row that holds the whole recording starts, its separator, and what ends it."""
     for line in re.finditer(rf"(?m)^.{{{2 * _MIN_ROW_SAMPLES},}}", head):
         alone = (
-            whole and line.end() >= len(head.rstrip()) and not re.search(r"(?m)^[-0-9]", head[: line.start()])
+            whole
+            and line.end() >= len(head.rstrip())
+            and not re.search(r"(?m)^\[?[-0-9]", head[: line.start()])
         )
         if len(line[0]) < 2 * MAX_COLUMNS and not alone:
             continue

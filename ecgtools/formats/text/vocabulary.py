@@ -25,7 +25,7 @@ INDEX = _any_of(
 SIGNAL = _any_of(
     "signal senal sinal segnale signaal sygnal value values valor valeur valore wert messwert waarde "
     "voltage voltaje tension tensao tensione spannung amplitude amplitud ampiezza adc analog raw "
-    "sample samples data y lead ableitung derivation derivacion",
+    "sample samples waveform val data y lead ableitung derivation derivacion",
     "сигнал значение напряжение 电压 電圧",
 )
 #: Measures that a device logs beside the ECG, and figures derived from it.
@@ -93,6 +93,22 @@ def names_ecg(name: str) -> bool:
     """Whether a column's name says ECG, and not something derived from it such as `ECG HR`."""
     bare = split_units(name)[0]
     return (is_ecg_name(bare) or is_ecg_name(plain(bare))) and not OTHER.search(plain(bare))
+
+
+def rate_statement(name: str, value: object) -> str:
+    """A line of preamble for a field that gives the rate or the sampling interval, or else ""."""
+    words = plain(name)
+    if (
+        isinstance(value, list | dict | bool)
+        or not re.match(r"[0-9]", str(value))
+        or NOT_SAMPLING.search(words)
+    ):
+        return ""
+    if re.fullmatch(r"(ecg )?(freq|frequency|hz|sps|f ?s)( hz)?", words):
+        return f"fs: {value}"
+    if words == "dt":
+        return f"dt: {value} s"
+    return f"{words}: {value}" if SAMPLING.search(words) else ""
 
 
 def known_words(text: str) -> int:

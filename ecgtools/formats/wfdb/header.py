@@ -62,7 +62,10 @@ def read_header(path: Path) -> Header:
         fields = line.split()
         if len(fields) < 2:
             raise ValueError("a record name and a number of signals come first")
-        _, multi_segment, segment_count = fields[0].partition("/")
+        # A number after a slash counts segments. If signal lines follow, the name has a folder in it.
+        folder, _, segment_count = fields[0].rpartition("/")
+        has_signals = len(lines) > 1 and ("." in lines[1][1].split()[0] or len(lines[1][1].split()) > 2)
+        multi_segment = bool(folder) and segment_count.isdecimal() and not has_signals
         expected = _count(segment_count if multi_segment else fields[1])
         fs = _finite(fields[2].partition("/")[0]) if len(fields) > 2 else DEFAULT_FS_HZ
         if fs <= 0:
@@ -77,7 +80,9 @@ def read_header(path: Path) -> Header:
             if multi_segment:
                 header.segments.append(_segment_line(line, place))
             else:
-                header.signals.append(_signal_line(line, len(header.signals), place))
+                # The signal files of such a record are named from where its writer ran.
+                beside = line.removeprefix(f"{folder}/") if folder else line
+                header.signals.append(_signal_line(beside, len(header.signals), place))
         if sum(signal.samples_per_frame for signal in header.signals) > MAX_FRAME_SAMPLES:
             raise ValueError(f"a frame has over {MAX_FRAME_SAMPLES} samples")
     except ValueError as error:

@@ -1,0 +1,278 @@
+"""Read a list of RR intervals or of beat times, such as our own table of beats, as beats without a signal."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import datetime
+from itertools import accumulate
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgtools.errors import EcgError, note, warn
+from ecgtools.formats.recording import NotARecordingError, ReadOptions, Signal
+from ecgtools.formats.text import cells, vocabulary
+from ecgtools.formats.text.columns import Column, is_axis
+from ecgtools.formats.text.describing import iso_time
+from ecgtools.formats.text.grid import Grid
+from ecgtools.formats.text.layout import Layout
+from ecgtools.formats.text.table import Floats
+from ecgtools.formats.text.vocabulary import TIME, names_ecg, plain
+from ecgtools.stream.messages import Message, check_rate
+
+#: Beats are placed to the millisecond, unless the table shows the rate that they were found at.
+BEATS_FS_HZ = 1000
+#: The median interval of any heart, from a mouse's to a person's in heart block.
+USUAL_INTERVAL_S = (0.07, 3.0)
+#: The same for a column that does not say what it holds.
+UNNAMED_INTERVAL_S = (0.35, 1.7)
+MAX_BEATS = 5_000_000
+MAX_TIME_S = 366 * 86_400
+
+_INTERVALS = re.compile(r"(?<![a-z])(rri?s?|r-r|ibis?|nni?|inter.?beat|ppi?|hrv)(?![a-z])|^intervals?\b")
+_BEATS = re.compile(r"(?<![a-z])(beats?|r.?peaks?|peaks?|qrs|r.?times?)(?![a-z])")
+_MAX_UNNAMED_INTERVALS = 3000
+_MIN_RISES = 0.9
+_WINDOW = 200
+
+AllRows = Callable[[], Iterator[list[str]]]
+
+
+class _Choice(NamedTuple):
+    column: Column
+    seconds_per_unit: float
+    are_intervals: bool
+
+
+def is_label(name: str) -> bool:
+    return plain(name) in ("label", "class", "beat type")
+
+
+def may_be_named(names: list[str]) -> bool:
+    """Whether columns with these names may be a list of beats."""
+    return not any(map(names_ecg, names)) and any(
+        _INTERVALS.search(plain(n)) or _BEATS.search(plain(n)) for n in names
+    )
+
+
+def open_beats(grid: Grid, layout: Layout, rows: AllRows, options: ReadOptions, place: str) -> Signal | None:
+    """None if the table is not such a list."""
+    names = [plain(name) for name in layout.names]
+    if {"t", "end", "label"} <= {*names} or {"sample", "symbol"} <= {*names}:
+        raise NotARecordingError(
+            f"{place}: this is a table of episodes, windows or annotations; fetch the recording or its beats"
+        )
+    if any(map(names_ecg, layout.names)):
+        return None
+    with np.errstate(all="ignore"):
+        choice = _choose(grid.columns, layout, options, place)
+    if choice is None:
+        return None
+    table = [
+        row + [""] * (len(names) - len(row))
+        for row, _ in zip(rows(), range(MAX_BEATS + 1), strict=False)
+        if any(row)
+    ]
+    if len(table) > MAX_BEATS:
+        raise EcgError(f"{place}: over {MAX_BEATS:,} beats; split the file")
+    fs, beats = (
+        _from_intervals(table, choice, place)
+        if choice.are_intervals
+        else _from_times(table, choice, names, options, place)
+    )
+    unit = {1.0: "s", 1e-3: "ms"}.get(choice.seconds_per_unit, "samples")
+    what = "RR intervals" if choice.are_intervals else "beat times"
+    note(f"{place}: {choice.column.title} holds {what} in {unit}; sending {len(beats)} beats and no signal")
+    clocks = [column for column in grid.columns if column.is_clock]
+    return Signal(
+        fs,
+        [],
+        (),
+        length=beats[-1]["sample"] + 1,
+        started=iso_time(layout.first_row[clocks[0].position]) if clocks else None,
+        beats=beats,
+    )
+
+
+def _choose(columns: list[Column], layout: Layout, options: ReadOptions, place: str) -> _Choice | None:
+    columns = [column for column in columns if len(column.present) > 1]
+    names = [plain(name) for name in layout.names]
+    intervals = next((c for c in columns if _INTERVALS.search(plain(c.name)) and not is_axis(c)), None)
+    labelled = any(map(is_label, names)) or any(map(_BEATS.search, names))
+    times = [c for c in columns if TIME.search(plain(c.name)) or _BEATS.search(plain(c.name)) or c.is_clock]
+    times = times or [c for c in columns if plain(c.name) == "sample" and (labelled or intervals)]
+    alone = len(columns) == 1
+    ours = (
+        "t" in names
+        and ("sample" in names or "label" in names)
+        and not {"rr", "premature", "p", "hr"}.isdisjoint(names)
+    )
+    if intervals and not ours:
+        # Beside a signal, an interval is repeated on each sample's row, or is there on few of them.
+        changing = np.mean(np.diff(intervals.values) != 0) > 0.5 and len(intervals.present) > 0.5 * len(
+            intervals.values
+        )
+        unit = _unit(intervals, intervals.present, USUAL_INTERVAL_S, options)
+        if alone and not unit:
+            raise EcgError(
+                f"{place}: {intervals.title} are not a heart's intervals in s or ms; check the export"
+            )
+        return _Choice(intervals, unit, True) if unit and (alone or changing) else None
+    only_times = all(is_axis(column) for column in columns)
+    for column in times or (columns if alone else []):
+        steps = np.diff(column.present)
+        named = ours or bool(_BEATS.search(plain(column.name)))
+        rising = np.mean(steps > 0) >= (0.5 if ours else _MIN_RISES)
+        uneven = np.ptp(steps) > 0.02 * np.median(steps)
+        unit = _unit(
+            column, steps, USUAL_INTERVAL_S if named else UNNAMED_INTERVAL_S, options, may_count=True
+        )
+        if unit and rising and (named or (only_times and (labelled or uneven))):
+            return _Choice(column, unit, False)
+    if ours:
+        raise EcgError(
+            f"{place}: this is a table of beats, but its column 't' does not hold their times in s; mend it"
+        )
+    if alone and not options.fs and not vocabulary.split_units(columns[0].name)[1]:
+        told = options.units in ("s", "ms") or _INTERVALS.search(plain(PurePath(place).stem))
+        unit = _unit(
+            columns[0], columns[0].present, USUAL_INTERVAL_S if told else UNNAMED_INTERVAL_S, options
+        )
+        if unit and (told or (not layout.preamble and _varies_like_intervals(columns[0].present))):
+            return _Choice(columns[0], unit, True)
+    return None
+
+
+def _unit(
+    column: Column,
+    intervals: Floats,
+    usual: tuple[float, float],
+    options: ReadOptions,
+    may_count: bool = False,
+) -> float | None:
+    """The seconds in a unit that makes the intervals a heart's. With --fs, whole times count samples."""
+    stated = (
+        1.0
+        if column.is_clock
+        else vocabulary.seconds_per_unit(column.name) or {"s": 1.0, "ms": 1e-3}.get(options.units or "")
+    )
+    units = [stated] if stated else [1.0, 1e-3]
+    if may_count and not stated and options.fs and not (column.present % 1).any():
+        units = [1 / options.fs]
+    elif may_count and not stated and re.search("sample|index", plain(column.name)):
+        units = []
+    return next((unit for unit in units if usual[0] <= np.median(intervals) * unit <= usual[1]), None)
+
+
+def _varies_like_intervals(values: Floats) -> bool:
+    """From beat to beat, intervals move by a good part of their range. An ECG does so only in its QRS."""
+    if (
+        not 8 <= len(values) <= _MAX_UNNAMED_INTERVALS
+        or values.min() <= 0
+        or np.std(values) < 0.01 * np.median(values)
+    ):
+        return False
+    parts = np.array_split(values, math.ceil(len(values) / _WINDOW))
+    return bool(np.median([np.median(np.abs(np.diff(part))) / np.ptp(part) for part in parts]) > 0.07)
+
+
+def _from_intervals(table: list[list[str]], choice: _Choice, place: str) -> tuple[float, list[Message]]:
+    """The first beat is at 0. An interval that is missing cannot be placed, so what follows has none."""
+    values = [cells.number(row[choice.column.position]) for row in table if not row[0].startswith("#")]
+    lengths = [
+        value * choice.seconds_per_unit
+        if value and value * choice.seconds_per_unit >= 1 / BEATS_FS_HZ
+        else None
+        for value in values
+    ]
+    if lost := lengths.count(None):
+        warn(f"{place}: {lost} of the rows have no interval, so the times after them are estimates")
+    usual_s = float(np.median(choice.column.present)) * choice.seconds_per_unit
+    times = list(accumulate(length or usual_s for length in lengths))
+    _check_span(times[-1], place)
+    beats: list[Message] = [{"sample": 0}]
+    for time, length in zip(times, lengths, strict=True):
+        beats.append(
+            {"sample": max(round(time * BEATS_FS_HZ), beats[-1]["sample"] + 1)}
+            | ({} if length else {"rr": None})
+        )
+    return BEATS_FS_HZ, beats
+
+
+def _from_times(
+    table: list[list[str]], choice: _Choice, names: list[str], options: ReadOptions, place: str
+) -> tuple[float, list[Message]]:
+    """A row that someone added may have only a time or a sample number, and may stand anywhere."""
+    rows = [dict(zip(names, row, strict=False)) for row in table]
+    times = [_seconds(row[choice.column.position], choice) for row in table]
+    samples = [cells.number(row.get("sample", "")) for row in rows]
+    origin = (
+        min(time for time in times if time is not None)
+        if choice.column.is_clock or choice.column.present[0] * choice.seconds_per_unit > MAX_TIME_S
+        else 0
+    )
+    own_fs = _rate_of(times, samples)
+    fs = own_fs or options.fs or BEATS_FS_HZ
+    check_rate(fs, place)
+    beats: dict[int, Message] = {}
+    for row, time, sample in zip(rows, times, samples, strict=True):
+        if own_fs and sample is not None and (time is None or abs(sample / fs - time) <= 1e-3):
+            time = sample / fs
+        if time is not None and time >= origin:
+            _check_span(time - origin, place)
+            beats[round((time - origin) * fs)] = _fields(row)
+    if not beats:
+        raise EcgError(f"{place}: no beat has a time of 0 or later; mend the table")
+    if len(beats) < len(rows):
+        warn(f"{place}: left out {len(rows) - len(beats)} of the rows, which have no time or repeat one")
+    return fs, [{"sample": sample, **beats[sample]} for sample in sorted(beats)]
+
+
+def _seconds(cell: str, choice: _Choice) -> float | None:
+    if choice.column.is_clock:
+        with suppress(ValueError, OverflowError, OSError):
+            return datetime.fromisoformat(cell).timestamp()
+        parts = [cells.number(part) for part in cell.split(":")[::-1]]
+        return None if None in parts else sum((part or 0) * 60**at for at, part in enumerate(parts))
+    value = cells.number(cell)
+    return None if value is None else value * choice.seconds_per_unit
+
+
+def _rate_of(times: list[float | None], samples: list[float | None]) -> float | None:
+    """The roundest rate at which most rows' sample numbers give their times."""
+    pairs = np.array(
+        [
+            (t, s)
+            for t, s in zip(times, samples, strict=True)
+            if t and s and 0 < t < MAX_TIME_S and 0 < s < 2**40
+        ]
+    )
+    if len(pairs) < 2:
+        return None
+    late = pairs[np.argsort(pairs[:, 0])][-9:]
+    for fs in (round(float(np.median(late[:, 1] / late[:, 0])), digits) for digits in range(6)):
+        if fs and np.mean(np.abs(pairs[:, 1] / fs - pairs[:, 0]) <= 1e-3) > 0.8:
+            return fs
+    return None
+
+
+def _fields(row: dict[str, str]) -> Message:
+    fields: Message = {}
+    if label := next((cell for name, cell in row.items() if is_label(name) and cell), ""):
+        fields["label"] = label.upper() if len(label) == 1 else label[:32]
+    for name in ("p", "quality"):
+        if (value := cells.number(row.get(name, ""))) is not None and 0 <= value <= 1:
+            fields[name] = value
+    # We write no interval after a gap. A row that someone added lacks `premature` too.
+    if row.get("rr") == "" and row.get("premature"):
+        fields["rr"] = None
+    return fields
+
+
+def _check_span(seconds: float, place: str) -> None:
+    if not seconds <= MAX_TIME_S:
+        raise EcgError(f"{place}: the beats span over a year; check the unit of their times")

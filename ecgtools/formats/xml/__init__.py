@@ -1,0 +1,1 @@
+"""The XML formats of resting ECG machines."""

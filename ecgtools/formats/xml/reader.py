@@ -1,0 +1,74 @@
+"""Parse XML safely, and hand it to the reader for its root element."""
+
+from __future__ import annotations
+
+import io
+from functools import partial
+from xml.etree.ElementTree import Element
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import iterparse
+
+from ecgtools.errors import EcgError
+from ecgtools.formats.channels import open_channels
+from ecgtools.formats.input_file import InputFile
+from ecgtools.formats.libraries import reading_as
+from ecgtools.formats.recording import NotARecordingError, Part, ReadOptions
+from ecgtools.formats.xml import aecg, muse
+
+MAX_XML_BYTES = 64 << 20
+MAX_ELEMENTS = 500_000
+
+_READERS = {"AnnotatedECG": ("HL7 aECG", aecg.strips), "RestingECG": ("GE MUSE", muse.strips)}
+_ROOT_WITHIN_BYTES = 1 << 16
+
+
+def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
+    place = input_file.place
+    start = input_file.file.read(_ROOT_WITHIN_BYTES)
+    name = _root_name(start, place)
+    if name not in _READERS:
+        found = (
+            "Philips XML, which is not supported"
+            if name == "restingecgdata"
+            else "XML, but neither HL7 aECG nor GE MUSE"
+        )
+        raise NotARecordingError(f"{place}: this is {found}; export one of those, DICOM, EDF or CSV")
+    kind, read_strips = _READERS[name]
+    with reading_as(kind, place):
+        strips = read_strips(_parse(start + input_file.load(MAX_XML_BYTES), place))
+    if not strips:
+        raise EcgError(
+            f"{place}: this {kind} file has no rhythm strip, only median beats if any; export the strip"
+        )
+    return [
+        Part(str(number), partial(open_channels, channels, options, place, started))
+        for number, (channels, started) in enumerate(strips, 1)
+    ]
+
+
+def _root_name(start: bytes, place: str) -> str:
+    try:
+        _, root = next(iter(iterparse(io.BytesIO(start), ("start",))))
+    except DefusedXmlException:
+        raise NotARecordingError(
+            f"{place}: this XML declares entities, which are never expanded; remove them"
+        ) from None
+    except (SyntaxError, ValueError, LookupError, StopIteration):
+        return ""
+    return str(root.tag.rpartition("}")[2])
+
+
+def _parse(data: bytes, place: str) -> Element:
+    """The tree, without namespaces. No entity is expanded and no other file is read."""
+    elements = iterparse(io.BytesIO(data.rstrip(b"\0") if b"\0" not in data[:8] else data), ("start",))
+    root = None
+    for count, (_, element) in enumerate(elements):
+        if count == MAX_ELEMENTS:
+            raise EcgError(
+                f"{place}: over {MAX_ELEMENTS:,} XML elements, too many for an ECG; leave out its annotations"
+            )
+        element.tag = element.tag.rpartition("}")[2]
+        root = element if root is None else root
+    assert root is not None
+    return root
