@@ -39,9 +39,9 @@ def holter_vt(pipeline: Pipeline) -> dict[str, Any]:
     counts: Counter[str] = Counter()
     for record in records(pipeline(fetch("mitdb:ds2", annotators=("atr",)))):
         events = [message for message in record if message["type"] in ("annotation", "episode")]
-        true = list(_reference_vt(events))
+        true = list(reference_vt(events))
         said = [(event["t"], event["end"]) for event in events if event.get("label") == "VT"]
-        counts.update(true=len(true), found=_matched(true, said), said=len(said), right=_matched(said, true))
+        counts.update(true=len(true), found=matched(true, said), said=len(said), right=matched(said, true))
     return {
         "name": "VT on DS2",
         "se": [counts["found"], counts["true"]],
@@ -49,7 +49,7 @@ def holter_vt(pipeline: Pipeline) -> dict[str, Any]:
     }
 
 
-def _reference_vt(events: list[Message]) -> Iterator[tuple[float, float]]:
+def reference_vt(events: list[Message]) -> Iterator[tuple[float, float]]:
     run: list[float] = []
     for event in [*events, {"symbol": "N"}]:
         if event.get("symbol") == "V":
@@ -60,7 +60,7 @@ def _reference_vt(events: list[Message]) -> Iterator[tuple[float, float]]:
             run = []
 
 
-def _matched(spans: list[tuple[float, float]], others: list[tuple[float, float]]) -> int:
+def matched(spans: list[tuple[float, float]], others: list[tuple[float, float]]) -> int:
     return sum(any(t - NEAR_S < last and first < end + NEAR_S for first, last in others) for t, end in spans)
 
 
@@ -82,7 +82,7 @@ def false_alarms(pipeline: Pipeline) -> dict[str, Any]:
 @click.command(help=__doc__)
 @click.option("--json", "as_json", is_flag=True, help="Write a line of JSON for each measure.")
 def main(as_json: bool) -> None:
-    pipeline = Pipeline("beat", "rhythm", Thresholds())
+    pipeline = Pipeline("beat", None, Thresholds())
     for measure in (holter_af, holter_vt, watch_af, false_alarms):
         result = measure(pipeline)
         click.echo(

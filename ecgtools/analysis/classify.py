@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 from ecgtools.analysis.feed import Feed, check_signal, lacks_filter
 from ecgtools.analysis.filtering import MIN_FS_HZ
 from ecgtools.analysis.labelling import Labeller
+from ecgtools.analysis.leads import MOST_AT_ONCE, leads_used
 from ecgtools.analysis.species import check_human
 from ecgtools.errors import warn
 from ecgtools.models import driver
@@ -25,7 +27,9 @@ LOWEST_FS_HZ = 100
 def classify(
     messages: Iterable[Message], model: Model | str | os.PathLike[str] = DEFAULT_MODEL
 ) -> Iterator[Message]:
-    """Add `label` and `p` to each beat, or add `window` messages, from the first lead.
+    """Add `label` and `p` to each beat, or add `window` messages.
+
+    Beats are labelled from the leads that they were found in, and windows from the first of those.
 
     `model` is a shipped model's name, a file or a Model. If the history shows no baseline removal, the model
     sees the signal through the default filter.
@@ -42,13 +46,16 @@ def classify(
                 warn(f"{record.name}: model {chosen.name} cannot work well with {harm}")
                 warned.add(harm)
         yield with_history(record.header, "classify", model=chosen.name)
-        yield from _label(record, chosen, driver.new_classifier(blob, record.fs))
+        yield from _label(record, chosen, blob)
 
     return per_record(messages, stage)
 
 
-def _label(record: Record, model: Model, state: Any) -> Iterator[Message]:
+def _label(record: Record, model: Model, blob: bytes) -> Iterator[Message]:
     labeller = Labeller(model, record.name, record.fs)
+    leads = leads_used(record)[: 1 if labeller.is_window else None]
+    state = driver.new_classifier(blob, record.fs, min(len(leads), MOST_AT_ONCE))
+    feed = partial(Feed, record, state, prefilter=lacks_filter(record), leads=leads)
 
     def finish_window(_: None, result: driver.Result) -> tuple[Message]:
         return (labeller.window(result, record.start),)
@@ -57,13 +64,13 @@ def _label(record: Record, model: Model, state: Any) -> Iterator[Message]:
         return (labeller.beat(beat, result),)
 
     if labeller.is_window:
-        yield from Feed(record, state, finish_window, prefilter=lacks_filter(record)).windows(record)
+        yield from feed(finish_window).windows(record)
         if record.end is not None and not labeller.total:
             cut = model.meta["input"]
             needed_s = cut["length"] / cut["fs"]
             warn(f"{record.name} is shorter than the {needed_s:.1f} s that model {model.name} needs")
     else:
-        yield from Feed(record, state, finish_beat, prefilter=lacks_filter(record)).beats(record.with_beats())
+        yield from feed(finish_beat).beats(record.with_beats())
     record.summary.update(labeller.summary())
 
 

@@ -1,15 +1,14 @@
 """Feed a record to the C core's driver: the loop that ecg-classify and ecg-segment share."""
 
-from array import array
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-from ecgtools.analysis.filtering import CoreFilter, check_analysis_rate
-from ecgtools.analysis.gaps import Bridge
+from ecgtools.analysis.filtering import check_analysis_rate
+from ecgtools.analysis.leads import LeadFeed
 from ecgtools.errors import EcgError, warn
 from ecgtools.models import driver
-from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, Message, seconds
+from ecgtools.stream.messages import Message, seconds
 from ecgtools.stream.records import Record
 
 LATENESS_S = 3  # the stream's promise: no block that starts this long after a beat comes before it
@@ -38,17 +37,25 @@ class Feed:
     """Passes a record's messages on, with each beat held until the driver has dealt with it.
 
     A block is held too if it would leave a beat more than LATENESS_S behind, so that stages can be chained.
-    The driver sees short gaps bridged and, with `prefilter`, the default filter. The stream stays as it is.
+    The driver sees `leads`, by default the first, with short gaps bridged and,
+    with `prefilter`, the default filter. The stream stays as it is.
     """
 
-    def __init__(self, record: Record, state: Any, finisher: Finisher, *, prefilter: bool) -> None:
+    def __init__(
+        self,
+        record: Record,
+        state: Any,
+        finisher: Finisher,
+        *,
+        prefilter: bool,
+        leads: list[int] | None = None,
+    ) -> None:
         if prefilter:
             check_analysis_rate(record.name, record.fs)
         self._record = record
         self._state = state
         self._finisher = finisher
-        self._filter = CoreFilter(record.fs) if prefilter else None
-        self._bridge = Bridge(record.fs)
+        self._leads = LeadFeed(record, prefilter=prefilter, leads=leads or [0])
         self._lateness = LATENESS_S * record.fs
         self._early: deque[Message] = deque()  # beats whose samples have not come
         self._waiting: deque[Message] = deque()  # beats in the driver
@@ -107,19 +114,14 @@ class Feed:
             yield from self._beats(self._push_beat(self._early.popleft()))
 
     def _push_block(self, block: Message) -> list[Any]:
-        samples = block["data"][0]
-        return self._push_samples(self._bridge.push(self._filter.push(samples) if self._filter else samples))
+        return self._push_samples(self._leads.push(block))
 
     def _flush(self) -> list[Any]:
-        rest = self._bridge.push(self._filter.finish()) if self._filter else array("i")
-        return self._push_samples(rest + self._bridge.finish())
+        return self._push_samples(self._leads.finish())
 
-    def _push_samples(self, samples: array) -> list[Any]:
-        self._covered = (self._covered or self._record.start) + len(samples)
-        if len(samples) <= MAX_BLOCK_SAMPLES:
-            return driver.push_samples(self._state, samples)
-        parts = (samples[at : at + MAX_BLOCK_SAMPLES] for at in range(0, len(samples), MAX_BLOCK_SAMPLES))
-        return [result for part in parts for result in driver.push_samples(self._state, part)]
+    def _push_samples(self, leads: list[Any]) -> list[Any]:
+        self._covered = (self._covered or self._record.start) + len(leads[0])
+        return driver.push_long(self._state, *leads)
 
     def _push_beat(self, beat: Message) -> list[Any]:
         try:

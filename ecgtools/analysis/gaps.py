@@ -2,6 +2,7 @@
 
 from array import array
 from collections import deque
+from collections.abc import Sequence
 from typing import Any
 
 from ecgtools import _core
@@ -38,16 +39,17 @@ class Bridge:
 
 
 class Gaps:
-    """Follows the first lead's gaps that are too long to bridge, which run ahead of the beats."""
+    """Follows the gaps, too long to bridge, that all `leads` share. They run ahead of the beats."""
 
-    def __init__(self, fs: float) -> None:
+    def __init__(self, fs: float, leads: Sequence[int] = (0,)) -> None:
+        self._leads = leads
         self.pending: deque[tuple[int, int]] = deque(maxlen=_MAX_PENDING)
         self._bridge = Bridge(fs)
         self._position: int | None = None
 
     def add(self, block: Message) -> None:
         start = block["start"] if self._position is None else self._position
-        samples = self._bridge.push(block["data"][0])
+        samples = self._bridge.push(_any_present([block["data"][index] for index in self._leads]))
         self._position = start + len(samples)
         for first, stop in missing_runs(samples):
             first, stop = first + start, stop + start
@@ -62,3 +64,15 @@ class Gaps:
         while pending and pending[0][1] <= sample:
             pending.popleft()
         return found
+
+
+def _any_present(leads: list[array]) -> array:
+    """Samples that are missing only where every lead is."""
+    merged = leads[0]
+    for other in leads[1:]:
+        if not (runs := missing_runs(merged)):
+            break
+        merged = merged[:]
+        for first, stop in runs:
+            merged[first:stop] = other[first:stop]
+    return merged

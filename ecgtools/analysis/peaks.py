@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from ecgtools import _core
 from ecgtools.analysis.filtering import MIN_FS_HZ, SampleFilter, check_analysis_rate
 from ecgtools.analysis.gaps import Bridge
+from ecgtools.analysis.leads import LeadFeed, ecg_leads
 from ecgtools.analysis.plausibility import Plausibility
 from ecgtools.analysis.species import HUMAN, SLOWDOWN, human_rate
 from ecgtools.errors import EcgError, note
@@ -22,7 +23,7 @@ _STALE_FIELDS = ("labels", "premature", "hr", "hrv", "bridged", "beyond_human_ra
 class BeatFinder(Protocol):
     """Gives R peaks, counted from the first sample pushed."""
 
-    def push(self, samples: array) -> list[int]: ...
+    def push(self, samples: Any) -> list[int]: ...
     def finish(self) -> list[int]: ...
 
 
@@ -54,10 +55,38 @@ class _Filtered:
         return self._finder.push(self._band.finish()) + self._finder.finish()
 
 
-def find_peaks(stream: Iterable[Message], method: str = "default", species: str = HUMAN) -> Iterator[Message]:
-    """Add a `beat` for each R peak in the first lead, in place of any beats that the stream had."""
+class _Fusion:
+    """The default detector on several leads. It is pushed whole blocks."""
+
+    def __init__(self, record: Record, leads: list[int], fs: float) -> None:
+        self._leads = LeadFeed(record, prefilter=False, leads=leads, fs=fs)
+        self._state = _core.fusion_new(millihertz(fs), self._leads.count)
+
+    def push(self, samples: Any) -> list[int]:
+        return _core.fusion_push(self._state, False, *self._leads.push(samples))
+
+    def finish(self) -> list[int]:
+        return _core.fusion_push(self._state, True, *self._leads.finish())
+
+
+def find_peaks(
+    stream: Iterable[Message], method: str = "default", species: str = HUMAN, fuse: bool = False
+) -> Iterator[Message]:
+    """Add a `beat` for each R peak in the first lead, in place of any beats that the stream had.
+
+    With `fuse`, the beats come from all the ECG leads together, and later stages use those leads too.
+    """
+    if fuse and method != "default":
+        raise EcgError(f"method {method} reads one lead; to fuse leads, use the default method")
     step = {"method": method} | ({} if species == HUMAN else {"species": species})
-    return per_record(stream, lambda record: add_beats(record, _finder(method, record, species), **step))
+
+    def stage(record: Record) -> Iterator[Message]:
+        finder, leads = _finder(method, record, species), ecg_leads(record) if fuse else [0]
+        if len(leads) > 1:
+            finder = _Fusion(record, leads, human_rate(record.fs, species))
+        return add_beats(record, finder, **step, **({} if leads == [0] else {"fuse": leads}))
+
+    return per_record(stream, stage)
 
 
 def peaks_of(record: Record, method: str = "default") -> list[int]:
@@ -77,7 +106,7 @@ def add_beats(record: Record, finder: BeatFinder, **step: Any) -> Iterator[Messa
     name, fs = record.name, record.fs
     need_signal(record)
     yield with_history(record.header, "peaks", **step)
-    species = step.get("species", HUMAN)
+    species, leads = step.get("species", HUMAN), step.get("fuse", [0])
     found, plausibility, bridge = 0, Plausibility(record, species), Bridge(human_rate(fs, species))
 
     def beats(peaks: list[int]) -> list[Message]:
@@ -90,9 +119,10 @@ def add_beats(record: Record, finder: BeatFinder, **step: Any) -> Iterator[Messa
         if message["type"] != "beat":
             yield message
         if message["type"] == "samples":
-            yield from beats(finder.push(message["data"][0]))
-            plausibility.push(message["data"][0], found)
-            bridge.push(message["data"][0])
+            first = message["data"][leads[0]]
+            yield from beats(finder.push(message if len(leads) > 1 else first))
+            plausibility.push(first, found)
+            bridge.push(first)
     yield from beats(finder.finish())
     if record.end and not record.count and record.end.get("samples"):
         raise EcgError(f"{name}: the stream has no samples; use --only on the last stage alone")

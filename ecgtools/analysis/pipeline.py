@@ -7,9 +7,10 @@ from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.classify import DEFAULT_MODEL, classify
 from ecgtools.analysis.filtering import filter_signal
 from ecgtools.analysis.peaks import find_peaks
-from ecgtools.analysis.rhythm.epoch_reader import check_window_model
+from ecgtools.analysis.rhythm.core import shipped_networks
 from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.analysis.rhythm.windows import check_window_model
 from ecgtools.analysis.rr import add_intervals
 from ecgtools.errors import EcgError
 from ecgtools.models import driver
@@ -18,16 +19,19 @@ from ecgtools.stream.messages import Message
 
 
 def label_beats(
-    messages: Iterable[Message], model: Model | str | os.PathLike[str] = DEFAULT_MODEL
+    messages: Iterable[Message], model: Model | str | os.PathLike[str] = DEFAULT_MODEL, fuse: bool = False
 ) -> Iterator[Message]:
-    """ecg-filter | ecg-peaks | ecg-rr | ecg-classify, each with its defaults."""
-    return classify(add_intervals(find_peaks(filter_signal(messages))), model)
+    """ecg-filter | ecg-peaks | ecg-rr | ecg-classify, each with its defaults, but for `ecg-peaks --fuse`."""
+    return classify(add_intervals(find_peaks(filter_signal(messages), fuse=fuse)), model)
 
 
 class Pipeline:
     """ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm, with the models loaded once."""
 
-    def __init__(self, model: str, rhythm_model: str | None, thresholds: Thresholds) -> None:
+    def __init__(
+        self, model: str, rhythm_model: str | None, thresholds: Thresholds, fuse: bool = False
+    ) -> None:
+        self._fuse = fuse
         self._beat_model = load(model)
         self._window_model = load(rhythm_model) if rhythm_model else None
         self._thresholds = thresholds
@@ -42,5 +46,11 @@ class Pipeline:
     def models(self) -> list[Model]:
         return [model for model in (self._beat_model, self._window_model) if model]
 
+    @property
+    def episode_weights(self) -> bytes:
+        return b"".join(network.blob for network in shipped_networks().values())
+
     def __call__(self, messages: Iterable[Message]) -> Iterator[Message]:
-        return find_episodes(label_beats(messages, self._beat_model), self._thresholds, self._window_model)
+        return find_episodes(
+            label_beats(messages, self._beat_model, self._fuse), self._thresholds, self._window_model
+        )

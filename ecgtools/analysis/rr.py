@@ -5,6 +5,7 @@ from functools import partial
 
 from ecgtools import _core
 from ecgtools.analysis.gaps import Gaps
+from ecgtools.analysis.leads import leads_used
 from ecgtools.analysis.species import check_human, human_rate, species_of
 from ecgtools.errors import EcgError
 from ecgtools.stream.messages import Message, seconds, with_history
@@ -45,7 +46,10 @@ def add_intervals(stream: Iterable[Message], hrv: bool = False) -> Iterator[Mess
 
 
 def _time_record(hrv: bool, record: Record) -> Iterator[Message]:
-    gaps, intervals = Gaps(human_rate(record.fs, species_of(record))), Intervals(record.fs)
+    gaps, intervals = (
+        Gaps(human_rate(record.fs, species_of(record)), leads_used(record)),
+        Intervals(record.fs),
+    )
     tracker, last, push = _core.rr_new(), -1, _core.rr_push
     variability, beats_alone = None, not record.header["leads"]
     if hrv:

@@ -37,7 +37,7 @@ class Analyzer:
         units: str | None = None,
         name: str = signals.NAME,
         model: str | os.PathLike[str] = DEFAULT_MODEL,
-        rhythm_model: str | os.PathLike[str] | None = "rhythm",
+        rhythm_model: str | os.PathLike[str] | None = None,
         **thresholds: Any,
     ) -> None:
         self._fs, self._units, self._name = signals.checked_rate(fs), units, name

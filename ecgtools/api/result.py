@@ -164,7 +164,7 @@ def analyze_record(
     units: str | None = None,
     annotators: str | Iterable[str] = (),
     model: str | os.PathLike[str] = DEFAULT_MODEL,
-    rhythm_model: str | os.PathLike[str] | None = "rhythm",
+    rhythm_model: str | os.PathLike[str] | None = None,
     **thresholds: Any,
 ) -> Result:
     """Find the beats and episodes of one recording, as ecg-analyze does.
@@ -173,7 +173,7 @@ def analyze_record(
     Series or DataFrame. An array needs `fs`, in Hz, and its longer axis is time. With pandas, an index or a
     column of times gives the rate. NaN is a missing sample.
 
-    The first ECG lead is used unless `lead` gives names or numbers from 0. `units`, such as `"mV"`,
+    Every ECG lead is used unless `lead` gives names or numbers from 0. `units`, such as `"mV"`,
     calibrates the pictures. `annotators`, such as `"atr"`, brings a file's reference labels into them. The
     thresholds are the fields of `Thresholds`, such as `pause=3`.
 
@@ -185,7 +185,7 @@ def analyze_record(
     extensions = (annotators,) if isinstance(annotators, str) else tuple(annotators)
     rate = None if fs is None else signals.checked_rate(fs)
     options = ReadOptions(
-        lead_words(lead), start_s, stop_s, extensions, rate, units and standard_units(units)
+        lead_words(lead) or ("all",), start_s, stop_s, extensions, rate, units and standard_units(units)
     )
     if not isinstance(source, str | os.PathLike):
         return Result(pipeline(_from_memory(source, options)))

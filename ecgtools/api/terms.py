@@ -76,4 +76,4 @@ def pipeline_for(model: Any, rhythm_model: Any, thresholds: dict[str, Any]) -> P
         raise EcgError(f"pause= must not be above longest_pause=, which is {limits.longest_pause:g} s")
     if limits.brady_rate >= limits.tachy_rate:
         raise EcgError("brady_rate= must be below tachy_rate=")
-    return Pipeline(os.fspath(model), rhythm_model and os.fspath(rhythm_model), limits)
+    return Pipeline(os.fspath(model), rhythm_model and os.fspath(rhythm_model), limits, fuse=True)

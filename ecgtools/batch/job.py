@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ecgtools import __version__
 from ecgtools.analysis.pipeline import Pipeline
-from ecgtools.analysis.rhythm.classifiers import WEIGHTS_FILE
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.batch import changes
 from ecgtools.batch.folder import EVENTS_SUFFIX, PAGE_SUFFIX, PRIVATE, stem_of
@@ -37,23 +36,23 @@ class Settings(NamedTuple):
 
     reading: ReadOptions = ReadOptions()
     model: str = "beat"
-    rhythm_model: str | None = "rhythm"
+    rhythm_model: str | None = None
     thresholds: Thresholds = Thresholds()
 
     def recipe(self) -> str:
         """A hash of the options, the release and the weights. Fails if a model is unfit."""
-        return self._hash(Pipeline(self.model, self.rhythm_model, self.thresholds))
+        return self._hash(Pipeline(self.model, self.rhythm_model, self.thresholds, fuse=True))
 
     def pipeline(self, recipe: str) -> Pipeline:
         """The pipeline for these settings, which must be the one that `recipe` describes."""
-        pipeline = Pipeline(self.model, self.rhythm_model, self.thresholds)
+        pipeline = Pipeline(self.model, self.rhythm_model, self.thresholds, fuse=True)
         if self._hash(pipeline) != recipe:
             raise EcgError("the worker has another release or other models; install the same everywhere")
         return pipeline
 
     def _hash(self, pipeline: Pipeline) -> str:
         digest = hashlib.sha256(repr((__version__, self.reading, self.thresholds)).encode())
-        digest.update(WEIGHTS_FILE.read_bytes())
+        digest.update(pipeline.episode_weights)
         for model in pipeline.models:
             digest.update(model.name.encode(errors="replace") + driver.pack(model))
         return digest.hexdigest()
@@ -130,7 +129,8 @@ def _screen_if_changed(job: Job) -> Outcome:
 
 
 def _screen(job: Job) -> Message:
-    analysed = _pipeline(job.settings, job.recipe)(open_recording(job.recording, job.settings.reading))
+    options = job.settings.reading._replace(leads=job.settings.reading.leads or ("all",))
+    analysed = _pipeline(job.settings, job.recipe)(open_recording(job.recording, options))
     events = _Events(job.recording.name, job.report)
     stem = job.folder / stem_of(job.recording)
     stem.parent.mkdir(parents=True, exist_ok=True)

@@ -39,7 +39,7 @@ def _fetch_options(function: Any) -> Any:
         if param.name in ("sources", "list_only", *ReadOptions._fields):
             function.__click_params__.append(param := copy(param))
             if param.name == "leads":
-                param.help = "Leads or columns by name or number from 0. Default: the first ECG lead."
+                param.help = "Leads or columns by name or number from 0. Default: every ECG lead."
     return function
 
 
@@ -84,7 +84,7 @@ def main(
     """Analyse recordings, from the file to the answer.
 
     A SOURCE is anything that ecg-fetch takes: a file, a folder, a PhysioNet name such as mitdb/208, or demo.
-    It goes through ecg-filter, ecg-peaks, ecg-rr, ecg-classify and ecg-rhythm, in one process. A
+    It goes through ecg-filter, ecg-peaks --fuse, ecg-rr, ecg-classify and ecg-rhythm, in one process. A
     terminal gets the priority, the findings, the rate and the counts. A pipe gets the stream.
 
     \b
@@ -108,7 +108,7 @@ def main(
         rhythm_options = ("rhythm_model", *Thresholds._fields)
         click.echo(pipeline_text(click.get_current_context(), ReadOptions._fields, rhythm_options))
     else:
-        pipeline = Pipeline(model, rhythm_model, thresholds)
+        pipeline = Pipeline(model, rhythm_model, thresholds, fuse=True)
         _run(_analysed(sources, options, pipeline, output), paths, plain, output)
 
 
@@ -118,6 +118,7 @@ def _read_options(given: dict[str, Any]) -> ReadOptions:
         raise click.UsageError("--to must be later than --from")
     extensions = (word.lstrip(".") for text in options.annotators for word in comma_list(text))
     return options._replace(
+        leads=options.leads or ("all",),
         annotators=tuple(dict.fromkeys(extensions)),
         units=options.units and standard_units(options.units),
     )

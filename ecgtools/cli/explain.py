@@ -17,11 +17,11 @@ def pipeline_text(ctx: click.Context, fetch_options: Collection[str], rhythm_opt
     """Shell commands with the same results. The options are the names of those that each command takes."""
     values = ctx.params
     sources = [f"./{s}" if s.startswith("-") and s != "-" else s for s in values["sources"]]
-    paths = values["paths"]
+    paths, every_lead = values["paths"], [] if values["leads"] else ["--lead", "all"]
     commands = [
-        ["ecg-fetch", *_given(ctx, fetch_options), *sources],
+        ["ecg-fetch", *every_lead, *_given(ctx, fetch_options), *sources],
         ["ecg-filter"],
-        ["ecg-peaks"],
+        ["ecg-peaks", "--fuse"],
         ["ecg-rr"],
         ["ecg-classify", *_given(ctx, ["model"])],
         ["ecg-rhythm", *_given(ctx, [*rhythm_options, *([] if paths else ["binary", "json", "only"])])],

@@ -16,18 +16,19 @@ from ecgtools.cli.thresholds import threshold_options
 @threshold_options
 @stream_options
 def main(thresholds: Thresholds, rhythm_model: str | None, output: Output) -> None:
-    """Find episodes: AF, VT, pauses and other rhythms.
+    """Find episodes: VF, asystole, VT, AF, pauses and other rhythms.
 
-    Each episode is one of VT, pause, AF, SVT, bradycardia, tachycardia, couplet, bigeminy, trigeminy or
-    noise, and is written when it ends. One that may last is announced first by an onset message. Nothing
-    is reported from signal that is missing, flat or too noisy to read.
+    Each episode is one of VF, asystole, VT, pause, AF, SVT, bradycardia, tachycardia, couplet, bigeminy,
+    trigeminy or noise. It is written when it ends, with a priority: critical, high, low or none. One that may
+    last is announced first by an onset message. The waveform is asked about VF, asystole and VT before any
+    of it is set aside as noise. This is a research tool, and cannot watch over a patient.
 
     The summary gains the findings, the rate's extremes, the AF and ectopic burdens, the share of usable
-    signal, and a verdict: normal, abnormal or unreadable. A recording of about a minute or less is judged
+    signal, a priority, and a verdict: normal, abnormal or unreadable. A recording of about a minute or less is judged
     for AF as a whole.
 
-    Windows from ecg-classify --model rhythm or squeeze are used if the stream has them. Otherwise the
-    window model is run here.
+    Windows from ecg-classify --model rhythm or squeeze, if the stream has them, or from --rhythm-model,
+    are a second opinion on AF and noise.
     """
     run_stage(
         partial(find_episodes, thresholds=thresholds, model=rhythm_model), output, before="ecg-classify"

@@ -40,12 +40,19 @@ from ecgtools.stream.writer import write
     metavar="FILE",
     help="A table of record,label rows (N, A, O or ~), as the reference for windows and whole recordings.",
 )
+@click.option(
+    "--alarms",
+    is_flag=True,
+    help="Score episodes against each record's alarm, as in the CinC Challenge 2015.",
+)
 @click.option("--json", is_flag=True, help="Write a JSON line for each record, the gross and the average.")
-def main(start_s: float, test: str | None, test_dir: Path | None, labels: str | None, json: bool) -> None:
-    """Score beats, ventricular runs, AF and windows against the reference.
+def main(
+    start_s: float, test: str | None, test_dir: Path | None, labels: str | None, alarms: bool, json: bool
+) -> None:
+    """Score beats, ventricular runs, AF, VF and windows against the reference.
 
     The rules are those of ANSI/AAMI EC57, as WFDB's bxb, rxr and epicmp apply them. Whatever the stream
-    holds is scored: detection, beat labels, premature flags, normal or abnormal, AF episodes and windows.
+    holds is scored: detection, beat labels, premature flags, normal or abnormal, episodes and windows.
 
     Se is the share of the reference's events that were found, and +P the share of reported events that
     were right, both in percent and followed by their counts. Gross figures pool the records; the average
@@ -55,7 +62,7 @@ def main(start_s: float, test: str | None, test_dir: Path | None, labels: str | 
         raise click.UsageError("--test-dir needs --test EXT")
     table = read_label_table(labels) if labels else None
     messages = read_stdin("ecg-fetch --ann atr")
-    scores = with_totals(score_records(messages, start_s, test and test.lstrip("."), test_dir, table))
+    scores = with_totals(score_records(messages, start_s, test and test.lstrip("."), test_dir, table, alarms))
     if json:
         write(scores, sys.stdout.buffer, flush_each=True)
     else:

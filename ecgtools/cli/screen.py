@@ -59,7 +59,7 @@ def _alert_names(ctx: click.Context, param: click.Parameter, texts: tuple[str, .
     "leads",
     metavar="LEADS",
     multiple=True,
-    help="Leads by name or number from 0. Default: the first ECG lead.",
+    help="Leads by name or number from 0. Default: every ECG lead.",
 )
 @click.option(
     "--fs", type=POSITIVE, metavar="HZ", help="The sampling rate, if files have none or a wrong one."
@@ -89,7 +89,7 @@ def main(
 ) -> int:
     """Screen many recordings, from cron or on a cluster.
 
-    Each SOURCE, as for ecg-fetch, goes through ecg-filter, ecg-peaks, ecg-rr, ecg-classify and
+    Each SOURCE, as for ecg-fetch, goes through ecg-filter, ecg-peaks --fuse, ecg-rr, ecg-classify and
     ecg-rhythm. DIR gets each recording's events, and summary.csv in order of priority.
 
     Only what is new or changed is done: a recording, a model or an option. Each such recording gets one

@@ -21,7 +21,7 @@ _OPTIONS: dict[str, tuple[click.ParamType, str, str]] = {
     "svt_rate": (POSITIVE, "BPM", "SVT is faster than this."),
     "cycles": (click.IntRange(min=2), "N", "The fewest V beats in bigeminy or trigeminy."),
     "pause": (TIME, "TIME", "The shortest pause."),
-    "longest_pause": (TIME, "TIME", "A longer silence is taken for a loose lead."),
+    "longest_pause": (TIME, "TIME", "The longest pause. Asystole has no limit."),
     "brady_rate": (NOT_NEGATIVE, "BPM", "Bradycardia is slower than this."),
     "tachy_rate": (POSITIVE, "BPM", "Tachycardia is faster than this."),
     "rate_seconds": (TIME, "TIME", "The shortest bradycardia or tachycardia."),
@@ -53,5 +53,5 @@ def threshold_options(function: Callable[..., Any]) -> Callable[..., Any]:
             f"--{name.replace('_', '-')}", type=kind, default=default, metavar=metavar, help=text
         )
         decorated = option(decorated)
-    text = f"The window model: a name, a file or {NO_MODEL}. Default: rhythm."
-    return click.option("--rhythm-model", default="rhythm", metavar="MODEL", help=text)(decorated)
+    text = f"A window model for a second opinion on AF and noise: a name, a file or {NO_MODEL}, the default."
+    return click.option("--rhythm-model", default=NO_MODEL, metavar="MODEL", help=text)(decorated)

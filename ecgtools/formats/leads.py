@@ -32,6 +32,11 @@ def is_ecg_name(name: str) -> bool:
     return re.search(_ECG, name.strip().lower()) is not None
 
 
+def is_other_signal(name: str) -> bool:
+    """Whether a signal's name says that it is something else, such as a pulse wave."""
+    return re.search(_OTHER, name.lower()) is not None
+
+
 def standard_units(units: str) -> str:
     """The usual spelling of a voltage unit; other units are returned as they are."""
     word = units.strip().lower().replace("µ", "u").replace("μ", "u")
@@ -115,7 +120,7 @@ def _first_ecg(names: Sequence[str], place: str) -> int:
         if is_ecg_name(name):
             return index
     for index, name in enumerate(names):
-        if not re.search(_OTHER, name.lower()):
+        if not is_other_signal(name):
             if index > 0:
                 note(f"{place}: no signal is named as an ECG; using {name!r} (see --lead)")
             return index

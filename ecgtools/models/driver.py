@@ -60,9 +60,9 @@ def memory_bytes(blob: bytes, fs: float, max_block: int) -> int:
     return int(_core.classifier_memory(blob, millihertz(fs), max_block))
 
 
-def new_classifier(blob: bytes, fs: float) -> Any:
+def new_classifier(blob: bytes, fs: float, leads: int = 1) -> Any:
     """The state for one recording, for the functions below, which then give lists of Result."""
-    return _core.classifier_new(blob, millihertz(fs), _LONGEST_BLOCK)
+    return _core.classifier_new(blob, millihertz(fs), _LONGEST_BLOCK, leads)
 
 
 def new_segmenter(cut: cuts.Cut, fs: float) -> Any:
@@ -74,3 +74,11 @@ def new_segmenter(cut: cuts.Cut, fs: float) -> Any:
 push_samples = _core.driver_push
 push_beat = _core.driver_push_beat
 finish = _core.driver_finish
+
+
+def push_long(state: Any, *leads: Any) -> list[Any]:
+    """`push_samples` for a block of any length, as a filter may give at a high rate."""
+    if len(leads[0]) <= MAX_BLOCK_SAMPLES:
+        return push_samples(state, *leads)
+    parts = (slice(at, at + MAX_BLOCK_SAMPLES) for at in range(0, len(leads[0]), MAX_BLOCK_SAMPLES))
+    return [result for part in parts for result in push_samples(state, *(lead[part] for lead in leads))]

@@ -6,9 +6,13 @@
 
 static const char CAPSULE[] = "ecgtools.driver";
 
-/* Followed by the working memory, then a copy of the blob. */
+#define MOST_LEADS 3
+#define LEAST_WEIGHT 1e-4f
+
+/* Followed by each lead's working memory, then a copy of the blob. */
 typedef struct {
-    ecg_classifier classifier;
+    ecg_classifier classifiers[MOST_LEADS];
+    int leads;
     uint32_t max_block;
     bool has_model;
 } driver;
@@ -56,7 +60,8 @@ static PyObject *segmenter_new(PyObject *Py_UNUSED(self), PyObject *args)
     PyObject *capsule = ecg_new_state(CAPSULE, sizeof *state + memory, (void **)&state);
     if (capsule) {
         state->max_block = max_block;
-        ecg_segmenter_init(&state->classifier.cutter, &cut, rate_millihz, max_block, state + 1, memory);
+        state->leads = 1;
+        ecg_segmenter_init(&state->classifiers[0].cutter, &cut, rate_millihz, max_block, state + 1, memory);
     }
     return capsule;
 }
@@ -82,19 +87,23 @@ static PyObject *classifier_new(PyObject *Py_UNUSED(self), PyObject *args)
     unsigned int rate_millihz, max_block;
     ecg_classifier trial;
     driver *state;
-    if (!PyArg_ParseTuple(args, "y#II", &blob, &size, &rate_millihz, &max_block))
+    int leads = 1;
+    if (!PyArg_ParseTuple(args, "y#II|i", &blob, &size, &rate_millihz, &max_block, &leads))
         return NULL;
-    bool valid = ecg_classifier_open(&trial, blob, (size_t)size);
+    bool valid = leads >= 1 && leads <= MOST_LEADS && ecg_classifier_open(&trial, blob, (size_t)size);
     size_t memory = valid ? aligned(ecg_classifier_memory(&trial, rate_millihz, max_block)) : 0;
     if (!memory)
         return refuse("a bad model or rate");
-    PyObject *capsule = ecg_new_state(CAPSULE, sizeof *state + memory + (size_t)size, (void **)&state);
+    PyObject *capsule = ecg_new_state(CAPSULE, sizeof *state + (size_t)leads * memory + (size_t)size, (void **)&state);
     if (capsule) {
-        const void *copy = memcpy((char *)(state + 1) + memory, blob, (size_t)size);
+        const void *copy = memcpy((char *)(state + 1) + (size_t)leads * memory, blob, (size_t)size);
         state->max_block = max_block;
         state->has_model = true;
-        ecg_classifier_open(&state->classifier, copy, (size_t)size);
-        ecg_classifier_start(&state->classifier, rate_millihz, max_block, state + 1, memory);
+        state->leads = leads;
+        for (int i = 0; i < leads; i++) {
+            ecg_classifier_open(&state->classifiers[i], copy, (size_t)size);
+            ecg_classifier_start(&state->classifiers[i], rate_millihz, max_block, (char *)(state + 1) + (size_t)i * memory, memory);
+        }
     }
     return capsule;
 }
@@ -114,14 +123,43 @@ static PyObject *piece_tuple(const ecg_segmenter *segmenter, const ecg_piece *pi
                          (Py_ssize_t)(ecg_cut_values(&segmenter->cut) * sizeof(float)));
 }
 
+/* The leads were given the same beats and as many samples, so they are ready together. A network's scores are
+ * averaged, each lead by the square of its quality. Any other model answers from the first lead that it can read. */
+static bool next_result(driver *state, ecg_result *result)
+{
+    float scores[ECG_CLASSIFIER_MAX_CLASSES] = {0.0f}, weights = 0.0f, p;
+    const ecg_classifier_header *header = &state->classifiers[0].header;
+    for (int i = 0; i < state->leads; i++) {
+        ecg_result own;
+        if (!ecg_classifier_next(&state->classifiers[i], &own))
+            return false;
+        if (!i || (result->flags & ECG_RESULT_UNREADABLE) || own.quality > result->quality)
+            *result = own;
+        if (state->leads == 1 || header->engine != ECG_ENGINE_NET || (own.flags & ECG_RESULT_UNREADABLE))
+            continue;
+        const float quality = own.flags & ECG_RESULT_HAS_QUALITY ? 0.01f * own.quality : 1.0f;
+        const float weight = quality * quality + LEAST_WEIGHT;
+        for (uint32_t k = 0; k < header->classes; k++)
+            scores[k] += weight * state->classifiers[i].outputs[k];
+        weights += weight;
+    }
+    for (uint32_t k = 0; weights > 0.0f && k < header->classes; k++)
+        scores[k] /= weights;
+    if (weights > 0.0f) {
+        result->label = (uint8_t)ecg_net_best(scores, header->classes, &p);
+        result->p = (uint8_t)(100.0f * p + 0.5f);
+    }
+    return true;
+}
+
 /* A list of everything that is ready. */
 static PyObject *drain(driver *state)
 {
-    ecg_segmenter *segmenter = &state->classifier.cutter;
+    ecg_segmenter *segmenter = &state->classifiers[0].cutter;
     PyObject *list = PyList_New(0);
-    ecg_result result;
+    ecg_result result = {0};
     ecg_piece piece;
-    while (list && (state->has_model ? ecg_classifier_next(&state->classifier, &result)
+    while (list && (state->has_model ? next_result(state, &result)
                                      : ecg_segmenter_next(segmenter, &piece)))
         if (!ecg_append(list, state->has_model ? result_tuple(&result) : piece_tuple(segmenter, &piece)))
             Py_CLEAR(list);
@@ -132,15 +170,17 @@ static PyObject *drain(driver *state)
 static PyObject *driver_push(PyObject *Py_UNUSED(self), PyObject *args)
 {
     PyObject *capsule;
-    Py_buffer samples;
-    if (!PyArg_ParseTuple(args, "Oy*", &capsule, &samples))
+    Py_buffer leads[MOST_LEADS] = {{0}};
+    const int32_t *samples[MOST_LEADS];
+    if (!PyArg_ParseTuple(args, "Oy*|y*y*", &capsule, leads, leads + 1, leads + 2))
         return NULL;
     driver *state = PyCapsule_GetPointer(capsule, CAPSULE);
-    size_t count = (size_t)samples.len / sizeof(int32_t);
+    size_t count = state ? ecg_common_length(leads, state->leads, samples) : 0;
     bool fits = state && count <= state->max_block;
-    if (fits && count)
-        ecg_segmenter_push(&state->classifier.cutter, samples.buf, count);
-    PyBuffer_Release(&samples);
+    for (int i = 0; fits && count && i < state->leads; i++)
+        ecg_segmenter_push(&state->classifiers[i].cutter, samples[i], count);
+    for (int i = 0; i < MOST_LEADS; i++)
+        PyBuffer_Release(leads + i);
     return fits ? drain(state) : state ? refuse("too long a block") : NULL;
 }
 
@@ -154,8 +194,9 @@ static PyObject *driver_push_beat(PyObject *Py_UNUSED(self), PyObject *args)
     driver *state = PyCapsule_GetPointer(capsule, CAPSULE);
     if (!state)
         return NULL;
-    if (!ecg_segmenter_push_beat(&state->classifier.cutter, sample))
-        return PyErr_Format(PyExc_OverflowError, "too many beats are waiting");
+    for (int i = 0; i < state->leads; i++)
+        if (!ecg_segmenter_push_beat(&state->classifiers[i].cutter, sample))
+            return PyErr_Format(PyExc_OverflowError, "too many beats are waiting");
     return drain(state);
 }
 
@@ -165,7 +206,8 @@ static PyObject *driver_finish(PyObject *Py_UNUSED(self), PyObject *capsule)
     driver *state = PyCapsule_GetPointer(capsule, CAPSULE);
     if (!state)
         return NULL;
-    ecg_segmenter_finish(&state->classifier.cutter);
+    for (int i = 0; i < state->leads; i++)
+        ecg_segmenter_finish(&state->classifiers[i].cutter);
     return drain(state);
 }
 

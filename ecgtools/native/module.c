@@ -23,6 +23,16 @@ bool ecg_append(PyObject *list, PyObject *item)
     return done;
 }
 
+size_t ecg_common_length(const Py_buffer *leads, int count, const int32_t **samples)
+{
+    Py_ssize_t bytes = count ? leads[0].len : 0;
+    for (int i = 0; i < count; i++) {
+        bytes = leads[i].len < bytes ? leads[i].len : bytes;
+        samples[i] = leads[i].buf;
+    }
+    return (size_t)bytes / sizeof **samples;
+}
+
 static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "ecgtools._core",
                                         .m_doc = "The C core. Call it through the package.", .m_size = -1};
 
@@ -30,7 +40,7 @@ PyMODINIT_FUNC PyInit__core(void)
 {
     PyMethodDef *const tables[] = {ecg_stream_methods, ecg_signal_methods, ecg_cutoff_methods, ecg_wfdb_methods,
                                    ecg_text_methods,   ecg_net_methods,    ecg_spikes_methods, ecg_classifier_methods,
-                                   ecg_series_methods, ecg_rows_methods};
+                                   ecg_rhythm_methods, ecg_fusion_methods};
     ecg_crc32_prepare();
     PyObject *module = PyModule_Create(&definition);
     for (size_t i = 0; module && i < sizeof tables / sizeof *tables; i++)

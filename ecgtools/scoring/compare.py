@@ -13,10 +13,11 @@ from ecgtools.analysis.reference import OTHER, WINDOW_CLASSES, LabelTable, Rhyth
 from ecgtools.errors import EcgError, warn
 from ecgtools.formats.wfdb.annotations import read_annotation_file
 from ecgtools.scoring import beats
+from ecgtools.scoring.alarms import read_alarm, score_alarm
 from ecgtools.scoring.confusion import count_pairs, describe
 from ecgtools.scoring.episodes import episode_figures
 from ecgtools.scoring.runs import run_figures
-from ecgtools.scoring.track import Track
+from ecgtools.scoring.track import Span, Track
 from ecgtools.sources.fetch import read_annotations
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record, records
@@ -35,11 +36,13 @@ def score_records(
     test: str | None = None,
     test_folder: Path | None = None,
     labels: LabelTable | None = None,
+    alarms: bool = False,
 ) -> Iterator[Message]:
     """One `score` message for each record that has a reference.
 
     `test` is the extension of annotation files to score in place of the stream's own findings.
     `labels` gives each record one rhythm, which is the reference for it and for its windows.
+    With `alarms`, the reference is the alarm that each record's header describes.
     """
     unreferenced, too_short = _Tally(), _Tally()
     scored = 0
@@ -47,6 +50,9 @@ def score_records(
         findings = _Findings(record, own=test is None)
         if record.end is None:
             continue  # `records` reports it; its missing beats are no fault of the program's
+        if alarms:
+            yield {"type": "score", "scope": "record", "record": record.name, "alarms": _alarm(findings)}
+            continue
         label = labels.get(record.name) if labels else None
         if not findings.annotated and label is None:
             unreferenced.add(record.name)
@@ -100,6 +106,7 @@ class _Findings:
         self.premature: set[int] | None = None
         self.abnormal: set[int] | None = None
         self.windows: list[tuple[float, float, str]] = []
+        self.episodes: list[Message] = []
         for message in record:
             kind = message["type"]
             if kind == "annotation":
@@ -123,6 +130,12 @@ class _Findings:
         marks = [sample for sample, _ in self.reference.marks + self.test.marks]
         last = max([*marks, *self.reference.samples[-1:], *self.test.samples[-1:]], default=0)
         return max(last + 1, (record.end or {}).get("samples", 0))
+
+    def fibrillation(self) -> list[Span]:
+        """The spans, in samples, that the program under test calls VF."""
+        fs = self.record.fs
+        own = [(round(m["t"] * fs), round(m["end"] * fs)) for m in self.episodes if m["label"] == "VF"]
+        return [*own, *self.test.ventricular_fibrillation(self.end)]
 
     def take_from(self, annotations: Iterable[Message]) -> None:
         record = self.record
@@ -153,9 +166,17 @@ class _Findings:
 
     def _add_episode(self, episode: Message) -> None:
         self.has_episodes = True
+        self.episodes.append(episode)
         if episode["label"] == "AF":
             self.test.add_annotation(round(episode["t"] * self.record.fs), "+", AF)
             self.test.add_annotation(round(episode["end"] * self.record.fs), "+", "(N")
+
+
+def _alarm(found: _Findings) -> dict[str, Any]:
+    record = found.record
+    if not found.has_episodes:
+        raise EcgError(f"{record.name}: alarms are confirmed by episodes; put ecg-rhythm before this command")
+    return score_alarm(*read_alarm(record.header), found.episodes, record.summary.get("verdict"))
 
 
 def _flagged(indices: set[int] | None, index: int, flag: object) -> set[int]:
@@ -195,6 +216,9 @@ def _figures(found: _Findings, start_s: float, label: str | None) -> dict[str, A
     if found.annotated and (found.has_episodes or (figures and not reference_af)):
         period = (max(start, found.record.start), found.end)
         figures["af"] = episode_figures(reference_af, found.test.rhythm(AF, found.end), period, fs)
+        reference_vf, test_vf = found.reference.ventricular_fibrillation(found.end), found.fibrillation()
+        if found.has_episodes and (reference_vf or test_vf):
+            figures["vf"] = episode_figures(reference_vf, test_vf, period, fs)
     if found.windows and (label or found.rhythms):
         pairs = (
             (label or found.rhythms.window_label(t, end), said)

@@ -1,4 +1,4 @@
-"""The comparison of AF episodes, as WFDB's epicmp makes it."""
+"""The comparison of AF or VF episodes, as WFDB's epicmp makes it."""
 
 from bisect import bisect_left
 

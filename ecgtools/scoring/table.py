@@ -24,6 +24,13 @@ RUNS = [
     for column in _se_and_ppv(kind, "ventricular_runs", prefix=kind.replace(" ", "_") + "_")
 ]
 AF = _se_and_ppv("episode", "af", prefix="episode_") + _se_and_ppv("seconds", "af", prefix="duration_")
+VF = _se_and_ppv("episode", "vf", prefix="episode_") + _se_and_ppv("seconds", "vf", prefix="duration_")
+ALARMS: list[Column] = [
+    ("Se", ("alarms", "se")),
+    ("Sp", ("alarms", "sp")),
+    ("score", ("alarms", "score")),
+    ("true, called normal", ("alarms", "normal")),
+]
 
 CONFUSIONS = {
     "abnormal": "Normal or abnormal, on paired beats",
@@ -43,10 +50,16 @@ def format_scores(scores: Sequence[Message]) -> str:
         sections.append(_by_record("Beats", rows, DETECTION + extra))
         if labelled:
             sections.append(_beat_classes(gross))
-    for title, key, columns in (("Ventricular runs", "ventricular_runs", RUNS), ("AF", "af", AF)):
+    for title, key, columns in (
+        ("Ventricular runs", "ventricular_runs", RUNS),
+        ("AF", "af", AF),
+        ("VF", "vf", VF),
+    ):
         if _has_counts(gross, key):
             busy = [score for score in rows if _has_counts(score, key)]
             sections.append(_by_record(title, busy, columns))
+    if "alarms" in gross:
+        sections.append(_by_record("Alarms", [gross], ALARMS))
     sections += [_confusion(title, gross[key]) for key, title in CONFUSIONS.items() if key in gross]
     return "\n".join("\n".join(section) + "\n" for section in sections)
 

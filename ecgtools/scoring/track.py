@@ -44,6 +44,10 @@ class Track:
         """The spans of ventricular flutter or fibrillation, from `[` to `]`."""
         return _spans([(at, name == "[") for at, name in self.marks if name in ("[", "]")], inf)
 
+    def ventricular_fibrillation(self, end: float) -> list[Span]:
+        """The same up to `end`; or, where there are no such marks, the rhythms (VF, (VFIB and (VFL."""
+        return [(start, min(stop, end)) for start, stop in self.fibrillation()] or self.rhythm("(VF", end)
+
     def rhythm(self, prefix: str, end: float) -> list[Span]:
         """The spans from a rhythm mark that starts with `prefix` to the next other one."""
         changes = [(at, name.startswith(prefix)) for at, name in self.marks if name[0] in "()"]

@@ -14,7 +14,7 @@ from ecgtools.sources.fetch import open_recording
 from ecgtools.views import progress
 from tests.support import environment, of_type, parse, run
 
-PIPELINE = "ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm"
+PIPELINE = "ecg-filter | ecg-peaks --fuse | ecg-rr | ecg-classify | ecg-rhythm"
 
 
 @pytest.fixture
@@ -37,8 +37,8 @@ def test_it_takes_the_options_of_fetch_and_rhythm():
 
 def test_the_stream_is_the_pipelines(mirror):
     ours = run("ecg-analyze mitdb/208 --to 90").stdout
-    assert ours == run(f"ecg-fetch mitdb/208 --to 90 | {PIPELINE}").stdout
-    assert len(parse(ours)[0]["leads"]) == 1
+    assert ours == run(f"ecg-fetch --lead all mitdb/208 --to 90 | {PIPELINE}").stdout
+    assert len(parse(ours)[0]["leads"]) == 2
 
 
 @pytest.mark.parametrize(

@@ -167,7 +167,7 @@ def test_teensyduinos_flags_fuse_no_multiply_adds_and_leave_the_model_in_flash(t
     need_tool("arm-none-eabi-gcc")
     run(f"ecg-flash build --arduino {tmp_path}/lib")
     flags = "-O2 -std=gnu11 -mcpu=cortex-m7 -mfloat-abi=hard -mfpu=fpv5-d16 -D__IMXRT1062__ -Wall -Werror"
-    run(f"arm-none-eabi-gcc {flags} -S lib/src/ecg/**/*.c", cwd=tmp_path)
+    run(f"arm-none-eabi-gcc {flags} -S lib/src/ecg/{{,*/}}*.c", cwd=tmp_path)
     assembly = "".join(path.read_text() for path in tmp_path.glob("*.s"))
     assert "smlad" in assembly and "vmul.f32" in assembly and ".progmem" in assembly
     assert not any(fused in assembly for fused in ("vfma", "vfms", "vfnm"))

@@ -31,9 +31,10 @@ class EpisodeLog:
         self.seconds[label] = self.seconds.get(label, 0.0) + end - t
         self.longest[label] = max(self.longest.get(label, 0.0), end - t)
 
-    def beat_episode(self, label: str, t: float, end: float, beats: int) -> None:
+    def beat_episode(self, label: str, t: float, end: float, beats: int, **details: Any) -> None:
         """An episode from its first beat to its last."""
-        self.episode(label, t, end, beats=beats, hr=round(60 * (beats - 1) / (end - t), 1))
+        hr = round(60 * (beats - 1) / (end - t), 1) if end > t else None
+        self.episode(label, t, end, beats=beats, hr=hr, **details)
 
     def take(self) -> list[Message]:
         """The messages since the last call."""

@@ -1,8 +1,9 @@
 """The running heart rate: its extremes, bradycardia and tachycardia."""
 
 from collections import deque
+from math import inf
 
-from ecgtools.analysis.rhythm.epochs import Beat
+from ecgtools.analysis.rhythm.labels import SUSTAINED_S, VERY_FAST_BPM, VERY_SLOW_BPM
 from ecgtools.analysis.rhythm.log import EpisodeLog
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 
@@ -11,6 +12,12 @@ INTERVALS = 8
 
 #: An episode ends when the rate is back by this share, so that one near the limit does not flicker.
 HYSTERESIS = 0.04
+
+# Extreme rates count however brief they are, as in the CinC Challenge 2015.
+SLOW_BEATS, SLOW_BPM = 5, 40
+FAST_BEATS, FAST_BPM = 17, 140
+
+_TOLERANCE_S = 1e-9  # so that a rate right at a limit stays there
 
 #: A beat's time, and its number.
 Place = tuple[float, int]
@@ -21,63 +28,116 @@ class RateTracker:
         self._log = log
         self._slow, self._fast = thresholds.brady_rate, thresholds.tachy_rate
         self._least_s = thresholds.rate_seconds
-        self._times: deque[float] = deque(maxlen=INTERVALS + 1)
-        self._count = 0
-        self._fresh = True
+        # Each limit as the time that so many beats take. A user's own limits replace the extreme ones.
+        self._slow_s = 60 * INTERVALS / self._slow + _TOLERANCE_S if self._slow else inf
+        self._fast_s = 60 * INTERVALS / self._fast - _TOLERANCE_S
+        usual = Thresholds()
+        slow, fast = ((rate, self._least_s) for rate in (self._slow, self._fast))
+        self._extremely_slow_s, self._extremely_fast_s = inf, 0.0
+        if slow == (usual.brady_rate, usual.rate_seconds):
+            self._extremely_slow_s = 60 * (SLOW_BEATS - 1) / SLOW_BPM + _TOLERANCE_S
+        if fast == (usual.tachy_rate, usual.rate_seconds):
+            self._extremely_fast_s = 60 * (FAST_BEATS - 1) / FAST_BPM - _TOLERANCE_S
+
+        self._times: deque[float] = deque(maxlen=FAST_BEATS)
+        self._count = self._first = 0  # beats so far, and before this series
+        self._first_t = 0.0
         self._label = ""
         self._since: Place = (0.0, 0)
-        self._announced = False
+        self._free_from = self._extreme_until = self._since
+        self._announced = self._urgent = False
+        self._urgent_since = inf
         self._intervals, self._seconds = 0, 0.0
-        #: (rate, time)
-        self.lowest: tuple[float, float] | None = None
-        self.highest: tuple[float, float] | None = None
+        # The time that INTERVALS took, and its middle.
+        self._longest, self._shortest = (0.0, 0.0), (inf, 0.0)
 
     @property
     def mean(self) -> float | None:
+        """Over the series that have been stopped."""
         return 60 * self._intervals / self._seconds if self._intervals else None
 
-    def interval(self) -> float | None:
-        """The mean of the latest intervals."""
-        times = self._times
-        return (times[-1] - times[0]) / (len(times) - 1) if len(times) > 1 else None
+    @property
+    def lowest(self) -> tuple[float, float] | None:
+        """The rate, and its time."""
+        return (60 * INTERVALS / self._longest[0], self._longest[1]) if self._longest[0] else None
 
-    def add(self, beat: Beat) -> None:
+    @property
+    def highest(self) -> tuple[float, float] | None:
+        return (60 * INTERVALS / self._shortest[0], self._shortest[1]) if self._longest[0] else None
+
+    def interval(self) -> float:
+        """The mean of the latest intervals, or infinity."""
         times = self._times
-        if times:
-            self._intervals += 1
-            self._seconds += beat.t - times[-1]
-        times.append(beat.t)
+        count = min(len(times) - 1, INTERVALS)
+        return (times[-1] - times[-1 - count]) / count if count > 0 else inf
+
+    def add(self, t: float) -> None:
+        times = self._times
+        times.append(t)
         self._count += 1
-        if len(times) <= INTERVALS:
+        known = len(times)
+        if known <= INTERVALS:
+            self._first_t = times[0]
+            if known >= SLOW_BEATS and t - times[-SLOW_BEATS] > self._extremely_slow_s:
+                self._extreme("bradycardia", SLOW_BEATS)
             return
-        # To a millionth, so that a rate right at a limit stays there. round() costs five times as much.
-        rate = (60e6 * INTERVALS / (beat.t - times[0]) + 0.5) // 1 / 1e6
-        middle = times[INTERVALS // 2]
-        if self.lowest is None or rate < self.lowest[0]:
-            self.lowest = (rate, middle)
-        if self.highest is None or rate > self.highest[0]:
-            self.highest = (rate, middle)
-        if self._label or not self._slow <= rate <= self._fast:
-            self._follow(rate, (middle, self._count - INTERVALS // 2))
-        self._fresh = False
+        span = t - times[-1 - INTERVALS]
+        if span > self._longest[0] + _TOLERANCE_S:
+            self._longest = (span, times[-1 - INTERVALS // 2])
+        if span < self._shortest[0] - _TOLERANCE_S:
+            self._shortest = (span, times[-1 - INTERVALS // 2])
+        if self._label or not self._fast_s <= span <= self._slow_s:
+            self._follow(span)
+            if known == FAST_BEATS and t - times[0] < self._extremely_fast_s:
+                self._extreme("tachycardia", FAST_BEATS)
+        if t - times[-SLOW_BEATS] > self._extremely_slow_s:
+            self._extreme("bradycardia", SLOW_BEATS)
 
     def stop(self, least_s: float | None = None) -> None:
         """End the series; `least_s` replaces the least duration of an episode still open."""
+        if not self._times:
+            return
         if self._label:
-            self._close((self._times[-1], self._count), least_s or self._least_s)
+            self._time_urgency(self._times[-1], True)
+            self._close(self._place(0), least_s or self._least_s)
+        self._intervals += self._count - self._first - 1
+        self._seconds += self._times[-1] - self._first_t
+        self._first = self._count
         self._times.clear()
-        self._fresh = True
 
-    def _follow(self, rate: float, here: Place) -> None:
+    def _place(self, beats_ago: int) -> Place:
+        return self._times[-1 - beats_ago], self._count - beats_ago
+
+    def _follow(self, span: float) -> None:
+        rate, here = 60 * INTERVALS / span, self._place(INTERVALS // 2)
+        since = self._place(INTERVALS) if self._count - self._first == INTERVALS + 1 else here
+        self._time_urgency(since[0], not VERY_SLOW_BPM - 1e-6 <= rate <= VERY_FAST_BPM + 1e-6)
         sped_up = self._label == "bradycardia" and rate >= self._slow * (1 + HYSTERESIS)
         slowed_down = self._label == "tachycardia" and rate <= self._fast * (1 - HYSTERESIS)
-        if sped_up or slowed_down:
+        if (sped_up or slowed_down) and here >= self._extreme_until:
             self._close(here, self._least_s)
-        if not self._label and not self._slow <= rate <= self._fast:
-            self._label = "bradycardia" if rate < self._slow else "tachycardia"
-            self._since = (self._times[0], self._count - INTERVALS) if self._fresh else here
-        if self._label:
+        if not self._label and not self._fast_s <= span <= self._slow_s:
+            self._label = "bradycardia" if span > self._slow_s else "tachycardia"
+            self._since = max(since, self._free_from)
+        if self._label and not self._announced:
             self._announce(here, self._least_s)
+
+    def _time_urgency(self, t: float, extreme: bool) -> None:
+        self._urgent |= t - self._urgent_since >= SUSTAINED_S
+        self._urgent_since = min(self._urgent_since, t) if extreme else inf
+
+    def _extreme(self, label: str, beats: int) -> None:
+        first, times = self._place(beats - 1), self._times
+        for rr in (times[1 - beats] - times[-beats], times[-1] - times[-2]):
+            if not (60 / rr < self._slow if label == "bradycardia" else 60 / rr > self._fast):
+                return  # an ordinary interval at either end is no part of it
+        if self._label and self._label != label:
+            self._close(max(first, self._since, self._extreme_until), self._least_s)
+        if not self._announced:
+            self._since = max(min(first, self._since) if self._label else first, self._free_from)
+            self._label, self._announced = label, True
+            self._log.onset(label, self._since[0])
+        self._extreme_until = self._place(0)
 
     def _announce(self, here: Place, least_s: float) -> None:
         seconds = here[0] - self._since[0]
@@ -90,6 +150,9 @@ class RateTracker:
     def _close(self, here: Place, least_s: float) -> None:
         self._announce(here, least_s)
         if self._announced:
-            beats = here[1] - self._since[1] + 1
-            self._log.beat_episode(self._label, self._since[0], here[0], beats)
-        self._label, self._announced = "", False
+            urgency = {"priority": "high"} if self._urgent else {}
+            self._log.beat_episode(
+                self._label, self._since[0], here[0], here[1] - self._since[1] + 1, **urgency
+            )
+            self._free_from = here
+        self._label, self._announced, self._urgent, self._urgent_since = "", False, False, inf

@@ -14,7 +14,7 @@ class Thresholds(NamedTuple):
     #: Repeats of N V that make bigeminy, and of N N V that make trigeminy.
     cycles: int = 3
     pause: float = 2.0
-    #: One lead cannot tell a longer silence from an electrode that has come off.
+    #: A longer silence is asystole, or else a loose lead.
     longest_pause: float = 10.0
     brady_rate: float = 50.0
     tachy_rate: float = 100.0

@@ -45,6 +45,7 @@ class _Plan:
     p_shift: Floats  # seconds towards the QRS
     p_skew: Floats  # share of the P wave's own slope added, which makes it biphasic
     fibrillating: Floats
+    flutter_s: Floats  # the atrial cycle, or 0
 
     def __getitem__(self, stretch: slice) -> _Plan:
         return _Plan(*(column[stretch] for column in vars(self).values()))
@@ -130,6 +131,17 @@ def _fibrillation(plan: _Plan, rng: np.random.Generator) -> None:
     plan.fibrillating[:] = rng.uniform(0.1, 1)
 
 
+def _flutter(plan: _Plan, rng: np.random.Generator) -> None:
+    """Every second, third or fourth of some 300 atrial waves a minute is conducted, steadily or by turns."""
+    conducted, cycle = plan.labels <= S, rng.uniform(0.18, 0.26)
+    choices = ([2], [2], [4], [3], [2, 4], [2, 3, 4], [3, 4, 5])[rng.integers(7)]
+    wander = rng.normal(0, 0.003 if len(choices) == 1 else 0.025, conducted.sum() + 1)
+    plan.intervals[conducted] = cycle * rng.choice(choices, conducted.sum()) + np.diff(wander)
+    plan.labels[conducted] = N
+    plan.p_gain[conducted] = 0
+    plan.flutter_s[:] = cycle
+
+
 def _sinus_arrhythmia(plan: _Plan, rng: np.random.Generator) -> None:
     """The swing with breathing that young, fit people have."""
     phase = np.cumsum(rng.normal(1, 0.25, len(plan.labels))) * 2 * np.pi / rng.uniform(4, 10)
@@ -150,16 +162,21 @@ def _exertion(plan: _Plan, rng: np.random.Generator) -> None:
     plan.intervals[:] = np.maximum(faster, np.minimum(plan.intervals, 0.36))
 
 
-_EDITS: dict[Callable[[_Plan, np.random.Generator], None], float] = {
+Edits = dict[Callable[[_Plan, np.random.Generator], None], float]
+
+#: How often each edit is made.
+EDITS: Edits = {
     _atrial_ectopy: 0.18,
     _sick_sinus: 0.13,
     _escapes: 0.04,
     _ventricular_ectopy: 0.1,
     _fibrillation: 0.2,
+    _flutter: 0.04,
     _sinus_arrhythmia: 0.15,
     _pauses: 0.1,
     _exertion: 0.1,
 }
+NOT_FIBRILLATION: Edits = EDITS | {_fibrillation: 0, _flutter: 0}
 
 
 def _is_sinus_rhythm(plan: _Plan) -> bool:
@@ -187,6 +204,13 @@ def _fibrillatory_waves(length: int, fs: float, rng: np.random.Generator) -> Flo
     return np.asarray(size * (np.sin(phase) + 0.3 * np.sin(2 * phase)))
 
 
+def _flutter_waves(cycles: Floats, rng: np.random.Generator) -> Floats:
+    """A sawtooth, in QRS sizes, with each sample's cycle in samples. It is 0 where that is."""
+    phase = 2 * np.pi * np.cumsum(np.divide(1, cycles, out=np.zeros_like(cycles), where=cycles > 0))
+    waves = np.sin(phase) + rng.uniform(0.15, 0.5) * np.sin(2 * phase + rng.uniform(0, 2 * np.pi))
+    return np.asarray(waves * (cycles > 0) * rng.uniform(0.04, 0.18))
+
+
 def _lay_down(strip: Strip, plan: _Plan, rng: np.random.Generator) -> Strip:
     fs, beats = strip.fs, strip.beats
     lead_in = np.minimum(P_ONSET_S * fs, 0.42 * np.diff(beats, prepend=0)).astype(np.int64)
@@ -207,18 +231,37 @@ def _lay_down(strip: Strip, plan: _Plan, rng: np.random.Generator) -> Strip:
         strength = np.interp(np.arange(len(signal)), moved, plan.fibrillating)
         qrs_size = np.median(np.abs(source[beats]))
         signal += 0.07 * qrs_size * strength * _fibrillatory_waves(len(signal), fs, rng)
+    if plan.flutter_s.any():
+        cycles = plan.flutter_s[np.searchsorted(moved, np.arange(len(signal))).clip(max=len(moved) - 1)]
+        signal += np.median(np.abs(source[beats])) * _flutter_waves(cycles * fs, rng)
     return Strip(signal, fs, moved, plan.labels)
 
 
-def edit_rhythm(strip: Strip, rng: np.random.Generator) -> Strip:
-    """The strip with its stretches of sinus rhythm turned into other rhythms, labels to match."""
+def _plan_of(strip: Strip) -> _Plan:
     count = len(strip.beats)
     intervals = np.maximum(np.diff(strip.beats, prepend=0), 1) / strip.fs
-    plan = _Plan(intervals, strip.labels.copy(), np.arange(count), np.ones(count), *np.zeros((3, count)))
-    edits, start = list(_EDITS), 0
+    return _Plan(intervals, strip.labels.copy(), np.arange(count), np.ones(count), *np.zeros((4, count)))
+
+
+def in_af(strip: Strip, flutter: bool, rng: np.random.Generator) -> Strip | None:
+    """The whole strip in fibrillation or flutter, at times with V beats. None unless it was sinus."""
+    plan = _plan_of(strip)
+    if not _is_sinus_rhythm(plan):
+        return None
+    (_flutter if flutter else _fibrillation)(plan, rng)
+    if not flutter and (plan.labels == V).any():
+        places = rng.random(len(plan.labels)) < rng.uniform(0, 0.3)
+        plan.sources[places], plan.labels[places] = rng.choice(plan.sources[plan.labels == V]), V
+    return _lay_down(strip, plan, rng)
+
+
+def edit_rhythm(strip: Strip, rng: np.random.Generator, shares: Edits = EDITS) -> Strip:
+    """The strip with its stretches of sinus rhythm turned into other rhythms, labels to match."""
+    count, plan = len(strip.beats), _plan_of(strip)
+    edits, chances, start = list(shares), np.array(list(shares.values())), 0
     while start < count - 6:
         stop = start + int(rng.choice(EPISODE_BEATS))
         if _is_sinus_rhythm(plan[start:stop]):
-            edits[rng.choice(len(edits), p=list(_EDITS.values()))](plan[start:stop], rng)
+            edits[rng.choice(len(edits), p=chances / chances.sum())](plan[start:stop], rng)
         start = stop + int(rng.integers(0, EPISODE_BEATS[0]))
     return _lay_down(strip, plan, rng)

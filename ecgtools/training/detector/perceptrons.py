@@ -15,7 +15,7 @@ from ecgtools.stream.messages import millihertz
 from ecgtools.training.detector.strips import Strip, Strips
 
 # These follow firmware/core/qrs/qrs.h; the extension refuses weights of another size.
-SHAPE_INPUTS, SEQUENCE_INPUTS, HIDDEN, DIGEST = 76, 52, 32, 16
+SHAPE_INPUTS, SEQUENCE_INPUTS, HIDDEN, EMBEDDING = 76, 52, 32, 16
 TICK_HZ, WEIGHT_ONE = 125, 1024
 NEAR_PAST_INPUT = 38  # the candidate's size against the largest peak of the last 1.2 s
 
@@ -30,12 +30,12 @@ class Examples(NamedTuple):
     beats: torch.Tensor
 
 
-class Judge:
+class Perceptron:
     def __init__(self, inputs: int) -> None:
         layers = [
             torch.nn.Linear(inputs, HIDDEN),
-            torch.nn.Linear(HIDDEN, DIGEST),
-            torch.nn.Linear(DIGEST, 1),
+            torch.nn.Linear(HIDDEN, EMBEDDING),
+            torch.nn.Linear(EMBEDDING, 1),
         ]
         self._layers = layers
         self._net = torch.nn.Sequential(layers[0], torch.nn.ReLU(), layers[1], torch.nn.ReLU(), layers[2])
@@ -66,7 +66,7 @@ class Judge:
 def train(strips: Strips, rounds: int, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray, float, float]]:
     """After each round: both perceptrons' weights and losses."""
     torch.manual_seed(seed)
-    shape, sequence = Judge(SHAPE_INPUTS), Judge(SEQUENCE_INPUTS)
+    shape, sequence = Perceptron(SHAPE_INPUTS), Perceptron(SEQUENCE_INPUTS)
     # The first round needs some detector: one that takes each peak near the size of the last ones.
     rough = torch.rand(50_000, SHAPE_INPUTS) * 2 - 1
     shape.learn(Examples(rough, (rough[:, NEAR_PAST_INPUT] > -0.3).float()), rate=0.01)

@@ -1,1 +1,1 @@
-"""Fit the three judges of ecg-rhythm: `python -m ecgtools.training.episodes`, or `make judges`."""
+"""Training of the networks behind ecg-rhythm: `make episodes`."""

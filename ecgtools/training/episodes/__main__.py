@@ -1,67 +1,64 @@
-"""Fit the judges from the mirror, report on patients held out, and write the weights."""
+"""Train the four networks of ecg-rhythm from the mirror, for each fold of the patients and for all of them.
 
-import json
-import zlib
-from collections.abc import Iterable
+The run and noise networks are told what the waveform network says, and the AF network what the noise network
+says. They learn that from the networks of the patient's own fold, which have not seen the patient.
+"""
+
+import warnings
+from pathlib import Path
 
 import click
+import numpy as np
 
-from ecgtools.analysis.rhythm.classifiers import VERSION, WEIGHTS_FILE, Judge
-from ecgtools.files import atomic_path
-from ecgtools.models.model import load
-from ecgtools.training.episodes import training_set
-from ecgtools.training.episodes.cases import NOISE_LEAD, all_cases
-from ecgtools.training.episodes.examples import Lesson, study
-from ecgtools.training.episodes.fitting import Example
+from ecgtools.analysis.rhythm.core import NETWORKS, NETWORKS_DIR, Networks
+from ecgtools.errors import EcgWarning
+from ecgtools.models.model import SUFFIX, Model, load, save
+from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.episodes import waveform_examples
+from ecgtools.training.episodes.cases import Case, all_cases
+from ecgtools.training.episodes.examples import examples_for
+from ecgtools.training.episodes.fitting import fit
+from ecgtools.training.episodes.recordings import FOLDS, fold_of
 
-FOLDS = 4
-CREDIT = (
-    "MIT-BIH Arrhythmia, Supraventricular, Noise Stress Test and Atrial Fibrillation databases and the "
-    "CinC Challenge 2017, from PhysioNet (ODC-By 1.0); generated records from ecg-synth"
-)
+WAVEFORM_EXAMPLES = 450_000
+FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
 @click.command(help=__doc__)
 @click.option("--seed", default=0, show_default=True)
-@click.option("--validate", is_flag=True, help="Cross-validate by patient first.")
-@click.option("-o", "--output", type=click.Path(dir_okay=False), default=str(WEIGHTS_FILE))
-def main(seed: int, validate: bool, output: str) -> None:
-    beat_model, window_model = load("beat"), load("rhythm")
-    lessons = [study(case, beat_model, window_model) for case in all_cases(seed)]
-    if validate:
-        cross_validate(lessons, seed)
-    names = sorted({lesson.name for lesson in lessons if lesson.kind not in ("generated", "junk")})
-    noises = f"lead {NOISE_LEAD} of nstdb/bw, nstdb/em and nstdb/ma"
-    training = {"data": CREDIT, "seed": seed, "noise": noises, "records": names}
-    weights = {"version": VERSION, **training_set.fit_judges(lessons, seed), "training": training}
-    with atomic_path(output) as path:
-        path.write_text(json.dumps(weights, separators=(",", ":")) + "\n")
+@click.option("-o", "--output", type=FOLDER, default=NETWORKS_DIR, help="Where the final networks go.")
+@click.option("--folds", type=FOLDER, default="build/episodes", show_default=True, help="And the folds'.")
+@click.option("--first", type=click.Choice(NETWORKS), default=NETWORKS[0], help="Keep those before this one.")
+def main(seed: int, output: Path, folds: Path, first: str) -> None:
+    warnings.simplefilter("ignore", EcgWarning)  # noise has no beats, and pulse waves are no ECG
+    cases: list[Case] = []
+    for index, name in list(enumerate(NETWORKS))[NETWORKS.index(first) :]:
+        if name == "waveform":
+            examples = waveform_examples.training_set(WAVEFORM_EXAMPLES, seed)
+        else:
+            cases = cases or list(all_cases(load("beat"), seed))
+            examples = examples_for(name, cases, fold_networks(folds, NETWORKS[:index]), seed)
+        fit_folds(name, examples, seed, folds, output)
 
 
-def fold_of(lesson: Lesson) -> int:
-    return zlib.crc32(lesson.name.encode()) % FOLDS
-
-
-def cross_validate(lessons: list[Lesson], seed: int) -> None:
-    answers: dict[tuple[str, str], list[tuple[bool, bool]]] = {}
+def fit_folds(name: str, examples: Dataset, seed: int, folds: Path, output: Path) -> None:
+    records, record_of_row = np.unique(examples.records, return_inverse=True)
+    fold_of_row = np.array([fold_of(record) for record in records])[record_of_row]
     for fold in range(FOLDS):
-        weights = training_set.fit_judges([lesson for lesson in lessons if fold_of(lesson) != fold], seed)
-        held_out = [lesson for lesson in lessons if fold_of(lesson) == fold]
-        training_set.mark_noise(held_out, Judge(weights["noise"]))
-        for name, gather in training_set.EXAMPLES.items():
-            judge = Judge(weights[name])
-            for lesson in held_out:
-                answers.setdefault((name, lesson.kind), []).extend(_answers(judge, gather([lesson])))
-    for (name, kind), pairs in sorted(answers.items()):
-        found, actual, claimed = (
-            sum(each) for each in zip((0, 0, 0), *((t and s, t, s) for t, s in pairs), strict=True)
-        )
-        if pairs:
-            click.echo(f"{name:6}{kind:10} found {found}/{actual}, right {found}/{claimed}, of {len(pairs)}")
+        click.echo(f"{name}: without fold {fold}", err=True)
+        _save(fit(name, examples.take(fold_of_row != fold), seed), folds / str(fold))
+    click.echo(f"{name}: on every patient", err=True)
+    _save(fit(name, examples, seed), output)
 
 
-def _answers(judge: Judge, examples: Iterable[Example]) -> list[tuple[bool, bool]]:
-    return [(example.truth > 0.5, judge(example.evidence) > 0) for example in examples]
+def _save(model: Model, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    save(model, folder / (model.name + SUFFIX))
+
+
+def fold_networks(folds: Path, names: tuple[str, ...] = NETWORKS) -> list[Networks]:
+    """For each fold, the networks that were trained without it."""
+    return [{name: load(folds / str(fold) / (name + SUFFIX)) for name in names} for fold in range(FOLDS)]
 
 
 if __name__ == "__main__":

@@ -1,157 +1,149 @@
-"""The recordings that the judges learn from: real ones, the same with faults put in, and generated ones."""
+"""The recordings that the run, noise and AF networks learn from: real, with faults put in, and generated."""
+
+from __future__ import annotations
 
 import random
 from collections.abc import Iterable, Iterator
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.random import Generator
 
-from ecgtools.analysis.aami import BEAT_CLASS
-from ecgtools.sources.catalog import find_recordings
+from ecgtools.analysis.aami import BEAT_CLASS, CLASSES
+from ecgtools.analysis.pipeline import label_beats
+from ecgtools.models.model import Model
+from ecgtools.scoring.track import Track
 from ecgtools.sources.fetch import fetch
 from ecgtools.sources.synth.plan import Plan, Span
 from ecgtools.sources.synth.stream import synthesize
-from ecgtools.stream import messages
 from ecgtools.stream.messages import Message
-from ecgtools.training.data.challenge import challenge_labels
+from ecgtools.training.beat import recording_edits as edits
+from ecgtools.training.beat.rhythm_edits import NOT_FIBRILLATION, edit_rhythm, in_af
+from ecgtools.training.episodes import artifacts
+from ecgtools.training.episodes.recordings import (
+    HOLTER,
+    QRS_COUNTS,
+    Floats,
+    Recording,
+    as_stream,
+    in_qrs_sizes,
+    names_in,
+    read,
+)
 
-Floats = NDArray[np.float64]
-
-#: nstdb's records are made of 118 and 119 and the noises' first channels, so those are left for testing.
-KEPT_FOR_NSTDB = ("mitdb/118", "mitdb/119")
-NOISE_LEAD = 1
-NOISES = ("em", "em", "em", "ma", "ma", "bw")
-
-QRS_COUNTS = 1000
 STRETCH_BEATS = 300
 GENERATED_RECORDS = 300
-JUNK_RECORDS = 100
+HEARTLESS_RECORDS = 150
 
 
 class Case(NamedTuple):
     #: The patient, so that validation can keep patients apart.
     name: str
-    #: What its labels are worth: holter, spoilt, generated, junk, watch or intervals.
+    #: What its reference can tell: see KINDS in examples.py.
     kind: str
-    stream: Iterable[Message]
-    #: For `watch`, the whole record's label.
-    label: str = ""
+    #: One lead, with our own labelled beats.
+    stream: list[Message]
+    reference: Track
+    tags: tuple[str, ...] = ()
 
 
-def all_cases(seed: int) -> Iterator[Case]:
+def all_cases(beat_model: Model, seed: int) -> Iterator[Case]:
+    for case in _unlabelled_cases(seed):
+        yield case._replace(stream=list(label_beats(case.stream, beat_model)))
+    for name in names_in("afdb"):
+        yield _annotated(name, "intervals", _beat_times(name, random.Random(seed)))
+
+
+def _unlabelled_cases(seed: int) -> Iterator[Case]:
     rng = np.random.default_rng(seed)
-    for recording in find_recordings(["mitdb:ds1", "mitdb:paced", "svdb"]):
-        if recording.name not in KEPT_FOR_NSTDB:
-            yield from _holter(recording.name, rng)
-    for name, label in challenge_labels().labels.items():
-        yield Case(f"cinc2017/{name}", "watch", fetch(f"cinc2017/{name}"), label)
-    for recording in find_recordings(["afdb"]):
-        yield Case(recording.name, "intervals", _beat_times(recording.name, random.Random(seed)))
+    for name in names_in(*HOLTER):
+        yield from _holter(read(name), rng)
+    for database, kind in (
+        ("vfdb", "arrest"),
+        ("cinc2015", "alarm"),
+        ("chapman", "resting"),
+        ("cinc2017", "handheld"),
+    ):
+        for recording in map(read, names_in(database)):
+            yield from (_case(recording, kind, lead) for lead in recording.leads)
     for number in range(GENERATED_RECORDS):
         plan = _random_plan(random.Random(f"{seed} {number}"))
-        yield Case(f"generated/{number}", "generated", synthesize(plan, annotations=True))
-    for number in range(JUNK_RECORDS):
+        yield _annotated(f"generated/{number}", "generated", synthesize(plan, annotations=True))
+    for number in range(HEARTLESS_RECORDS):
         fs = float(rng.choice([128, 250, 360, 500]))
-        yield Case(f"junk/{number}", "junk", _stream("junk", fs, _noise(int(90 * fs), fs, rng), []))
-        yield Case(f"pops/{number}", "junk", _stream("junk", fs, _pops(int(240 * fs), fs, rng), []))
+        for signal in (artifacts.noise(int(200 * fs), fs, rng), artifacts.pops(int(200 * fs), fs, rng)):
+            yield _case(Recording(f"generated/{number}", fs, signal[None]), "heartless", signal * QRS_COUNTS)
 
 
-def _holter(name: str, rng: np.random.Generator) -> Iterator[Case]:
-    stream = list(fetch(name, leads=("all",), annotators=("atr",)))
-    fs = stream[0]["fs"]
-    marks = [message for message in stream if message["type"] == "annotation"]
-    beats = np.array([mark["sample"] for mark in marks if mark["symbol"] in BEAT_CLASS])
-    first, second = (_in_qrs_sizes(lead, beats, fs) for lead in _leads(stream))
-    yield Case(name, "holter", _stream(name, fs, first, marks))
-    # mitdb has all the VT and AF with signals, so it is seen from more sides.
-    for copy in range(4 if name.startswith("mitdb") else 1):
+def _case(recording: Recording, kind: str, lead: Floats, reference: Track | None = None) -> Case:
+    stream = list(as_stream(recording.name, recording.fs, lead))
+    return Case(recording.name, kind, stream, reference or recording.reference, recording.tags)
+
+
+def _annotated(name: str, kind: str, messages: Iterable[Message]) -> Case:
+    stream, reference = [], Track()
+    for message in messages:
+        if message["type"] == "annotation":
+            reference.add_annotation(message["sample"], message["symbol"], message.get("aux", ""))
+        else:
+            stream.append(message)
+    return Case(name, kind, stream, reference)
+
+
+def _track(beats: Iterable[int], labels: Iterable[str], marks: list[tuple[int, str]]) -> Track:
+    track = Track()
+    track.marks = marks
+    for sample, label in zip(beats, labels, strict=True):
+        track.add_beat(int(sample), label)
+    return track
+
+
+def _holter(recording: Recording, rng: Generator) -> Iterator[Case]:
+    fs, beats, labels = recording.fs, recording.beats, np.array(list(recording.reference.classes()))
+    first, second = (in_qrs_sizes(lead, beats, fs) for lead in recording.leads)
+    yield from (_case(recording, "holter", lead) for lead in recording.leads)
+    # mitdb has most of the VT and AF with beat labels, so it is seen from more sides.
+    for copy in range(3 if recording.name.startswith("mitdb") else 1):
         angle = rng.uniform(0, np.pi) if copy or rng.random() < 0.5 else 0
-        signal = _in_qrs_sizes(np.cos(angle) * first + np.sin(angle) * second, beats, fs)
-        kept = _put_pauses(signal, marks, beats, fs, rng)
-        yield Case(name, "spoilt", _stream(name, fs, signal + _bursts(len(signal), fs, rng), kept))
+        signal = in_qrs_sizes(np.cos(angle) * first + np.sin(angle) * second, beats, fs)
+        kept = _put_pauses(signal, beats, fs, rng)
+        noisy = (signal + artifacts.bursts(len(signal), fs, rng)) * QRS_COUNTS
+        yield _case(
+            recording, "with noise", noisy, _track(beats[kept], labels[kept], recording.reference.marks)
+        )
+    if not recording.rhythm("(AF"):
+        for lead in (first, second):
+            yield from _edited(recording, lead, rng)
 
 
-def _leads(stream: list[Message]) -> Floats:
-    return np.hstack([np.array(block["data"], float) for block in stream if block["type"] == "samples"])
+def _edited(recording: Recording, lead: Floats, rng: Generator) -> Iterator[Case]:
+    """The patient's beats in rhythms that might pass for AF, and in fibrillation and flutter."""
+    numbers = np.array([CLASSES.index(label) for label in recording.reference.classes()])
+    whole = edits.Recording(recording.name, lead[None], recording.fs, recording.beats, numbers)
+    for rhythm, beats in (("(N", 500), ("(AFIB", 120), ("(AFL", 50), ("(AFL", 50)):
+        part = edits.excerpt(whole, beats, rng)
+        strip = edits.other_conduction(part.strip(part.leads[0]), rng.choice([1, 1, 1.4]))
+        made = (
+            edit_rhythm(strip, rng, NOT_FIBRILLATION)
+            if rhythm == "(N"
+            else in_af(strip, rhythm == "(AFL", rng)
+        )
+        if made:
+            track = _track(made.beats, (CLASSES[number] for number in made.labels), [(0, rhythm)])
+            yield _case(recording, "edited", made.signal * QRS_COUNTS, track)
 
 
-def _in_qrs_sizes(signal: Floats, beats: np.ndarray, fs: float) -> Floats:
-    signal = np.where(signal == messages.MISSING, np.median(signal), signal)
-    reach = np.arange(-round(0.07 * fs), round(0.07 * fs))
-    return signal / np.median(np.ptp(signal.take(beats[:, None] + reach, mode="clip"), axis=1))
-
-
-def _put_pauses(
-    signal: Floats, marks: list[Message], beats: np.ndarray, fs: float, rng: np.random.Generator
-) -> list[Message]:
-    """Rub out a few beats here and there, since the databases have hardly any pauses."""
+def _put_pauses(signal: Floats, beats: np.ndarray, fs: float, rng: Generator) -> np.ndarray:
+    """Rub out a few beats here and there, since the databases have hardly any pauses. Gives those kept."""
+    kept = np.ones(len(beats), bool)
     for index in rng.integers(1, len(beats) - 10, 12):
         last = index + rng.integers(2, 8)
         start, stop = beats[index] + round(0.45 * fs), beats[last] - round(0.25 * fs)
         if start < min(stop, beats[index + 1]) and stop > beats[last - 1]:
             hiss = rng.normal(0, rng.uniform(0.003, 0.015), stop - start)
             signal[start:stop] = np.linspace(signal[start], signal[stop], stop - start) + hiss
-            marks = [m for m in marks if not (start < m["sample"] < stop and m["symbol"] in BEAT_CLASS)]
-    return marks
-
-
-def _bursts(length: int, fs: float, rng: np.random.Generator) -> Floats:
-    """Noise in QRS sizes, from a second to a minute at a time, with clean signal in between."""
-    noise = np.zeros(length)
-    at = 0
-    while (at := at + int(rng.uniform(5, 50) * fs)) < length - fs:
-        size = min(int(_log_uniform(1, 90, rng) * fs), length - at)
-        fade = np.minimum(1, np.minimum(np.arange(size), np.arange(size)[::-1]) / (0.1 * fs))
-        noise[at : at + size] = _noise(size, fs, rng) * fade * _log_uniform(0.06, 1.2, rng)
-        at += size
-    return noise
-
-
-def _noise(size: int, fs: float, rng: np.random.Generator) -> Floats:
-    """Recorded noise, or else hiss, a random walk, or the jumps of a loose lead. Its SD is about 1."""
-    choice = rng.random()
-    if choice < 0.75:
-        source = _recorded_noise(NOISES[rng.integers(len(NOISES))])
-        places = rng.uniform(0, len(source)) + np.arange(size) * 360 / fs * rng.uniform(0.8, 1.25)
-        return source.take(places.astype(int), mode="wrap")
-    width = max(round(_log_uniform(0.002, 0.15, rng) * fs), 1)
-    if choice < 0.88:
-        raw = rng.standard_normal(size + width - 1)
-    else:
-        jumps = rng.standard_normal(size + width - 1) * (
-            rng.random(size + width - 1) < rng.uniform(0.5, 6) / fs
-        )
-        raw = np.cumsum(jumps) if choice < 0.95 else jumps
-    smooth = np.convolve(raw, np.hanning(width + 2)[1:-1], "valid")
-    return (smooth - smooth.mean()) / (smooth.std() + 1e-9)
-
-
-def _pops(size: int, fs: float, rng: np.random.Generator) -> Floats:
-    """A quiet line with a spike or a fading jump now and then, as slow as a failing heart."""
-    pops = rng.standard_normal(size) * (rng.random(size) < _log_uniform(0.15, 2, rng) / fs)
-    width = max(round(_log_uniform(0.002, 0.08, rng) * fs), 1)
-    form = np.hanning(width + 2)[1:-1] if rng.random() < 0.7 else np.exp(-np.arange(10 * width) / (2 * width))
-    return np.convolve(pops, form, "same") + rng.normal(0, _log_uniform(0.002, 0.03, rng), size)
-
-
-@cache
-def _recorded_noise(name: str) -> Floats:
-    (noise,) = _leads(list(fetch(f"nstdb/{name}", leads=(str(NOISE_LEAD),))))
-    return (noise - noise.mean()) / noise.std()
-
-
-def _log_uniform(low: float, high: float, rng: np.random.Generator) -> float:
-    return float(low * (high / low) ** rng.random())
-
-
-def _stream(name: str, fs: float, signal: Floats, marks: list[Message]) -> Iterator[Message]:
-    yield messages.header(name, fs, [messages.lead()])
-    yield from marks
-    for start in range(0, len(signal), messages.BLOCK_SAMPLES):
-        yield messages.samples(start, [np.rint(signal[start : start + messages.BLOCK_SAMPLES] * QRS_COUNTS)])
-    yield from messages.closing(name, fs, len(signal))
+            kept[index + 1 : last] = False
+    return kept
 
 
 def _beat_times(name: str, chance: random.Random) -> Iterator[Message]:

@@ -1,79 +1,133 @@
-"""Fit one judge to its examples."""
+"""The four networks of the episode analysis, and how each is fitted."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch.nn import functional
+from torch import Tensor
 
-from ecgtools.analysis.rhythm.classifiers import flatten
-from ecgtools.analysis.rhythm.features import Evidence
+from ecgtools.models.model import Model
+from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.episodes import waveform_examples
+from ecgtools.training.networks.layers import Conv, Dense, Dropout, JoinSide, MaxPool, Network, Output
+from ecgtools.training.settings import Settings
+from ecgtools.training.trainer import Augment, train_network
 
-HIDDEN = 24
-STEPS = 2000
-BATCH = 512
-LEARNING_RATE = 0.01
-WEIGHT_DECAY = 0.1
-JITTER_SD = 0.15  # of each feature's own
-DIGITS = 5
-
-#: How often each group is hidden in training. A stream may lack it; and the models behind `window` and
-#: `quality` have seen these records, so they look surer here than they are on a new patient.
-HIDDEN_SHARE = {"window": 0.5, "quality": 0.5, "atrial": 0.15, "labels": 0.5}
+LABEL_SMOOTHING = 0.003  # keeps the log odds within the range that the trackers add up
+#: An example that may be of the first class, the ordinary one, usually is.
+FIRST_CLASS_PULL = 0.1
+JITTER = 0.05
 
 
-class Example(NamedTuple):
-    patient: str
-    evidence: Evidence
-    truth: float
-    weight: float
+class Design(NamedTuple):
+    purpose: str
+    classes: tuple[str, ...]
+    network: Network
+    settings: Settings
+    augment: Augment | None = None
 
 
-def fit(examples: Sequence[Example], seed: int) -> dict[str, Any]:
-    """The weights, as `Judge` takes them."""
-    torch.manual_seed(seed)
-    groups = {name: len(values) for each in examples for name, values in each.evidence.items() if values}
-    rows = torch.tensor([flatten(each.evidence, groups) for each in examples], dtype=torch.float32)
-    truths = torch.tensor([each.truth for each in examples])
-    weights = torch.tensor([each.weight for each in examples])
+def _either_polarity(values: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
+    return values * (torch.randint(2, (len(values), 1), device=values.device) * 2 - 1), targets
 
-    # Each column's group, and the column of that group's flag.
-    sizes = torch.tensor([size + 1 for size in groups.values()])
-    group_of = torch.repeat_interleave(sizes)
-    flag_of = (sizes.cumsum(0) - 1)[group_of]
-    is_flag = flag_of == torch.arange(len(flag_of))
-    present = rows[:, flag_of]
-    mean = (rows.sum(0) / present.sum(0)).masked_fill(is_flag, 0)
-    spread = (((rows - mean) * present).square().sum(0) / present.sum(0)).sqrt().clamp_min(0.01)
-    scaled = (rows - mean) / spread
 
-    shares = torch.tensor([HIDDEN_SHARE.get(name, 0.0) for name in groups])
-    network = torch.nn.Sequential(
-        torch.nn.Linear(len(mean), HIDDEN), torch.nn.ReLU(), torch.nn.Linear(HIDDEN, 1)
-    )
-    optimizer = torch.optim.AdamW(network.parameters(), weight_decay=WEIGHT_DECAY)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, LEARNING_RATE, total_steps=STEPS)
-    for batch in torch.multinomial(weights, STEPS * BATCH, replacement=True).split(BATCH):
-        shown = present[batch] * (torch.rand(BATCH, len(shares)) >= shares)[:, group_of]
-        inputs = (scaled[batch] + JITTER_SD * torch.randn(BATCH, len(mean)) * ~is_flag) * shown
-        loss = functional.binary_cross_entropy_with_logits(network(inputs)[:, 0], truths[batch])
-        optimizer.zero_grad()
-        loss.backward()
-        optimizer.step()
-        schedule.step()
+def _vary_features(
+    values: Tensor, targets: Tensor, hidden: list[tuple[slice, float]]
+) -> tuple[Tensor, Tensor]:
+    """Adds a little jitter, and hides each group of columns in that share of the rows.
 
-    # Fold the scaling in. A group's means apply only when it is there, so they go on its flag.
-    hidden = network[0].weight.detach().double() / spread
-    hidden.index_add_(1, flag_of, -hidden * mean)
-    return {
-        "groups": groups,
-        "hidden": _listed(hidden),
-        "hidden_bias": _listed(network[0].bias),
-        "output": _listed(network[2].weight[0]),
-        "output_bias": _listed(network[2].bias[0]),
+    A stream may lack a group. Also, the beat model has seen these patients, so it looks surer than it is.
+    """
+    values = values + JITTER * torch.randn_like(values) * (values != 0)
+    for columns, share in hidden:
+        values[:, columns] *= torch.rand(len(values), 1, device=values.device) >= share
+    return values, targets
+
+
+DESIGNS = {
+    "waveform": Design(
+        "Each second as organised, VT, VF, noise or a pulse wave, from 4 s of signal",
+        waveform_examples.CLASSES,
+        Network(
+            length=waveform_examples.WINDOW,
+            layers=[
+                Conv(16, 11, stride=4),
+                Conv(16, 5, stride=2),
+                Conv(32, 5, stride=2),
+                Conv(32, 5, stride=2),
+                Conv(32, 5, stride=2),
+                MaxPool(),
+                Dropout(0.15),
+                Dense(32),
+                Output(len(waveform_examples.CLASSES)),
+            ],
+        ),
+        Settings(epochs=5, qat_epochs=0, batch=256, rate=8e-3, weight_decay=0.15, balance="none"),
+        _either_polarity,
+    ),
+    "run": Design(
+        "Whether two or three V beats in a row are real",
+        ("false", "real"),
+        Network(length=40, layers=[Dense(32, norm=True), Dropout(0.15), Output(2)]),
+        Settings(epochs=12, qat_epochs=0, batch=256, rate=1e-2, weight_decay=0.3, balance="none"),
+        partial(_vary_features, hidden=[(slice(15, 18), 0.4)]),
+    ),
+    "noise": Design(
+        "Whether noise has made an epoch's beats unreliable",
+        ("clean", "noise"),
+        Network(length=38, layers=[Dense(48, norm=True), Dense(16), Output(2)]),
+        Settings(epochs=10, qat_epochs=0, batch=512, rate=1e-2, weight_decay=0.1, balance="none"),
+        partial(_vary_features, hidden=[(slice(7, 10), 0.4)]),
+    ),
+    "af": Design(
+        "An epoch as AF, flutter or neither, from its atrial waves and the intervals around it",
+        ("other", "fibrillation", "flutter"),
+        Network(
+            length=96,
+            channels=3,
+            side=48,
+            layers=[
+                Conv(16, 7, stride=2),
+                Conv(16, 5, stride=2),
+                Conv(16, 5, stride=2),
+                MaxPool(),
+                Dropout(0.25),
+                Dense(12, norm=True),
+                JoinSide(),
+                Dense(48, norm=True),
+                Dropout(0.1),
+                Dense(16),
+                Output(3),
+            ],
+        ),
+        Settings(epochs=6, qat_epochs=0, batch=256, rate=8e-3, weight_decay=0.2, balance="none"),
+        # The waves and their measures, which beats alone lack; and the share of S beats.
+        partial(_vary_features, hidden=[(slice(0, 96 * 3 + 19), 0.1), (slice(-1, None), 0.6)]),
+    ),
+}
+
+
+def fit(name: str, examples: Dataset, seed: int) -> Model:
+    """A target is the set of classes that an example may belong to, as bits."""
+    design = DESIGNS[name]
+    meta = {
+        "name": name,
+        "purpose": design.purpose,
+        "classes": list(design.classes),
+        "input": {"values": design.network.inputs},
     }
+    parts = examples, examples.take(np.zeros(0, int))
+    settings = replace(design.settings, seed=seed, validation=0)
+    return train_network(examples, design.network, settings, meta, design.augment, _set_loss, parts=parts)
 
 
-def _listed(tensor: torch.Tensor) -> Any:
-    return np.round(tensor.detach().double().numpy(), DIGITS).tolist()
+def _set_loss(outputs: Tensor, _: Tensor, targets: Tensor) -> Tensor:
+    allowed = (targets[:, None] >> torch.arange(outputs.shape[1], device=outputs.device) & 1).bool()
+    logs = outputs.log_softmax(1)
+    inside = logs.masked_fill(~allowed, -torch.inf).logsumexp(1)
+    first = (logs[:, 0] - inside) * allowed[:, 0]
+    return -(inside + FIRST_CLASS_PULL * first + LABEL_SMOOTHING * logs.mean(1)).mean()

@@ -93,13 +93,17 @@ static bool stands_out(const float *envelope)
     return !higher;
 }
 
+int64_t ecg_detector_sample(const ecg_detector *detector, const ecg_qrs_candidate *candidate)
+{
+    const int64_t place = candidate->time * ECG_QRS_FRACTION + candidate->offset;
+    return (ecg_resampler_sample(&detector->resampler, place > 0 ? place : 0) + ECG_QRS_FRACTION / 2) / ECG_QRS_FRACTION;
+}
+
 static size_t settle(ecg_detector *detector, int64_t now, int64_t *beats)
 {
     size_t found = 0;
-    for (const ecg_qrs_candidate *beat; (beat = ecg_qrs_sequence_next(&detector->sequence, &detector->networks, now));) {
-        const int64_t fine = ecg_resampler_sample(&detector->resampler, beat->time * ECG_QRS_FRACTION + beat->offset);
-        beats[found++] = (fine + ECG_QRS_FRACTION / 2) / ECG_QRS_FRACTION;
-    }
+    for (const ecg_qrs_candidate *beat; (beat = ecg_qrs_sequence_next(&detector->sequence, &detector->networks, now));)
+        beats[found++] = ecg_detector_sample(detector, beat);
     return found;
 }
 
@@ -138,12 +142,17 @@ static size_t find_beats(ecg_detector *detector, int count, int64_t *beats)
         const int64_t time = detector->now + k - PEAK_LAG;
         const float *envelope = detector->envelope + i;
         ecg_qrs_candidate candidate;
+        candidate.support = 0.0f;
         if (spikes[k] && remove_spike(detector, k, count))
             mark_peaks(envelope, count - k, marks + k);
         if (marks[k] && stands_out(envelope) &&
             ecg_qrs_shape_score(&detector->shape, &detector->networks, time, detector->slope + i, envelope,
-                                detector->blind + i, &candidate))
-            ecg_qrs_sequence_add(&detector->sequence, &candidate);
+                                detector->blind + i, &candidate)) {
+            if (detector->divert)
+                detector->divert(detector->divert_context, &candidate);
+            else
+                ecg_qrs_sequence_add(&detector->sequence, &candidate);
+        }
         if (time >= detector->sequence.due)
             found += settle(detector, time, beats + found);
     }

@@ -17,6 +17,9 @@
 /* Room for the beats that one call with `count` samples can give. */
 #define ECG_DETECTOR_MAX_BEATS(count) ((count) / 8 + 16)
 
+/* Every candidate whose R peak lies this many ticks before `now` has been found. */
+#define ECG_DETECTOR_CANDIDATE_LAG (ECG_QRS_AHEAD + 19)
+
 #define ECG_DETECTOR_RING 128
 #ifdef ECG_SMALL_MEMORY
 #define ECG_DETECTOR_SPAN 128
@@ -38,6 +41,9 @@ typedef struct {
     ecg_qrs_networks networks;
     ecg_qrs_shape shape;
     ecg_qrs_sequence sequence;
+    /* If set, this is given the candidates in place of `sequence`, and the detector gives no beats. */
+    void (*divert)(void *context, const ecg_qrs_candidate *candidate);
+    void *divert_context;
 } ecg_detector;
 
 /* Returns false for a rate outside 50 to 50,000 Hz. The struct points into itself: do not copy it. */
@@ -47,5 +53,8 @@ bool ecg_detector_init(ecg_detector *detector, uint32_t rate_millihz);
  * A sure beat comes about 0.4 s after its peak and a doubtful one within 2 s. */
 size_t ecg_detector_push(ecg_detector *detector, const int32_t *samples, size_t count, int64_t *beats);
 size_t ecg_detector_finish(ecg_detector *detector, int64_t *beats);
+
+/* The sample at a candidate's R peak. */
+int64_t ecg_detector_sample(const ecg_detector *detector, const ecg_qrs_candidate *candidate);
 
 #endif

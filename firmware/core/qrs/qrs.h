@@ -40,6 +40,7 @@ typedef struct {
     int32_t offset; /* from `time`, in ECG_QRS_FRACTIONs */
     float size;     /* the envelope's height */
     float odds;     /* log odds */
+    float support;  /* the part of them that other leads added */
     float embedding[ECG_QRS_EMBEDDING];
 } ecg_qrs_candidate;
 

@@ -60,7 +60,7 @@ static float weigh(const ecg_qrs_sequence *sequence, const ecg_qrs_networks *net
     const float since = ecg_qrs_since(rhythm, own->time), usual = rhythm->usual;
     float inputs[ECG_QRS_SEQUENCE_INPUTS], embedding[ECG_QRS_EMBEDDING], *input = inputs;
 
-    *input++ = own->odds / 4.0f;
+    *input++ = (own->odds - own->support) / 4.0f;
     for (int i = 0; i < ECG_QRS_EMBEDDING; i++)
         *input++ = ecg_qrs_squash(own->embedding[i]);
     *input++ = belief(sequence->last_odds);
@@ -89,17 +89,17 @@ static float weigh(const ecg_qrs_sequence *sequence, const ecg_qrs_networks *net
 
     if (networks->observe)
         networks->observe(networks->context, own, inputs, ECG_QRS_SEQUENCE_INPUTS);
-    return ecg_qrs_perceptron(networks->sequence_weights, inputs, ECG_QRS_SEQUENCE_INPUTS, embedding);
+    return ecg_qrs_perceptron(networks->sequence_weights, inputs, ECG_QRS_SEQUENCE_INPUTS, embedding) + own->support;
 }
 
 /* The first candidate's log odds, or 0 with `due` set to later than `now`.
  * The last beat's label waits for this candidate, so a case that is plain by LABEL_DUE after that
- * beat is settled then. Training observes only full waits. */
+ * beat is settled then. */
 static float verdict(ecg_qrs_sequence *sequence, const ecg_qrs_networks *networks, int64_t now)
 {
     const int64_t time = queued(sequence, 0)->time, latest = time + PATIENCE;
     const int64_t wanted = sequence->rhythm.last + LABEL_DUE;
-    const bool hurry = !networks->observe && wanted >= time + LEAST_WAIT && wanted < latest;
+    const bool hurry = wanted >= time + LEAST_WAIT && wanted < latest;
     sequence->due = hurry && now <= wanted ? wanted : latest;
     if (now < sequence->due)
         return 0.0f;

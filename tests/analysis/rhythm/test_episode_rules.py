@@ -51,7 +51,7 @@ def test_sinus_rhythm_is_normal():
         (2, 0.5, [("couplet", 40.5, 41.0)]),
         (3, 0.5, [("VT", 40.5, 41.5)]),
         (3, 0.6, []),  # exactly 100 a minute is not above it
-        (20, 0.4, [("VT", 40.4, 48.0)]),
+        (15, 0.4, [("VT", 40.4, 46.0)]),
     ],
 )
 def test_ventricular_runs(count, rr, expected):
@@ -80,7 +80,10 @@ def test_alternation_needs_three_cycles(label, normal):
 
 def test_svt_lasts_as_long_as_its_rate():
     episodes, _ = analyse(sinus(50) + [("S", 0.4)] * 4 + sinus(16, 0.4) + sinus(50))
-    assert spans(episodes) == [("SVT", 40.4, 48.0)]
+    assert spans(episodes) == [
+        ("SVT", 40.4, 48.0),
+        ("tachycardia", pytest.approx(40, abs=0.5), pytest.approx(48, abs=1)),
+    ]
 
 
 def test_a_pause_is_not_also_bradycardia():
@@ -104,6 +107,48 @@ def test_rate_episodes(label, rr, extreme):
     assert spans(episodes) == [(label, pytest.approx(40, abs=3), pytest.approx(100, abs=3))]
     assert summary[extreme] == 60 / rr
     assert analyse(sinus(50) + sinus(round(9 / rr), rr) + sinus(50))[0] == []
+
+
+@pytest.mark.parametrize(("label", "rr", "intervals"), [("bradycardia", 1.55, 4), ("tachycardia", 0.42, 16)])
+def test_an_extreme_rate_counts_however_brief_unless_the_user_has_set_the_rates(label, rr, intervals):
+    beats = sinus(50) + sinus(intervals, rr) + sinus(50)
+    episodes, summary = analyse(beats)
+    assert spans(episodes) == [(label, pytest.approx(40, abs=1.7), pytest.approx(40 + intervals * rr, abs=3))]
+    assert summary["priority"] == "low"
+    assert analyse(sinus(50) + sinus(intervals - 1, rr) + sinus(50))[0] == []
+    assert analyse(beats, brady_rate=45, tachy_rate=110)[0] == analyse(beats, rate_seconds=20)[0] == []
+
+
+@pytest.mark.parametrize(
+    ("middle", "priority"),
+    [
+        ([("V", 0.4)] * 77, "critical"),
+        ([("V", 0.4)] * 74, "high"),
+        ([("N", 3.0)], "high"),
+        ([("N", 2.9)], "low"),
+        ([("S", 0.4)] * 77, "high"),
+        ([("S", 0.4)] * 70, "low"),
+        (sinus(100, 1.3) + sinus(28, 1.6) + sinus(100, 1.3), "high"),  # the episode's mean is over 40
+        (sinus(100, 1.3), "low"),
+        (sinus(110, 0.32), "high"),
+        ([("N", -200)], "low"),
+        ([], "none"),
+    ],
+)
+def test_priority(middle, priority):
+    episodes, summary = analyse(sinus(50) + middle + sinus(50))
+    assert summary["priority"] == priority
+    assert priority in [each["priority"] for each in episodes] or not summary["findings"]
+
+
+def test_a_rate_that_climbs_is_not_svt_whatever_its_beats_are_called():
+    climb = [("S" if 60 < k < 90 else "N", round(0.8 - 0.003 * k, 3)) for k in range(110)]
+    assert "SVT" not in analyse(sinus(50) + climb)[1]["findings"]
+
+
+def test_days_between_two_beats_are_one_span_of_noise():
+    episodes, _ = analyse(sinus(30) + [("N", -6 * 86400)] + sinus(30))
+    assert spans(episodes) == [("noise", 24, 24 + 6 * 86400)]
 
 
 def test_af_and_its_burden():

@@ -11,8 +11,7 @@ from scipy.signal import lfilter
 from ecgtools.analysis.classify import classify
 from ecgtools.analysis.filtering import filter_signal
 from ecgtools.analysis.peaks import find_peaks
-from ecgtools.analysis.rhythm.classifiers import WEIGHTS_FILE
-from ecgtools.analysis.rhythm.epochs import EPOCH_S
+from ecgtools.analysis.rhythm.core import NETWORKS, shipped_networks
 from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.analysis.rr import add_intervals
 from ecgtools.sources.fetch import fetch
@@ -27,7 +26,7 @@ EVENTFUL = Plan(
     muscle=0.01,
     af=(Span(30, 100),),
     vt=(Span(120, 126),),
-    pauses=(Span(150, 154),),
+    pauses=(Span(150, 153),),
     gaps=(Span(180, 190),),
     bigeminy=(Span(205, 225),),
 )
@@ -57,7 +56,7 @@ def test_generated_episodes_are_found_where_they_were_put(fs, amplitude):
     episodes, summary = analyse(synthesize(EVENTFUL._replace(fs=fs, amplitude=amplitude)))
     assert spans_of(episodes, "AF") == [pytest.approx((30, 100), abs=8.2)]
     assert spans_of(episodes, "VT") == [pytest.approx((120, 126), abs=1)]
-    assert spans_of(episodes, "pause") == [pytest.approx((150, 154), abs=1)]
+    assert spans_of(episodes, "pause") == [pytest.approx((150, 153), abs=1)]
     assert spans_of(episodes, "bigeminy") == [pytest.approx((205, 225), abs=2)]
     assert spans_of(episodes, "noise") == [pytest.approx((180, 190), abs=0.1)]
     assert summary["findings"][:3] == ["VT", "pause", "AF"]
@@ -73,7 +72,8 @@ def test_block_size_changes_nothing():
 def test_the_streams_own_windows_and_unfiltered_input_give_the_same_episodes():
     expected, _ = analyse(synthesize(EVENTFUL))
     with_windows = find_episodes(classify(labelled(synthesize(EVENTFUL)), "rhythm"))
-    assert of_type(with_windows, "episode") == expected
+    with_model = find_episodes(labelled(synthesize(EVENTFUL)), model="rhythm")
+    assert of_type(with_windows, "episode") == of_type(with_model, "episode") != []
     unfiltered = find_episodes(classify(add_intervals(find_peaks(synthesize(EVENTFUL)))))
     assert [each["label"] for each in of_type(unfiltered, "episode")] == [each["label"] for each in expected]
 
@@ -125,7 +125,7 @@ def test_a_heart_as_slow_as_those_spikes_is_read():
 @pytest.mark.parametrize(("clean_s", "expected"), [(14, []), (40, ["pause"])])
 def test_a_pause_amid_long_noise_needs_a_lasting_rhythm(clean_s, expected):
     heart = signal_of(list(synthesize(Plan(seconds=clean_s, pauses=(Span(6, 9),), muscle=0.01))))
-    flat = np.full(round(10 * EPOCH_S * 360), heart[0])
+    flat = np.full(80 * 360, heart[0])
     _, summary = analyse(record_of(np.concatenate([flat, heart, flat]), 360))
     assert summary["usable"] > 0.05 and summary["findings"] == expected
 
@@ -161,8 +161,10 @@ def test_memory_does_not_grow():
     assert peak_bytes(40) < peak_bytes(10) + 50_000
 
 
-def test_no_reporting_record_trained_the_judges():
-    names = json.loads(WEIGHTS_FILE.read_text())["training"]["records"]
+@pytest.mark.parametrize("network", NETWORKS)
+def test_no_reporting_record_trained_the_networks(network):
+    names = shipped_networks()[network].meta["training"]["records"]
+    assert "mitdb/203" in names
     assert not {f"mitdb/{record}" for record in (*DS2, "118", "119")} & set(names)
     assert not [name for name in names if name.startswith("cinc2017") and name.endswith("1")]
 
@@ -174,7 +176,7 @@ def test_the_command_answers_in_both_encodings():
     )
     assert as_json != as_frames and parse(as_json) == parse(as_frames)
     result = parse(as_json)
-    assert result[0]["history"][-1] == {"stage": "rhythm", "model": "rhythm", "pause": 5}
+    assert result[0]["history"][-1] == {"stage": "rhythm", "pause": 5}
     assert of_type(result, "beat") == of_type(stream, "beat")
     assert "pause" not in result[-2]["findings"]
 

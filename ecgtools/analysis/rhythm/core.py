@@ -1,0 +1,120 @@
+"""The C core's episode analysis, and its networks. firmware/core/rhythm/rhythm.h gives the rules."""
+
+import os
+import struct
+from collections import deque
+from collections.abc import Mapping, Sequence
+from functools import cache
+from math import inf
+from typing import Any, NamedTuple
+
+from ecgtools import _core
+from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.errors import EcgError
+from ecgtools.models.model import SHIPPED_DIR, SUFFIX, Model, load
+from ecgtools.stream.messages import Message, millihertz
+
+# In the order of the enums in firmware/core/rhythm/.
+NETWORKS = ("waveform", "run", "noise", "af")
+NETWORKS_DIR = os.path.join(SHIPPED_DIR, "episodes")
+ONSET, EPISODE, BEAT = range(3)
+LABELS = ("VF", "asystole", "VT", "pause", "AF", "noise")
+CAUSES = (None, "gap", "flat", "artifact")
+TIMED, IN_AF, IN_VT, COUPLET = 1, 2, 4, 8
+FLUTTER = 1
+BEAT_DELAY_S = 5
+
+#: An ecg_rhythm_event: start, end, usable, beats, kind, label, detail.
+EVENT = struct.Struct("<qqqIBBBx")
+
+Networks = Mapping[str, Model]
+
+
+class Totals(NamedTuple):
+    """An ecg_rhythm_totals. Lengths are in samples."""
+
+    length: int
+    usable: int
+    pulse: int
+    readable: bool
+
+
+@cache
+def shipped_networks() -> Networks:
+    return {name: load(os.path.join(NETWORKS_DIR, name + SUFFIX)) for name in NETWORKS}
+
+
+class Core:
+    """One record's analysis. It takes filtered samples, and holds them until their beats are known.
+
+    Samples count from `origin`, which is set before anything is pushed. For training, `rows` has for each
+    network a bytearray, or None, that is given its inputs.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        leads: int,
+        limits: Thresholds,
+        networks: Networks,
+        rows: tuple[bytearray | None, ...] = (),
+    ) -> None:
+        self.origin = 0
+        self.beats: list[Message] = []
+        #: The core has the samples before this one.
+        self.position = 0
+        self._blocks: deque[list[memoryview]] = deque()
+        self._windows: deque[tuple[int, int, float, float]] = deque()
+        self._has_leads = leads > 0
+        self._events, self._rows = bytearray(), rows
+        self._programs = tuple(networks[name].blob if name in networks else b"" for name in NETWORKS)
+        lengths = (60 / limits.vt_rate, limits.pause, limits.longest_pause, limits.af_seconds)
+        options = (
+            millihertz(fs),
+            limits.vt_beats,
+            *(min(s * fs, 1e30) for s in lengths),
+            limits.least_usable,
+        )
+        try:
+            self._state = _core.rhythm_new(self._programs, options, leads, self._events, rows)
+        except ValueError as error:
+            raise EcgError(f"cannot look for episodes: {error}") from None
+
+    def add_samples(self, leads: Sequence[Any]) -> None:
+        if len(leads[0]):
+            self._blocks.append([memoryview(lead) for lead in leads])
+
+    def add_window(self, start: int, end: int, af: float, noise: float) -> None:
+        """A window model's log odds for a span of samples."""
+        self._windows.append((start - self.origin, end - self.origin, af, noise))
+
+    def advance(self, until: float) -> bytes:
+        """Analyse the samples before `until`, and give the events so far."""
+        blocks, windows = self._blocks, self._windows
+        while blocks and (room := until - self.origin - self.position) >= 1:
+            while windows and windows[0][0] <= self.position:
+                _core.rhythm_window(self._state, *windows.popleft())
+            leads = blocks.popleft()
+            size = int(min(room, len(leads[0]), windows[0][0] - self.position if windows else inf))
+            if size < len(leads[0]):
+                blocks.appendleft([lead[size:] for lead in leads])
+            self._push(*(lead[:size] for lead in leads))
+            self.position += size
+        if not self._has_leads:
+            self._push()
+        return self._take()
+
+    def finish(self, length: int) -> tuple[bytes, Totals]:
+        """The last events, and the totals. `length` counts only where there are no samples."""
+        events = self.advance(inf)
+        self._push()
+        totals = Totals(*_core.rhythm_finish(self._state, length))
+        return events + self._take(), totals
+
+    def _push(self, *leads: memoryview) -> None:
+        del self.beats[: _core.rhythm_push(self._state, self.beats, self.origin, *leads)]
+
+    def _take(self) -> bytes:
+        events = bytes(self._events)
+        self._events.clear()
+        return events

@@ -1,0 +1,171 @@
+/* The memory of the episode analysis. Only the files in this folder read it. */
+#ifndef ECG_RHYTHM_STATE_H
+#define ECG_RHYTHM_STATE_H
+
+#include "../nn/net.h"
+#include "events.h"
+#include "lead.h"
+#include "spans.h"
+
+#define ECG_RHYTHM_MAX_LEADS 3
+#define ECG_RHYTHM_BEATS 256 /* a power of two; the most in 48 s */
+#define ECG_RUN_MEMORY 16
+#define ECG_QRS_TICKS_KEPT 24
+#define ECG_PROOF_BEATS 20
+#define ECG_EDGE_EPOCHS 3
+
+enum { ECG_NET_WAVEFORM, ECG_NET_RUN, ECG_NET_NOISE, ECG_NET_AF, ECG_RHYTHM_NETS };
+
+/* The networks' inputs. */
+#define ECG_RUN_INPUTS 40
+#define ECG_NOISE_INPUTS 38
+#define ECG_ATRIAL_TICKS 96
+#define ECG_ATRIAL_CHANNELS 3
+#define ECG_ATRIAL_MEASURES 8
+#define ECG_ATRIAL_INPUTS (3 + 2 * ECG_ATRIAL_MEASURES)
+#define ECG_INTERVAL_INPUTS 29
+#define ECG_AF_INPUTS (ECG_ATRIAL_TICKS * ECG_ATRIAL_CHANNELS + ECG_ATRIAL_INPUTS + ECG_INTERVAL_INPUTS)
+
+typedef struct {
+    int64_t sample;
+    float rr; /* seconds since the beat before, or 0 where there is no interval */
+    uint8_t label, p, quality;
+    unsigned flags : 4;
+    unsigned in_arrest : 1; /* a mark within VF or a silence, which is no beat */
+    unsigned no_pause : 2;  /* an ECG_CAUSE_ that explains a long interval better than a pause does */
+} ecg_kept_beat;
+
+/* A cumulative sum of log odds. A stretch runs from where the sum starts to rise to its peak. */
+typedef struct {
+    float sum, peak;
+    int64_t start, end;
+    bool open;
+} ecg_cusum;
+
+typedef struct {
+    ecg_cusum vf, vt;     /* by the waveform alone */
+    int buried_s;         /* since a second plainly was VF */
+    int64_t vf_over;      /* the end of the last VF */
+    ecg_spans wave_vt;    /* what `vt` has found and the episode has not yet taken in */
+    bool in_vt, by_wave;  /* the open episode, and whether the waveform has had a part in it */
+    ecg_span episode;
+    float beats;
+} ecg_ventricular;
+
+typedef struct {
+    uint32_t length, called_v;       /* beats in the run, and how many of them are labelled V */
+    int64_t times[ECG_RUN_MEMORY];   /* of its latest beats, by their place in it */
+    uint32_t fast_from;              /* the place where it first was fast enough, plus 1 */
+    uint32_t taken;                  /* the place up to which it is in an episode */
+    int64_t fast_since;
+    float before_s, usual_s;         /* the interval before it, and the recent ones between other beats */
+    int64_t normal_at;               /* the last normal beat outside a run */
+    float normal[ECG_RHYTHM_MAX_LEADS][ECG_QRS_TICKS_KEPT]; /* that beat's QRS */
+} ecg_run;
+
+typedef struct {
+    bool open;
+    int lead; /* that showed it */
+    ecg_span span;
+    int organised_seconds;
+} ecg_asystole;
+
+typedef struct {
+    float noise; /* log odds */
+    bool has_atrial;
+    int8_t waves[ECG_ATRIAL_TICKS * ECG_ATRIAL_CHANNELS];
+    float measures[ECG_ATRIAL_MEASURES];
+} ecg_epoch_lead;
+
+typedef struct {
+    bool present;
+    ecg_span span;
+    uint32_t first, count; /* its beats */
+    float noise;           /* the lowest of its leads' */
+    float window_af;       /* a window model's log odds, or 0 */
+    ecg_epoch_lead leads[ECG_RHYTHM_MAX_LEADS];
+} ecg_epoch;
+
+/* A possible edge of an AF episode, with the beats and the usable samples that have gone before it. */
+typedef struct {
+    int64_t sample, usable;
+    uint32_t beats;
+} ecg_af_edge;
+
+typedef struct {
+    ecg_af_edge opening;
+    uint32_t first, count;
+    int64_t usable;
+} ecg_af_epoch;
+
+typedef struct {
+    ecg_af_epoch recent[ECG_EDGE_EPOCHS];
+    int recent_count, since_peak;
+    ecg_af_edge first, latest, start, end;
+    bool rising, in_episode, found;
+    float sum, peak, total;
+    float flutter, all_flutter; /* above 0 if flutter outweighs fibrillation: since `start`, and in all */
+    int64_t peak_at, free_from;
+    uint32_t epochs;
+} ecg_af;
+
+typedef struct {
+    float noisy_share;       /* of recent epochs */
+    int64_t heard;           /* when there last was a beat, or unusable signal */
+    bool in_step, beatless;  /* whether that was a beat, or a silence that has not ended */
+    uint32_t beats;
+
+    bool in_noise;
+    ecg_span noise;
+    int64_t causes[ECG_CAUSES], lost;
+
+    ecg_span doubted[ECG_PROOF_BEATS]; /* pauses that await proof of a heart */
+    int doubted_count, beats_in_a_row;
+    bool proven;
+} ecg_usable;
+
+typedef void ecg_rhythm_listener(void *context, const ecg_rhythm_event *event);
+
+/* For training: it is shown each input to a network, and the stretch that it describes. */
+typedef void ecg_rhythm_observer(void *context, int net, ecg_span span, const float *input, int count);
+
+typedef struct {
+    ecg_net nets[ECG_RHYTHM_NETS];
+    void *arena;
+    ecg_rhythm_options options;
+    ecg_rhythm_listener *listener;
+    ecg_rhythm_observer *observer;
+    void *context;
+    float input[ECG_WAVE_TICKS];
+
+    ecg_lead *leads;
+    int lead_count;
+    float fs;
+    int64_t seconds; /* whole ones analysed */
+    int64_t limit;   /* the end of the recording, once it is known */
+    int64_t pulse_seconds;
+
+    ecg_kept_beat beats[ECG_RHYTHM_BEATS];
+    uint32_t pushed, inspected, in_epochs; /* beats so far at each stage */
+    int64_t last_pushed, last_inspected;   /* samples, or -1 */
+    bool inspected_gap;                    /* one has come since the last beat that was kept */
+    struct {
+        ecg_span span;
+        float af, noise;
+    } windows[4];
+    uint32_t window_count;
+
+    ecg_spans gaps;    /* where every lead is missing */
+    ecg_spans arrests; /* VF and asystole */
+    ecg_spans vts;
+    ecg_spans asystoles;
+    ecg_ventricular ventricular;
+    ecg_run run;
+    ecg_asystole asystole;
+    int64_t epoch_start; /* in seconds */
+    ecg_epoch epochs[3]; /* before, current and after */
+    ecg_af af;
+    ecg_usable usable;
+} ecg_rhythm;
+
+#endif

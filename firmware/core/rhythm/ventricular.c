@@ -1,0 +1,192 @@
+/* VF, from the waveform alone, and VT, from the waveform and the runs of beats together. */
+#include "parts.h"
+
+#define STRONGEST 3.0f /* log odds: no second may outweigh several others */
+#define SHORTEST_VF_MS 4000u
+#define VF_ONSET 7.0f
+#define VF_OFFSET 9.0f
+#define VF_LEANING 0.0f
+#define VT_ONSET 5.0f
+#define VT_OFFSET 5.0f
+#define VT_LEANING (-0.5f)
+#define LONGEST_DOUBT_S 8.0f /* the later passes are this far behind at least, so an edge can move no further */
+#define BRIDGE_MS 1500u      /* VT by the waveform is joined across this much */
+#define SUSTAINED_MS 4900u   /* and needs no support from the beats once it has lasted this long */
+#define DENYING_SHARE 0.55f
+#define LASTING_S 15.0f
+#define SHOCK_HEIGHT 2.5f    /* of the usual height */
+#define BURIED_S 40          /* how long noise may lie on VF and be taken for more of it */
+
+/* Returns true when a stretch that was open is over. */
+static bool weigh(const ecg_rhythm *rhythm, ecg_cusum *test, ecg_span second, float odds, float offset)
+{
+    if (test->peak <= 0.0f)
+        test->start = second.start;
+    test->sum += ecg_clamp(odds, -STRONGEST, STRONGEST);
+    if (test->sum > test->peak) {
+        test->peak = test->sum = ecg_least(test->sum, 100.0f);
+        test->end = second.end;
+    } else if (test->open && test->sum > test->peak - 1.0f && odds > 0.0f) {
+        test->end = second.end;
+    }
+    if (test->open)
+        test->peak = ecg_least(test->peak, 99.0f);
+    const bool doubted = ecg_in_seconds(rhythm, second.end - test->end) > LONGEST_DOUBT_S;
+    if (test->open ? test->peak - test->sum < offset && !doubted : test->sum > 0.0f)
+        return false;
+    const bool was_open = test->open;
+    test->sum = test->peak = 0.0f;
+    test->open = false;
+    return was_open;
+}
+
+static void close_vt(ecg_rhythm *rhythm)
+{
+    ecg_ventricular *state = &rhythm->ventricular;
+    if (state->in_vt)
+        ecg_report(rhythm, (ecg_rhythm_event){.start = state->episode.start, .end = state->episode.end,
+                                              .beats = (uint32_t)(state->beats + 0.5f), .label = ECG_EPISODE_VT});
+    state->in_vt = state->by_wave = false;
+}
+
+static void close_vf(ecg_rhythm *rhythm)
+{
+    ecg_ventricular *state = &rhythm->ventricular;
+    state->vf_over = state->vf.end;
+    ecg_report(rhythm, (ecg_rhythm_event){.start = state->vf.start, .end = state->vf.end, .label = ECG_EPISODE_VF});
+}
+
+static void follow_vf(ecg_rhythm *rhythm, ecg_span second, const float *p)
+{
+    ecg_ventricular *state = &rhythm->ventricular;
+    ecg_cusum *vf = &state->vf;
+    /* VF seldom stops by itself, and chest compressions soon bury it. So once it has lasted, noise prolongs it. */
+    state->buried_s = p[ECG_WAVE_VF] > 0.5f ? 0 : state->buried_s + (state->buried_s < BURIED_S);
+    for (int i = 0; i < rhythm->lead_count; i++) /* but a shock may have ended it */
+        if (p[ECG_WAVE_VF] <= 0.5f && rhythm->leads[i].seconds[1].height > SHOCK_HEIGHT * rhythm->leads[i].usual.height)
+            state->buried_s = BURIED_S;
+    const bool buried = state->buried_s < BURIED_S && ecg_in_seconds(rhythm, vf->end - vf->start) > LASTING_S;
+    const float belief = p[ECG_WAVE_VF] + (vf->open ? 0.25f * p[ECG_WAVE_VT] + (buried ? 0.62f : 0.25f) * p[ECG_WAVE_NOISE] : 0.0f);
+    const float odds = rhythm->asystole.open && vf->open ? -STRONGEST : ecg_log_odds(belief) + VF_LEANING;
+    if (weigh(rhythm, vf, second, odds, VF_OFFSET))
+        close_vf(rhythm);
+    if (!vf->open && vf->sum > VF_ONSET && vf->end - vf->start >= ecg_in_samples(rhythm, SHORTEST_VF_MS) - 1) {
+        const int64_t oldest = second.end - ecg_in_samples(rhythm, (uint32_t)LONGEST_DOUBT_S * 1000u);
+        ecg_asystole_close(rhythm, vf->start);
+        vf->start = ecg_later(ecg_later(vf->start, oldest), ecg_later(state->episode.end, rhythm->asystole.span.end));
+        vf->open = true;
+        close_vt(rhythm);
+        ecg_announce(rhythm, ECG_EPISODE_VF, vf->start);
+    }
+    if (vf->open)
+        ecg_spans_add(&rhythm->arrests, vf->start, vf->end);
+}
+
+void ecg_ventricular_add(ecg_rhythm *rhythm, ecg_span second, const float *p)
+{
+    ecg_cusum *vt = &rhythm->ventricular.vt;
+    if (second.start == second.end)
+        return;
+    follow_vf(rhythm, second, p);
+    const float belief = p[ECG_WAVE_VT] + p[ECG_WAVE_VF] + (vt->open ? 0.3f * p[ECG_WAVE_NOISE] : 0.0f);
+    weigh(rhythm, vt, second, ecg_log_odds(belief) + VT_LEANING, VT_OFFSET);
+    vt->open |= vt->sum > VT_ONSET;
+    if (vt->open)
+        ecg_spans_add(&rhythm->ventricular.wave_vt, vt->start, vt->end);
+}
+
+static float cycle_at(ecg_rhythm *rhythm, int64_t sample)
+{
+    const ecg_lead *lead = rhythm->leads;
+    float likeness;
+    for (int i = 1; i < rhythm->lead_count; i++)
+        lead = rhythm->leads[i].noisiness < lead->noisiness ? &rhythm->leads[i] : lead;
+    return ecg_lead_cycle(lead, sample, rhythm->input, &likeness);
+}
+
+/* Whether most of the waves of a span, all of whose beats have been inspected, are beats of another kind. */
+static bool beats_deny(ecg_rhythm *rhythm, ecg_span span, float cycle)
+{
+    float others = 0.0f;
+    for (uint32_t back = 1; back <= rhythm->inspected && back < ECG_RHYTHM_BEATS / 4; back++) {
+        const ecg_kept_beat *beat = ecg_beat_at(rhythm, rhythm->inspected - back);
+        others += beat->sample >= span.start && beat->sample < span.end && beat->label <= ECG_BEAT_S ? 1.0f : 0.0f;
+    }
+    return others * cycle > DENYING_SHARE * ecg_in_seconds(rhythm, span.end - span.start);
+}
+
+/* Takes a stretch of `beats` intervals into the episode, or begins one with it. */
+static void extend_vt(ecg_rhythm *rhythm, int64_t start, int64_t end, float intervals, bool joins)
+{
+    ecg_ventricular *state = &rhythm->ventricular;
+    const float rate = intervals / ecg_in_seconds(rhythm, end - start);
+    start = ecg_later(start, ecg_later(state->vf_over, rhythm->asystole.span.end));
+    if (state->vf.open || end <= ecg_later(start, state->episode.end))
+        return;
+    if (!(state->in_vt && (joins || start <= state->episode.end))) {
+        close_vt(rhythm);
+        start = ecg_later(start, state->episode.end);
+        if (rate * ecg_in_seconds(rhythm, end - start) + 1.5f < (float)rhythm->options.vt_beats)
+            return;
+        state->episode = (ecg_span){start, start};
+        state->beats = 1.0f;
+        state->in_vt = true;
+        ecg_announce(rhythm, ECG_EPISODE_VT, start);
+    }
+    state->beats += rate * ecg_in_seconds(rhythm, end - state->episode.end);
+    state->episode.end = end;
+    ecg_spans_add(&rhythm->vts, state->episode.start, end + 1);
+}
+
+static bool is_near(const ecg_rhythm *rhythm, int64_t start)
+{
+    return start - rhythm->ventricular.episode.end <= ecg_in_samples(rhythm, BRIDGE_MS);
+}
+
+void ecg_vt_add_beats(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t beats, bool continues)
+{
+    extend_vt(rhythm, first, last, (float)(beats - 1), continues || (rhythm->ventricular.by_wave && is_near(rhythm, first)));
+}
+
+/* A long span of the waveform's is taken in step with the beats. A brief one waits until they have all been seen. */
+static void take_wave_vt(ecg_rhythm *rhythm, int64_t until)
+{
+    ecg_ventricular *state = &rhythm->ventricular;
+    int64_t done = until;
+    for (int i = 0; i < state->wave_vt.count && state->wave_vt.list[i].start < until; i++) {
+        const ecg_span span = state->wave_vt.list[i];
+        const bool brief = !state->by_wave && span.end - span.start < ecg_in_samples(rhythm, SUSTAINED_MS);
+        const int64_t oldest = until - ecg_in_samples(rhythm, (uint32_t)LONGEST_DOUBT_S * 1000u);
+        const int64_t start = ecg_later(ecg_later(span.start, oldest), state->episode.end);
+        const int64_t end = ecg_earlier(span.end, until + ecg_in_samples(rhythm, 1000));
+        if (brief && span.end > until) {
+            done = span.start;
+            break;
+        }
+        if (end <= start || state->vf.open)
+            continue;
+        const float cycle = cycle_at(rhythm, ecg_later(span.start, end - ecg_in_samples(rhythm, 2500)));
+        if (cycle * rhythm->fs >= rhythm->options.vt_interval || (brief && beats_deny(rhythm, span, cycle)))
+            continue;
+        extend_vt(rhythm, start, end, ecg_in_seconds(rhythm, end - start) / cycle, is_near(rhythm, start));
+        state->by_wave = state->in_vt;
+    }
+    ecg_spans_forget(&state->wave_vt, done);
+}
+
+void ecg_vt_settle(ecg_rhythm *rhythm, int64_t until)
+{
+    ecg_ventricular *state = &rhythm->ventricular;
+    take_wave_vt(rhythm, until);
+    const bool may_resume = state->wave_vt.count || state->vt.open || rhythm->run.taken;
+    if (state->in_vt && !is_near(rhythm, until - (may_resume ? ecg_in_samples(rhythm, 3000) : 0)))
+        close_vt(rhythm);
+}
+
+void ecg_ventricular_finish(ecg_rhythm *rhythm)
+{
+    take_wave_vt(rhythm, rhythm->limit);
+    close_vt(rhythm);
+    if (rhythm->ventricular.vf.open)
+        close_vf(rhythm);
+}
