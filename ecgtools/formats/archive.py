@@ -10,16 +10,13 @@ from zipfile import ZipFile, ZipInfo
 
 from ecgtools.errors import EcgError, note
 from ecgtools.formats import opening
-from ecgtools.formats.input_file import InputFile, check_size
+from ecgtools.formats.input_file import InputFile, check_expansion, check_size
 from ecgtools.formats.kinds import Kind
 from ecgtools.formats.leads import is_ecg_name
 from ecgtools.formats.libraries import reading_as
 from ecgtools.formats.recording import NotARecordingError, Part, ReadOptions, Signal
 
 MAX_MEMBERS = 100_000
-#: A member may unpack to so many times its packed size, or to MAX_SMALL_BYTES. An ECG packs 3 to 10 times.
-MAX_EXPANSION = 200
-MAX_SMALL_BYTES = 4 << 20
 
 _SUFFIXES = (*opening.EDF_SUFFIXES, *opening.TEXT_SUFFIXES, *opening.OTHER_SUFFIXES, ".jsonl")
 
@@ -34,7 +31,7 @@ def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
     if "xl/workbook.xml" in names:
         from ecgtools.formats.excel import workbook_parts
 
-        _check_expansion(members, place)
+        _check_members(members, place)
         check_size(sum(member.file_size for member in members), place)
         return workbook_parts(file, options, place)
     if names and all(name.endswith(".npy") for name in names):
@@ -50,7 +47,7 @@ def _recordings(archive: ZipFile, options: ReadOptions, place: str) -> list[Part
     files = [member for member in archive.infolist() if _may_be_recording(member.filename)]
     # An app's export has much else, which need not be opened if the names say where the ECGs are.
     files = [member for member in files if is_ecg_name(member.filename)] or files
-    _check_expansion(files, place)
+    _check_members(files, place)
     stems = Counter(posixpath.splitext(member.filename)[0] for member in files)
     parts = []
     for member in files:
@@ -85,15 +82,12 @@ def _may_be_recording(name: str) -> bool:
     )
 
 
-def _check_expansion(members: list[ZipInfo], place: str) -> None:
+def _check_members(members: list[ZipInfo], place: str) -> None:
     """zipfile gives no more of a member than its stated size. They may overlap, so their sum counts too."""
     packed = max((member.header_offset + member.compress_size for member in members), default=0)
     sizes = [(member.file_size, member.compress_size) for member in members]
     for size, packed_size in [*sizes, (sum(size for size, _ in sizes), packed)]:
-        if size > max(MAX_SMALL_BYTES, MAX_EXPANSION * packed_size):
-            raise EcgError(
-                f"{place}: it unpacks to over {MAX_EXPANSION} times its size; unpack it if you trust it"
-            )
+        check_expansion(size, packed_size, place)
 
 
 def _open_member(archive: ZipFile, member: ZipInfo, place: str) -> InputFile:

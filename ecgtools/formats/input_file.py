@@ -15,6 +15,9 @@ from ecgtools.formats.kinds import Kind, recognise
 
 #: The most that is held of a file that cannot be read piece by piece.
 MAX_LOADED_BYTES = 512 << 20
+#: Packed data may unpack to so many times its size, or to MAX_SMALL_BYTES. An ECG packs 3 to 10 times.
+MAX_EXPANSION = 200
+MAX_SMALL_BYTES = 4 << 20
 
 _SNIFF_BYTES = 256
 _LONGEST_HEADER_BYTES = 1 << 16
@@ -36,10 +39,12 @@ class InputFile:
         self._opener = opener if self.path or not isinstance(source, Path) else None
         with ExitStack() as files:
             raw = _Peekable(files.enter_context(opener()) if opener else sys.stdin.buffer, place)
+            self._stored = raw
             if raw.start.startswith(_GZIP):
                 import gzip
 
                 raw, self.path = _Peekable(gzip.GzipFile(fileobj=io.BufferedReader(raw)), place), None
+            self._content = raw
             self.kind: Kind = recognise(raw.start, place)
             self.file: io.BufferedReader = io.BufferedReader(raw)
             self._files = files.pop_all()
@@ -65,6 +70,10 @@ class InputFile:
             self._opener = partial(self.path.open, "rb")
             self.file = self._files.enter_context(self.path.open("rb"))
 
+    def check_expansion(self) -> None:
+        """For text, whose odd lines cost far more than their bytes."""
+        check_expansion(self._content.count, self._stored.count, self.place)
+
     def load(self, limit: int = MAX_LOADED_BYTES) -> bytes:
         """All of the content."""
         parts, size = [], 0
@@ -85,6 +94,13 @@ class InputFile:
         self._files.close()
 
 
+def check_expansion(size: int, packed_size: int, place: str) -> None:
+    if size > max(MAX_SMALL_BYTES, MAX_EXPANSION * packed_size):
+        raise EcgError(
+            f"{place}: it unpacks to over {MAX_EXPANSION} times its size; unpack it if you trust it"
+        )
+
+
 def check_size(size: int, place: str, limit: int = MAX_LOADED_BYTES) -> None:
     if size > limit:
         raise EcgError(
@@ -98,7 +114,7 @@ class _Peekable(io.RawIOBase):
 
     def __init__(self, file: Any, place: str) -> None:
         self._file, self._place = file, place
-        self.start = b""
+        self.start, self.count = b"", 0
         while self._wants_more() and (more := self._read(_SNIFF_BYTES)):
             self.start += more
         self._unread = self.start
@@ -114,6 +130,7 @@ class _Peekable(io.RawIOBase):
         data, self._unread = self._unread[: len(buffer)], self._unread[len(buffer) :]
         data = data or self._read(len(buffer))
         buffer[: len(data)] = data
+        self.count += len(data)
         return len(data)
 
     def _read(self, size: int) -> bytes:

@@ -38,6 +38,8 @@ def packet_files(packets):
             (f"{t},{joined(s)},80" for t, s in packets), f"ms,{joined(f's{i}' for i in range(20))},batt"
         ),
         "wide, unnamed": lines(f"{t},{joined(s)}" for t, s in packets),
+        "wide, quoted": lines(joined(f'"{v}"' for v in (t, *s)) for t, s in packets),
+        "lists below units": lines((f'{t};"{s}"' for t, s in packets), "time;ecg\nms;uV"),
         "quoted lists": lines((f'{t};"{s}"' for t, s in packets), "timestamp;ecg"),
         "bare lists": lines(f"{t},{s}" for t, s in packets),
         "spaces": lines((f'{t},"{joined(s, " ")}"' for t, s in packets), "time,data"),
@@ -165,6 +167,19 @@ def test_a_column_that_names_a_device_or_subject_makes_recordings(read, any_leng
     assert found == [(f"x/{name}", 250, lead) for name, lead in zip(names, (I, II), strict=True)]
 
 
+@pytest.mark.parametrize("mangled", ["about 0.000,I,-299", "0.000,I?,-299"])
+def test_a_mangled_row_costs_only_itself(read, mangled):
+    header, _, *rows = taking_turns("time,lead,uV", "I", "II").splitlines()
+    stream = read(lines([mangled, *rows], header), leads=("I", "II"))
+    assert [signal_of(stream, index).tolist() for index in (0, 1)] == [[MISSING, *I[1:]], II]
+
+
+def test_the_device_is_no_signal(read):
+    assert [
+        lead["name"] for lead in read(taking_turns("t,device,ecg", 1, 2), leads=("all",))[0]["leads"]
+    ] == ["ecg"]
+
+
 def test_recordings_in_a_pipe_and_in_a_screening(tmp_path):
     text = taking_turns("time,device,ecg", "a", "../b").encode()
     assert len(of_type(parse(run("ecg-fetch -", text).stdout), "header")) == 2
@@ -205,7 +220,7 @@ def test_a_dead_first_lead(read):
         (json.dumps({"name": "Roe", "scores": [1, 2, 3]}), "no list of samples"),
         (WITH_RATE["nested"][:-99], "not valid JSON"),
         ('{"a":' * 99_999, "not valid JSON"),
-        (gzip.compress(lines(ADC).encode() + b"\n" * 20_000_000), "empty lines"),
+        (gzip.compress(lines(ADC).encode() + b"\n" * 20_000_000), "200 times its size"),
     ],
     ids=lambda value: value if len(value) < 30 else "",
 )

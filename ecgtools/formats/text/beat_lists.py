@@ -36,6 +36,7 @@ MAX_TIME_S = 366 * 86_400
 _INTERVALS = re.compile(r"(?<![a-z])(rri?s?|r-r|ibis?|nni?|inter.?beat|ppi?|hrv)(?![a-z])|^intervals?\b")
 _BEATS = re.compile(r"(?<![a-z])(beats?|r.?peaks?|peaks?|qrs|r.?times?)(?![a-z])")
 _MAX_UNNAMED_INTERVALS = 3000
+_MIN_FS_HZ = 25
 _MIN_RISES = 0.9
 _WINDOW = 200
 
@@ -255,7 +256,7 @@ def _rate_of(times: list[float | None], samples: list[float | None]) -> float | 
         return None
     late = pairs[np.argsort(pairs[:, 0])][-9:]
     for fs in (round(float(np.median(late[:, 1] / late[:, 0])), digits) for digits in range(6)):
-        if fs and np.mean(np.abs(pairs[:, 1] / fs - pairs[:, 0]) <= 1e-3) > 0.8:
+        if fs >= _MIN_FS_HZ and np.mean(np.abs(pairs[:, 1] / fs - pairs[:, 0]) <= 1e-3) > 0.8:
             return fs
     return None
 

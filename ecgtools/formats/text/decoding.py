@@ -23,7 +23,6 @@ LIVE_HEAD_S = 2.0
 LIVE_HEAD_LINES = 200
 #: The most that is held of text that cannot be read line by line, such as a JSON document.
 MAX_HELD_BYTES = 128 << 20
-MAX_BLANK_BYTES = 1 << 20
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32LE"),
@@ -44,7 +43,6 @@ _CODE_PAGES = (
     "mac-roman",
 )
 _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r\f\x1b"))
-_MOSTLY_EMPTY = 0.9
 _MAX_CONTROL_SHARE = 0.05
 _SIGNS = {"\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": "", "\u200e": "", "\u200f": "", "\u2019": "'"}
 _SIGNS |= {"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u201c": '"', "\u201d": '"'}
@@ -156,17 +154,9 @@ def decode(input_file: InputFile) -> Text:
     def rest() -> Iterator[str]:
         if fault:
             raise fault
-        blank = 0
         while not whole and (data := input_file.file.read1(CHUNK_BYTES)):
-            piece = _plain_signs(decoder.decode(data))
-            blank = (
-                blank + len(data) if piece.isspace() or piece.count("\n") > _MOSTLY_EMPTY * len(piece) else 0
-            )
-            if blank > MAX_BLANK_BYTES:
-                raise EcgError(
-                    f"{input_file.place}: over {MAX_BLANK_BYTES >> 20} MB of empty lines; cut them out"
-                )
-            yield piece
+            input_file.check_expansion()
+            yield _plain_signs(decoder.decode(data))
         yield decoder.decode(b"", final=True)
 
     return Text(_plain_signs(decoder.decode(head, final=whole)), rest(), encoding, whole)

@@ -120,9 +120,11 @@ def _unwrapped(grid: Grid, wanted: tuple[str, ...]) -> Grid:
     if not rest or wanted not in ((), ("all",), ("0",)):
         return grid
     stem = Counter(stems).most_common(1)[0][0]
-    packet = [
-        column for column, own in zip(rest, stems, strict=True) if own == stem and not is_dead(column.values)
-    ]
+    packet = [column for column, own in zip(rest, stems, strict=True) if own == stem]
+    if stem:
+        packet.sort(key=lambda column: int("0" + "".join(re.findall("[0-9]{1,9}", column.name)[:1])))
+    else:  # without a name, only its level shows a battery's or a flag's column
+        packet = [column for column in packet if not is_dead(column.values)]
     if len(packet) < (2 if stem else 4) or not columns.is_wrapped(packet):
         return grid
     kept = axes + [column for column in rest if columns.rate_column([column])]

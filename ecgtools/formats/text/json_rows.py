@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -15,13 +15,15 @@ from ecgtools.formats.recording import NotARecordingError, ReadOptions
 from ecgtools.formats.text import cells, keys
 from ecgtools.formats.text.decoding import TextSource
 from ecgtools.formats.text.packets import LostPackets, Row, Rows
+from ecgtools.formats.text.reshaping import MAX_COLUMNS
 from ecgtools.formats.text.vocabulary import OTHER, SIGNAL, TIME, names_ecg, plain
 from ecgtools.stream.messages import MAX_LEADS
 
 MAX_DEPTH = 32
-MAX_CONTAINERS = 4_000_000
+MAX_CONTAINERS = 2_000_000
 MIN_SAMPLES = 16
 
+_NUMBERS = frozenset((int, float, type(None)))
 _MAX_INHERITED = 64
 _LINES_TO_JUDGE = 200
 
@@ -51,7 +53,7 @@ def find_rows(source: TextSource, options: ReadOptions) -> Rows | None:
     if len(lines) > 1 and _parsed(lines[0]) is not None:
         return None  # a header in JSON above a table
     document = _document(source.whole(), place)
-    path = _choose(list(_walk(document, (), {}, 0)), options, place, MIN_SAMPLES)
+    path = _choose(_walk(document, (), {}, 0), options, place, MIN_SAMPLES)
     return Rows(lambda: (row for at, row in _walk(document, (), {}, 0) if at == path), "JSON")
 
 
@@ -88,6 +90,9 @@ def _line_rows(source: TextSource, lost: LostPackets, path: Path) -> Iterator[Ro
 def _walk(value: Any, path: Path, around: Row, depth: int) -> Iterator[tuple[Path, Row]]:
     """Each object that holds samples or has nothing inside it, with the keys that lead to it."""
     if depth > MAX_DEPTH:
+        return
+    if type(value) is dict and len(value) < MIN_SAMPLES and _NUMBERS.issuperset(map(type, value.values())):
+        yield from [(path, around | value)] if value else ()  # the commonest case by far, so it goes first
         return
     if isinstance(value := _unnumbered(value), list):
         if columns := _columns(value, path[-1] if path else ""):
@@ -175,11 +180,13 @@ def _has_words(row: Row) -> bool:
     )
 
 
-def _choose(found: list[tuple[Path, Row]], options: ReadOptions, place: str, least: int) -> Path:
+def _choose(found: Iterable[tuple[Path, Row]], options: ReadOptions, place: str, least: int) -> Path:
     """The place with the most samples, among those whose names speak most for an ECG."""
     sizes: dict[Path, int] = {}
     names: dict[Path, list[str]] = {}
     for path, row in found:
+        if len(row) > MAX_COLUMNS:
+            continue
         lists = {name: len(value) for name, value in row.items() if isinstance(value, list)}
         sizes[path] = sizes.get(path, 0) + max(lists.values(), default=1)
         if lists or path not in names:
@@ -188,6 +195,8 @@ def _choose(found: list[tuple[Path, Row]], options: ReadOptions, place: str, lea
     if not paths:
         raise NotARecordingError(f"{place}: this JSON has no list of samples; check the export")
 
+    most = max(sizes.values())
+
     def rank(path: Path) -> tuple[bool, bool, bool, int]:
         words = [*path, *names[path]]
         values = [plain(name) for name in names[path] if not TIME.search(plain(name))]
@@ -195,7 +204,7 @@ def _choose(found: list[tuple[Path, Row]], options: ReadOptions, place: str, lea
         return (
             not {*words}.isdisjoint(options.leads),
             not other and any(map(names_ecg, words)),
-            not other and any(map(SIGNAL.search, values)) and 4 * sizes[path] > max(sizes.values()),
+            not other and any(map(SIGNAL.search, values)) and 4 * sizes[path] > most,
             sizes[path],
         )
 

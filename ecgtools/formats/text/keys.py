@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from itertools import chain, groupby, islice
 
 import numpy as np
 
-from ecgtools.errors import EcgError
+from ecgtools.errors import EcgError, warn
 from ecgtools.formats.leads import RECORDING_KEY, SUBJECT_KEY, is_ecg_name
 from ecgtools.formats.text import cells
 from ecgtools.formats.text.columns import Column, is_axis
@@ -19,6 +20,7 @@ from ecgtools.formats.text.vocabulary import LEAD_NAME, plain
 
 MAX_GROUPS = 256
 
+_MAX_VALUES = 100_000
 _ROWS_TO_JUDGE = 4000
 _MIN_ROWS_A_GROUP = 8
 _MAX_TAKING_TURNS = 16
@@ -27,6 +29,7 @@ _RECORDING = re.compile(rf"(?:{RECORDING_KEY}|ger[aä]t){_SUFFIX}")
 _LEAD = re.compile(
     r"(?:ecg )?(?:lead|channel|chan|ch|kanal|canal|ableitung|derivation|electrode|variable|signal)" + _SUFFIX
 )
+_MAY_BE_SIGNAL = re.compile(r"(ecg )?(sensor|signal|lead|ch\w*|[kc]anal|ableitung|derivation|electrode|id)")
 
 HeadRows = Callable[[], Iterator[list[str]]]
 
@@ -72,20 +75,22 @@ def lead_key(layout: Layout, head: HeadRows, columns: list[Column]) -> int | Non
 
 
 def values_of(rows: Iterator[list[str]], key: int, layout: Layout, place: str) -> list[str]:
-    """The values in a column, in the order in which they first come. A header that is repeated has none."""
-    found: dict[str, None] = {}
+    """The values in a column, in the order in which they first come. A very rare one is a mangled cell."""
+    counts: Counter[str] = Counter()
     for row in rows:
-        if (
-            (value := _value(row, key, layout))
-            and value not in found
-            and cells.NUMBER in map(cells.kind, row)
-        ):
-            found[value] = None
-            if len(found) > MAX_GROUPS:
-                raise EcgError(
-                    f"{place}: column {layout.names[key]!r} names over {MAX_GROUPS} signals; split the file"
-                )
-    return list(found)
+        counts[_value(row, key, layout)] += 1
+        if len(counts) > _MAX_VALUES:
+            break
+    del counts[""]
+    values = [value for value, count in counts.items() if count >= _MIN_ROWS_A_GROUP]
+    if len(values) > MAX_GROUPS or len(counts) >= _MAX_VALUES:
+        raise EcgError(
+            f"{place}: column {layout.names[key]!r} names over {MAX_GROUPS} signals; split the file"
+        )
+    if 1 < len(values) < len(counts):
+        strays = counts.total() - sum(counts[value] for value in values)
+        warn(f"{place}: left out {strays} of the rows, whose value in column {key} hardly occurs")
+    return values
 
 
 def part_names(column: str, values: list[str]) -> list[str]:
@@ -131,26 +136,25 @@ def _has_signal_beside(layout: Layout, position: int) -> bool:
 
 
 def _named_keys(pattern: re.Pattern[str], layout: Layout, head: HeadRows) -> Iterator[tuple[int, list[str]]]:
-    """Columns with such a name whose values are labels, for `sensor` or `lead` may also head the signal."""
+    """The columns with such a name whose values are labels, each with those values."""
     for position, name in enumerate(layout.names):
-        if (
-            pattern.fullmatch(plain(name))
-            and _has_signal_beside(layout, position)
-            and (values := _cells(head, position))
-        ):
-            distinct = set(values)
-            if layout.kinds[position] == cells.NUMBER:
-                in_blocks = sum(1 for _ in groupby(values)) == len(distinct)
-                in_turns = len(distinct) <= _MAX_TAKING_TURNS and all(
-                    re.fullmatch(r"[0-9]+(\.0)?", v) for v in distinct
-                )
-                others = sum(kind == cells.NUMBER for kind in layout.kinds) - 1
-                if not (in_blocks or in_turns) or (
-                    others == 1 and re.match("sensor|signal|lead|ch", plain(name)) and len(distinct) == 1
-                ):
-                    continue
-            if len(distinct) * _MIN_ROWS_A_GROUP <= len(values):
+        if pattern.fullmatch(plain(name)) and _has_signal_beside(layout, position):
+            values = _cells(head, position)
+            repeated = 0 < len(set(values)) * _MIN_ROWS_A_GROUP <= len(values)
+            if repeated and (layout.kinds[position] != cells.NUMBER or _are_labels(values, name, layout)):
                 yield position, values
+
+
+def _are_labels(numbers: list[str], name: str, layout: Layout) -> bool:
+    """`sensor` or `lead` may also head the signal, even a flat one."""
+    distinct = set(numbers)
+    if not all(re.fullmatch(r"[0-9]+(\.0)?", number) for number in distinct):
+        return False
+    if not _MAY_BE_SIGNAL.fullmatch(plain(name)):
+        return True
+    if len(distinct) == 1:
+        return layout.kinds.count(cells.NUMBER) > 2
+    return len(distinct) <= _MAX_TAKING_TURNS or sum(1 for _ in groupby(numbers)) == len(distinct)
 
 
 def _take_turns(values: list[str], column: Column) -> bool:

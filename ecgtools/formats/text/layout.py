@@ -139,12 +139,22 @@ def _names(above: list[str], separator: str, width: int) -> list[str]:
             units = [name.strip("()[]") if _is_unit(name) else "" for name in names]
         elif names and width > 1 and (len(set(names)) == 1 or re.match(r"[0-9.]+ ", names[-1])):
             continue  # a line of settings, such as each channel's range
+        elif width > 1 and _is_mangled_row(names):
+            continue
         elif names and (adjacent or (width > 1 and any(map(_is_known, names)))):
             pairs = zip_longest(names, units, fillvalue="")
             return [f"{name} ({unit})" if unit.strip("-") else name for name, unit in pairs]
         else:
             adjacent = False
     return units
+
+
+def _is_mangled_row(names: list[str]) -> bool:
+    """A name may be a channel's number, but has no sign or decimals."""
+    numbers = [name for name in names if cells.kind(name) == NUMBER]
+    return any(not name.isdecimal() for name in numbers) or (
+        2 * len(numbers) >= len(names) > 0 and not any(map(_is_known, names))
+    )
 
 
 def _is_units_line(names: list[str]) -> bool:

@@ -12,6 +12,7 @@ from ecgtools.formats.text import cells
 from ecgtools.formats.text.decoding import TextSource
 from ecgtools.formats.text.packets import LostPackets, Row, Rows
 from ecgtools.formats.text.reshaping import MAX_COLUMNS, find_row
+from ecgtools.formats.text.vocabulary import SIGNAL, TIME, names_ecg, plain
 from ecgtools.stream.messages import MAX_LEADS
 
 _LIST = re.compile(rf'"({cells.LIST.pattern})"|(\[{cells.LIST_ITEMS}\])')
@@ -37,29 +38,32 @@ def find_rows(source: TextSource) -> Rows | None:
         bare, lists = _without_lists(line)
         mark = next((mark for mark in "\t;," if mark in bare), "")
         row = cells.split(bare, mark)
-        above = cells.split(lines[number - 1], mark) if number else []
-        headed = (
-            len(above) == len(row)
-            and all(cells.kind(cell) in (cells.TEXT, cells.EMPTY) for cell in above)
-            and any(above)
-        )
         if _PLACEHOLDER in row and max(map(len, lists)) >= _MIN_LIST_SAMPLES and len(row) > 1:
-            names = (
-                above
-                if headed
-                else [
-                    "time" if at == 0 and cell != _PLACEHOLDER else f"column {at}"
-                    for at, cell in enumerate(row)
-                ]
-            )
+            top, names = _header(lines[:number], mark, row)
             source.make_rereadable()
-            preamble = "".join(f"{text}\n" for text in lines[: number - headed])
+            preamble = "".join(f"{text}\n" for text in lines[:top])
             return Rows(
                 partial(_rows, source, LostPackets(source.place), number, mark, names),
                 source.first.encoding,
                 preamble,
             )
     return _leads_in_rows(source)
+
+
+def _header(above: list[str], mark: str, row: list[str]) -> tuple[int, list[str]]:
+    """Where the names are, and what they are. A line of units or a mangled row may lie below them."""
+    for at in reversed(range(len(above))):
+        names = cells.split(above[at], mark)
+        worded = len(names) == len(row) and all(
+            cells.kind(name) in (cells.TEXT, cells.EMPTY) for name in names
+        )
+        if worded and any(
+            TIME.search(plain(name)) or SIGNAL.search(plain(name)) or names_ecg(name) for name in names
+        ):
+            return at, names
+    return len(above), [
+        "time" if at == 0 and cell != _PLACEHOLDER else f"column {at}" for at, cell in enumerate(row)
+    ]
 
 
 def _without_lists(line: str) -> tuple[str, list[list[str]]]:

@@ -15,6 +15,7 @@ from ecgtools.errors import EcgError, warn
 from ecgtools.formats.recording import NotARecordingError
 from ecgtools.formats.text import beat_lists, cells, keys, vocabulary
 from ecgtools.formats.text.decoding import Text, text_of
+from ecgtools.formats.text.reshaping import MAX_COLUMNS
 from ecgtools.formats.text.vocabulary import OTHER, TIME, names_ecg, plain
 
 #: Values by name. A list holds consecutive samples.
@@ -63,6 +64,8 @@ def as_tables(
     head = list(islice(read(), _ROWS_TO_JUDGE))
     if not head:
         raise NotARecordingError(f"{place}: found no samples in it; check the export")
+    if len({name for row in head for name in row}) > MAX_COLUMNS:
+        raise NotARecordingError(f"{place}: more than {MAX_COLUMNS} fields; cut out the time and the ECG")
     fields = _fields(head)
     if not fields.lists:
         return {"": lambda: text_of(_flat_lines(read(), head, preamble), described)}

@@ -68,7 +68,7 @@ def _open_text(read: Callable[[], Text], options: ReadOptions, place: str) -> Si
 
 def _parts(source: TextSource, options: ReadOptions) -> list[Part]:
     table = _Table(source, options)
-    key = keys.recording_key(table.layout, table.head_rows)
+    key = table.recording_key
     if key is None or len(groups := table.groups(key)) < 2:
         return [Part("", partial(_open_table, table, options))]
     names = keys.part_names(table.layout.names[key], list(groups))
@@ -104,6 +104,7 @@ class _Table:
         self._source, self.place, self._chosen = source, source.place, bool(options.leads)
         self._head = as_table(source.head(), self.place)
         self.layout = find_layout(self._head, self.place)
+        self.recording_key = keys.recording_key(self.layout, self.head_rows)
 
     def head_rows(self) -> Iterator[list[str]]:
         return self._split(self._head)
@@ -121,9 +122,9 @@ class _Table:
 
     def grid(self) -> Grid:
         source, layout = self._source, self.layout
-        whole = source.first.whole
+        whole, columns = source.first.whole, _head_columns(self._head, layout, self._chosen, self.place)
         return Grid(
-            _head_columns(self._head, layout, self._chosen, self.place),
+            [column for column in columns if column.position != self.recording_key],
             partial(self._rows, report=True),
             partial(self._rows, report=False) if source.rereadable and not whole else None,
             whole,

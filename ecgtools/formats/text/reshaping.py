@@ -28,6 +28,7 @@ _MAX_LABELLED_CHARS = 4096
 _MONITOR_TIME = re.compile(r"(?m)^(?:\[([0-9][-0-9:./ T]{6,30})\] ?|([0-9][-0-9:./ T]{6,30}?) (?:->|>) )")
 # Not a spreadsheet's #N/A or #DIV/0!, which stand for a value.
 _END_COMMENT = re.compile(r"""(?m)^( *[-+.0-9][^#"\n]*?[0-9])[ \t,;]*+(?:#(?![A-Z/0]+[!?]|N/?[AV]\b)|//).*""")
+_NUMBER_ROW = re.compile(rf"(?m)^(?:[-0-9]|(?:[^0-9\n]*+[0-9]++){{{_MIN_ROW_SAMPLES}}})")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _UNIT_AFTER_NUMBER = re.compile(r"(?<=[0-9]) ?([mµμu]?V|[mµμu]?s)(?!\w)")
 
@@ -111,11 +112,7 @@ def _whole_lines(pieces: Iterable[str], place: str) -> Iterator[str]:
 def find_row(head: str, whole: bool) -> tuple[int, str, str] | None:
     """Where a row that holds the whole recording starts, its separator, and what ends it."""
     for line in re.finditer(rf"(?m)^.{{{2 * _MIN_ROW_SAMPLES},}}", head):
-        alone = (
-            whole
-            and line.end() >= len(head.rstrip())
-            and not re.search(r"(?m)^\[?[-0-9]", head[: line.start()])
-        )
+        alone = whole and line.end() >= len(head.rstrip()) and not _NUMBER_ROW.search(head[: line.start()])
         if len(line[0]) < 2 * MAX_COLUMNS and not alone:
             continue
         start = line[0][: 64 * MAX_COLUMNS]
