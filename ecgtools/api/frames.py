@@ -7,6 +7,7 @@ import numpy as np
 
 from ecgtools.api.signals import checked_rate
 from ecgtools.errors import EcgError
+from ecgtools.stream.gap_budget import GapBudget
 from ecgtools.stream.messages import MAX_GAP_S
 
 MIN_RATE_HZ, MAX_RATE_HZ = 100, 2000
@@ -73,6 +74,9 @@ def _grid(seconds: np.ndarray, fs: float | None) -> tuple[float, np.ndarray]:
         raise EcgError(f"the times in source, taken as seconds, give a rate of {rate:g} Hz; give fs=")
     if steps.max() > MAX_GAP_S:
         raise EcgError(f"the times in source jump by {steps.max():g} s; analyse each part alone")
+    gaps = GapBudget()
+    gaps.earn(len(seconds))
+    gaps.spend(round(steps[~regular].sum() * rate), "source")
     return rate, np.concatenate([[0], np.where(regular, 1, np.rint(steps * rate)).cumsum()]).astype(np.int64)
 
 

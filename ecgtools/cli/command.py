@@ -39,6 +39,8 @@ class Command(click.Command):
         # This is settled before the options are checked, so that bad usage marks the stream too.
         words = {word.partition("=")[0] for word in args}
         writes_stream = any("--binary" in param.opts for param in self.params)
+        if self.name == "ecg-convert" and not words & {"-o", "--output"}:
+            writes_stream = re.search(r"--to[ =](json|binary)\b", " ".join(args)) is not None
         whole = not words & {"--only", "--list", "--explain", "--plain"}
         failure.mark_on_failure(writes_stream and whole, binary=bool(words & {"-b", "--binary"}))
         given = list(args)

@@ -5,6 +5,7 @@ import sys
 
 import click
 
+from ecgtools.cli import failure
 from ecgtools.cli.command import command
 from ecgtools.cli.options import comma_list
 from ecgtools.cli.pipe import read_stdin
@@ -51,6 +52,8 @@ def main(to: str | None, output: str | None, only: str | None, annotator: str) -
     if to is None:
         raise click.UsageError(f"choose a format with --to: {', '.join(SUFFIXES)}")
     types = frozenset(_PLURALS.get(word, word) for word in comma_list(only or "")) or None
+    whole = output is None and (not types or "failure" in types)
+    failure.mark_on_failure(whole and to in ("json", "binary"), binary=to == "binary")
     if types and to == "csv" and (len(types) > 1 or not types <= set(_TABLES)):
         raise click.UsageError(f"with csv, --only takes one of {', '.join(_TABLES)}")
     if types and to in ("edf", "bdf", "text", "wfdb") and (to != "wfdb" or not types <= set(_TABLES)):

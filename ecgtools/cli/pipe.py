@@ -27,7 +27,7 @@ def read_stdin(before: str = "ecg-fetch") -> Iterator[Message]:
 
 def run_source(messages: Iterable[Message], output: Output) -> None:
     """Write a source's messages, each as soon as it is made."""
-    messages = raising_failure(messages, "the source")  # it may be a saved stream
+    messages = raising_failure(messages, "the source")  # a port may replay a saved stream
     _emit(messages, _stdout(), output, bool(output.binary), flush_each=True)
 
 

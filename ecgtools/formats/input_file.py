@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import IO, Any, Self
 
 from ecgtools.errors import EcgError
 from ecgtools.formats.kinds import Kind, recognise
+from ecgtools.stream.messages import Message
 
 #: The most that is held of a file that cannot be read piece by piece.
 MAX_LOADED_BYTES = 512 << 20
@@ -19,6 +20,7 @@ MAX_LOADED_BYTES = 512 << 20
 MAX_EXPANSION = 200
 MAX_SMALL_BYTES = 4 << 20
 
+_FREE_MESSAGES = 10_000
 _SNIFF_BYTES = 256
 _LONGEST_HEADER_BYTES = 1 << 16
 _GZIP = b"\x1f\x8b"
@@ -73,6 +75,16 @@ class InputFile:
     def check_expansion(self) -> None:
         """For text, whose odd lines cost far more than their bytes."""
         check_expansion(self._content.count, self._stored.count, self.place)
+
+    def rationed(self, messages: Iterable[Message]) -> Iterator[Message]:
+        """For a stream, whose gaps may pack to nothing, but whose messages each take a byte at least."""
+        if self._content is self._stored:
+            yield from messages
+            return
+        for count, message in enumerate(messages):
+            if count > self._stored.count + _FREE_MESSAGES:
+                self.check_expansion()
+            yield message
 
     def load(self, limit: int = MAX_LOADED_BYTES) -> bytes:
         """All of the content."""

@@ -28,7 +28,10 @@ class Kind(Enum):
 
 _MARK = rb"(\xef\xbb\xbf)?"
 _SIGNATURES = (
-    (Kind.STREAM, re.escape(SYNC) + b"|" + _MARK + rb'\s*\{[^\n]*"type"\s*:\s*"header"'),
+    (
+        Kind.STREAM,
+        re.escape(SYNC) + b"|" + _MARK + rb'\s*\{[^\n]*"type"\s*:\s*"(header"|failure"\s*,\s*"command")',
+    ),
     (Kind.ISHNE, rb"ISHNE1\.0"),
     (Kind.DICOM, rb".{128}DICM"),
     (Kind.WAV, rb"(RIFF|RIFX|RF64)....WAVE"),

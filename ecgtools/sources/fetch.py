@@ -21,7 +21,7 @@ from ecgtools.sources.assembly import assemble
 from ecgtools.sources.physionet import UnpublishedError
 from ecgtools.sources.replay import replay
 from ecgtools.stream.messages import Message, event
-from ecgtools.stream.reader import Reader
+from ecgtools.stream.reader import Reader, raising_failure
 
 
 class NoAnnotationsError(MissingFileError):
@@ -109,7 +109,8 @@ def _messages(recording: Recording, options: ReadOptions, open_files: ExitStack)
     place = "stdin" if recording.path == catalog.STDIN else str(path)
     input_file = open_files.enter_context(InputFile(None if recording.path == catalog.STDIN else path, place))
     if input_file.kind is Kind.STREAM:
-        return replay(Reader(input_file.file, place), options, keep_annotations=True)
+        saved = input_file.rationed(Reader(input_file.file, place))
+        return replay(raising_failure(saved, place), options, keep_annotations=True)
     wanted = "" if recording.database else catalog.split_part(recording.path)[1]
     parts = [
         part for part in find_parts(input_file, options._replace(part=wanted)) if wanted in ("", part.name)

@@ -5,9 +5,15 @@ from typing import Any
 
 from ecgtools.errors import EcgError
 from ecgtools.stream import messages
+from ecgtools.stream.gap_budget import GapBudget
 from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, MAX_GAP_S, MAX_LEADS, VERSION, Message
 
 MAX_SAMPLE_INDEX = 2**40
+#: An event further than this beyond all that came before it has jumped over a gap.
+_NEAR_S = 600
+#: All such jumps in one record together.
+MAX_LEAPS_S = 31 * 86_400
+_TIMED = frozenset(("beat", "annotation", "window", "onset", "episode", "hrv", "segment", "spikes", "notice"))
 _NUMBER, _TEXT = (int, float), (str,)
 _NUMBER_OR_NULL = (int, float, type(None))
 _SPAN: dict[str, tuple[type, ...]] = {"t": _NUMBER, "end": _NUMBER, "label": _TEXT}
@@ -29,12 +35,39 @@ _OPTIONAL: dict[str, dict[str, tuple[type, ...]]] = {
 _LEAD = {"name": _TEXT, "units": _TEXT, "gain": _NUMBER, "baseline": _NUMBER}
 
 
+class ShortRecordError(ValueError):
+    """An `end` counts more samples than came."""
+
+
 class Checker:
     """Follows a stream. Its methods raise ValueError, and the reader adds the place."""
 
     def __init__(self) -> None:
+        #: Set by the reader when it has skipped damage, which may have held an end and a header.
+        self.after_loss = False
         self._head: Message | None = None
+        self._first = 0
         self._next: int | None = None
+        self._near: float = 0  # the sample up to which an event has made no jump
+        self._near_s: float = 0
+        self._leaps_s: float = 0
+        self._gaps = GapBudget()
+
+    def belongs(self, message: Message) -> bool:
+        """After a loss, whether a message can be placed. Those of a record without its header cannot."""
+        if message["type"] == "header":
+            self.after_loss, self._head = False, None
+        elif self._head:
+            start, name = message.get("start"), self._head["record"]
+            goes_back = message["type"] == "samples" and type(start) is int and start < (self._next or 0)
+            if goes_back or message.get("record", name) != name:
+                self._head = None
+        return self._head is not None or message["type"] in ("header", "failure")
+
+    def loss_notice(self) -> Iterator[Message]:
+        if head := self._head:
+            t = messages.seconds(self._next or 0, head["fs"])
+            yield {"type": "notice", "record": head["record"], "t": t, "text": "damaged data was skipped"}
 
     def beat(self, message: Message) -> None:
         """Check a beat. A day has 100,000, so a usual one is passed without walking the tables."""
@@ -42,8 +75,9 @@ class Checker:
         sample = get("sample")
         if not (
             type(sample) is int
-            and 0 <= sample < MAX_SAMPLE_INDEX
-            and type(get("t")) is float
+            and 0 <= sample < self._near
+            and type(t := get("t")) is float
+            and 0 <= t < self._near_s
             and type(get("rr")) in _NUMBER_OR_NULL
             and type(get("hr")) in _NUMBER_OR_NULL
             and type(get("label", "")) is str
@@ -61,13 +95,53 @@ class Checker:
                 _expect(kind, field, message[field], types)
         if kind == "header":
             _check_header(message)
-            self._head, self._next = message, None
-        elif kind == "end":
-            self._head = None
-        elif kind in ("beat", "annotation"):
+            self._head, self._next, self._leaps_s = message, None, 0
+            self._near = self._near_s = 0
+            return
+        if kind in ("beat", "annotation"):
             sample = _index(message, "sample")
             if self._head and "t" not in message:
                 message["t"] = messages.seconds(sample, self._head["fs"])
+        if head := self._head:
+            self._place(message, head["fs"], head["record"])
+
+    def _place(self, message: Message, fs: float, record: str) -> None:
+        """Stages and views work through all the time that a record spans, so no message may inflate it."""
+        kind, sent = message["type"], (self._next or 0) - self._first
+        if kind == "end":
+            self._head, claimed = None, message.get("samples", 0)
+            if self._next is None:
+                self._reach(claimed, fs, opens=False)
+            elif sent < claimed != self._next:  # equal, if only the first blocks have been picked off
+                raise ShortRecordError(
+                    f"{record} was cut short: its end counts {claimed} samples, and {sent} came"
+                )
+        elif kind == "summary":
+            duration = message.get("duration", 0)
+            if self._next is None:
+                self._reach(duration * fs, fs, opens=False)
+            elif duration > self._next / fs + 1:
+                message["duration"] = messages.seconds(sent, fs)
+        elif kind in _TIMED:
+            for field, scale in (("t", fs), ("end", fs), ("sample", 1)):
+                if type(value := message.get(field)) in _NUMBER:
+                    self._reach(min(abs(value), MAX_SAMPLE_INDEX) * scale, fs)
+
+    def _reach(self, sample: float, fs: float, opens: bool = True) -> None:
+        """A record may open at any time, as after --from. Later jumps are gaps."""
+        if sample < self._near:
+            return
+        if sample >= MAX_SAMPLE_INDEX:
+            raise ValueError("a time beyond any recording")
+        if self._near or not opens:
+            self._leaps_s += (sample - self._near) / fs
+        if self._leaps_s > MAX_LEAPS_S:
+            raise ValueError(f"times that leap over more than {MAX_LEAPS_S // 86_400} days without signal")
+        self._cover(sample, fs)
+
+    def _cover(self, sample: float, fs: float) -> None:
+        self._near = max(self._near, sample + _NEAR_S * fs)
+        self._near_s = self._near / fs
 
     def blocks(self, message: Message) -> Iterator[Message]:
         """Check a block. Gives blocks of bounded size, with missing samples for a jump in `start`."""
@@ -82,7 +156,10 @@ class Checker:
         expected = start if self._next is None else self._next
         if not 0 <= start - expected <= MAX_GAP_S * self._head["fs"]:
             raise ValueError(f"a block starts at sample {start} where {expected} was due")
-        self._next = start + count
+        self._gaps.spend((start - expected) * leads, self._head["record"])
+        self._gaps.earn(count * leads)
+        self._first, self._next = start if self._next is None else self._first, start + count
+        self._cover(self._next, self._head["fs"])
         yield from messages.gap(expected, start - expected, leads)
         for at in range(0, count, MAX_BLOCK_SAMPLES):
             part = (

@@ -9,7 +9,13 @@ from ecgtools import _core
 from ecgtools.stream.messages import MISSING, Message
 
 MAX_LINE_BYTES = 32 << 20
+#: Brackets and quotes in one line. Each stands for an object of some 70 bytes in memory.
+MAX_OPENINGS = 1_000_000
 _SAMPLES_PREFIX = b'{"type":"samples"'
+
+
+class DamageError(ValueError):
+    """Bytes that are no line of JSON and no frame, as opposed to a message that breaks a rule."""
 
 
 def _plain(value: Any) -> Any:
@@ -37,6 +43,8 @@ def encode(message: Message) -> bytes:
 
 def decode(line: bytes | bytearray) -> Message:
     """Parse one line. Raises ValueError, whose text says what is wrong with it."""
+    if len(line) > MAX_OPENINGS and sum(map(line.count, b'{["')) > MAX_OPENINGS:
+        raise ValueError(f"over {MAX_OPENINGS:,} objects, lists and quotes in one message")
     # Nearly all of a stream's bytes are blocks as we write them, and C reads those ten times faster.
     if line.startswith(_SAMPLES_PREFIX) and (block := _core.parse_samples(line)):
         return {"type": "samples", "start": block[0], "data": [array("i", lead) for lead in block[1]]}
@@ -44,7 +52,7 @@ def decode(line: bytes | bytearray) -> Message:
         message = _loads(line)
         kind = message["type"]
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise ValueError(f"not JSON ({str(error).removeprefix('JSON is malformed: ')})") from None
+        raise DamageError(f"not JSON ({str(error).removeprefix('JSON is malformed: ')})") from None
     except (TypeError, KeyError):
         kind = None
     if type(kind) is not str:

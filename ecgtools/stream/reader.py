@@ -3,38 +3,54 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import BinaryIO
 
-from ecgtools import _core
 from ecgtools.errors import EcgError, UpstreamError
-from ecgtools.stream import frames, ndjson
-from ecgtools.stream.checks import Checker
+from ecgtools.stream.checks import Checker, ShortRecordError
 from ecgtools.stream.messages import Message
+from ecgtools.stream.ndjson import DamageError
+from ecgtools.stream.splitter import Splitter
 
 CHUNK_BYTES = 1 << 18
-_BOM = b"\xef\xbb\xbf"
-_FRAME_START = frames.SYNC[0]
 
 
 class Reader:
     """Iterates over the checked messages of a binary file, and raises EcgError at the first bad one.
 
+    Damaged bytes, and an `end` that claims samples which never came, cost only themselves: that error is
+    raised after all the rest. A `notice` marks the place of the damage.
+
     `before_wait` is called before each read, which may block: a stage flushes its output there.
-    `binary` tells the encoding of the first message, once that has been read.
     """
 
     def __init__(
         self, file: BinaryIO, name: str = "stdin", before_wait: Callable[[], None] | None = None
     ) -> None:
-        self.binary: bool | None = None
         self.before_wait = before_wait
         self._read = getattr(file, "read1", file.read)
         self._name = name
-        self._count = 0
-        self._in_frame = False
+        self._splitter = Splitter(self._chunk)
+
+    @property
+    def binary(self) -> bool | None:
+        """The encoding of the first message, once that has been read."""
+        return self._splitter.binary
 
     def __iter__(self) -> Iterator[Message]:
-        checker = Checker()
+        checker, first_loss, losses = Checker(), "", 0
+        unmarked = False
         try:
-            for message in self._decoded():
+            for message in self._splitter:
+                if isinstance(message, DamageError):
+                    if self._splitter.count == 1 and not self._splitter.in_frame:
+                        raise message
+                    first_loss, losses = first_loss or self._placed(message), losses + 1
+                    checker.after_loss = unmarked = True
+                    continue
+                if checker.after_loss:
+                    if not checker.belongs(message):
+                        continue
+                    if unmarked:
+                        yield from checker.loss_notice()
+                        unmarked = False
                 kind = message["type"]
                 if kind == "samples":
                     yield from checker.blocks(message)
@@ -42,51 +58,32 @@ class Reader:
                 if kind == "beat":
                     checker.beat(message)
                 else:
-                    checker.event(message)
+                    try:
+                        checker.event(message)
+                    except ShortRecordError as error:
+                        first_loss = first_loss or self._placed(error)
+                        continue
                 yield message
         except ValueError as error:
             remedy = (
                 "read recordings with ecg-fetch, which starts the stream with a header"
-                if self._count == 1
+                if self._splitter.count == 1
                 else "make the stream again from its source"
             )
-            unit = "frame" if self._in_frame else "line"
-            raise EcgError(f"{self._name}, {unit} {self._count}: {error}; {remedy}") from None
+            raise EcgError(f"{self._placed(error)}; {remedy}") from None
+        if first_loss:
+            others = f" (damage in {losses} places)" if losses > 1 else ""
+            raise EcgError(f"{first_loss}{others}; make the stream again from its source")
 
-    def _decoded(self) -> Iterator[Message]:
-        buffer, more = bytearray(), True
-        unpack, limit = _core.unpack_frame, frames.MAX_PAYLOAD_BYTES
-        overhead = frames.HEAD_BYTES + frames.CRC_BYTES
-        while more:
-            if self.before_wait:
-                self.before_wait()
-            chunk = self._read(CHUNK_BYTES)
-            more, at = bool(chunk), 0
-            buffer += chunk
-            size = len(buffer)
-            while at < size:
-                self._count += 1
-                self._in_frame = buffer[at] == _FRAME_START
-                if self.binary is None:
-                    self.binary = self._in_frame
-                if self._in_frame:
-                    if frame := unpack(buffer, at, limit):
-                        at += len(frame[2]) + overhead
-                        yield frames.decode(frame[0], frame[2])
-                        continue
-                    if not more:
-                        raise ValueError("the stream was cut short inside this frame")
-                elif (stop := buffer.find(b"\n", at) + 1) or not more:
-                    line = buffer[at : stop or size]
-                    at = stop or size
-                    if message := _parse_line(line):
-                        yield message
-                    continue
-                elif size - at > ndjson.MAX_LINE_BYTES:
-                    raise ValueError(f"longer than {ndjson.MAX_LINE_BYTES >> 20} MB")
-                self._count -= 1
-                break
-            del buffer[:at]
+    def _chunk(self) -> bytes:
+        if self.before_wait:
+            self.before_wait()
+        chunk: bytes = self._read(CHUNK_BYTES)
+        return chunk
+
+    def _placed(self, error: ValueError) -> str:
+        unit = "frame" if self._splitter.in_frame else "line"
+        return f"{self._name}, {unit} {self._splitter.count}: {error}"
 
 
 def raising_failure(messages: Iterable[Message], place: str) -> Iterator[Message]:
@@ -99,18 +96,3 @@ def raising_failure(messages: Iterable[Message], place: str) -> Iterator[Message
             yield message
     if failure:
         raise UpstreamError(place, str(failure["command"]), str(failure.get("message", "")))
-
-
-def _parse_line(line: bytearray) -> Message | None:
-    try:
-        return ndjson.decode(line)
-    except ValueError:
-        if line.startswith(_BOM):
-            return _parse_line(line[len(_BOM) :].lstrip(_BOM))
-        if not line.strip():
-            return None
-        if line.startswith((b"\xff\xfe", b"\xfe\xff")):
-            raise ValueError("UTF-16 text, where a stream is UTF-8") from None
-        if line.startswith(b"{") and not line.endswith(b"\n"):
-            raise ValueError("the stream was cut short inside this line") from None
-        raise

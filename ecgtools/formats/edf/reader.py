@@ -25,6 +25,7 @@ from ecgtools.formats.live_leads import with_live_lead
 from ecgtools.formats.recording import Block, Part, ReadOptions, Signal
 from ecgtools.formats.wfdb.annotations import SYMBOLS
 from ecgtools.stream import messages
+from ecgtools.stream.gap_budget import GapBudget
 from ecgtools.stream.messages import MAX_GAP_S, MISSING, Message
 
 DataRecords = NDArray[np.uint8]
@@ -94,7 +95,7 @@ def _blocks(
 ) -> Iterator[Block]:
     fs, per_record = chosen[0].fs, chosen[0].size // header.sample_bytes
     position = 0
-    origin_s = None
+    origin_s, gaps = None, GapBudget()
     for records in data:
         leads = [_samples(records, channel, header.sample_bytes) for channel in chosen]
         if not header.discontinuous:
@@ -108,7 +109,9 @@ def _blocks(
             lost = (onset_s - origin_s) * fs - position
             if not -per_record / 2 - 1 <= lost <= MAX_GAP_S * fs:
                 raise EcgError(f"{place}: the data record at {onset_s:g} s is out of order; export it again")
+            gaps.earn(per_record * len(leads))
             if lost > 0.75:  # less is the rounding of the onsets
+                gaps.spend(round(lost) * len(leads), place)
                 yield from (block["data"] for block in messages.gap(0, round(lost), len(leads)))
                 position += round(lost)
             yield [messages.as_lead(lead[index]) for lead in leads]

@@ -23,6 +23,7 @@ from ecgtools.formats.text.rate import settle_rate
 from ecgtools.formats.text.scaling import Scale
 from ecgtools.formats.text.table import Floats
 from ecgtools.stream import messages
+from ecgtools.stream.gap_budget import GapBudget
 
 CHUNK_ROWS = 1 << 17
 
@@ -176,11 +177,13 @@ def _survey(scales: list[Scale], chunks: Iterable[Floats]) -> None:
 
 
 def _blocks(pieces: Iterable[Floats | int], scales: list[Scale], place: str) -> Iterator[Block]:
-    any_value = False
+    any_value, gaps = False, GapBudget()
     for piece in pieces:
         if isinstance(piece, int):
+            gaps.spend(piece * len(scales), place)
             yield from (block["data"] for block in messages.gap(0, piece, len(scales)))
         elif len(piece):
+            gaps.earn(piece.size)
             with np.errstate(all="ignore"):
                 block = [scale.convert(values, place) for scale, values in zip(scales, piece.T, strict=True)]
             any_value = any_value or bool(np.isfinite(piece).any())

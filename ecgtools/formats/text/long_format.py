@@ -15,6 +15,7 @@ from ecgtools.formats.text import columns
 from ecgtools.formats.text.grid import Grid, open_grid
 from ecgtools.formats.text.rate import RATE_TOLERANCE
 from ecgtools.stream import messages
+from ecgtools.stream.gap_budget import GapBudget
 from ecgtools.stream.messages import MAX_GAP_S, MISSING
 
 
@@ -53,6 +54,7 @@ def open_leads(tables: dict[str, Callable[[], Grid]], options: ReadOptions, plac
     if len(leads) < 2:
         return first._replace(leads=leads)
     delays = _delays([grid(index) for index in signals], first.fs, place)
+    GapBudget().spend(max(delays) * len(delays), place)
     blocks = [
         chain((b["data"] for b in messages.gap(0, delay, 1)), s.blocks)
         for s, delay in zip(signals.values(), delays, strict=True)

@@ -10,6 +10,7 @@ from ecgtools.formats.leads import MILLIVOLTS_PER_UNIT
 from ecgtools.formats.recording import Block
 from ecgtools.formats.wfdb.header import NO_FILE, Header, SignalLine, read_header
 from ecgtools.formats.wfdb.signals import Locate, missing_samples, open_signals
+from ecgtools.stream.gap_budget import GapBudget
 from ecgtools.stream.messages import BLOCK_SAMPLES, MISSING
 
 #: Where segments' gains are not multiples of each other, rounding is kept this far below a step.
@@ -63,7 +64,7 @@ class Segments:
         self, indices: Sequence[int], scales: Sequence[SignalLine], start: int, stop: int
     ) -> Iterator[Block]:
         """Frames `start` to `stop` of the signals at `indices`, each at its common scale."""
-        offset = 0
+        offset, gaps = 0, GapBudget()
         for name, frames in self._segments:
             first, last = max(start - offset, 0), min(stop - offset, frames)
             offset += frames
@@ -73,10 +74,12 @@ class Segments:
             found = [self._find(part, index) if part else None for index in indices]
             if part is None or all(index is None for index in found):
                 samples = (last - first) * scales[0].samples_per_frame
+                gaps.spend(samples * len(indices), str(self._place))
                 for done in range(0, samples, BLOCK_SAMPLES):
                     yield [missing_samples(min(BLOCK_SAMPLES, samples - done)) for _ in indices]
                 continue
             for block in open_signals(part._replace(frames=frames), found, self._locate, first, last):
+                gaps.earn(len(block[0]) * len(block))
                 yield [
                     lead if index is None else self._rescale(lead, part.signals[index], scale)
                     for lead, index, scale in zip(block, found, scales, strict=True)
