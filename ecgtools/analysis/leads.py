@@ -25,11 +25,9 @@ def ecg_leads(record: Record) -> list[int]:
     names = [lead["name"] for lead in record.header["leads"]]
     if len(names) < 2:
         return [0]
-    from ecgtools.formats.leads import is_ecg_name, is_other_signal
+    from ecgtools.formats.leads import ecg_indices
 
-    # Bedside monitors call their one chest lead V.
-    named = [index for index, name in enumerate(names) if is_ecg_name(name) or name.strip() == "V"]
-    return named or [index for index, name in enumerate(names) if not is_other_signal(name)] or [0]
+    return ecg_indices(names) or [0]
 
 
 def leads_used(record: Record) -> list[int]:

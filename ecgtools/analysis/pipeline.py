@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.classify import DEFAULT_MODEL, classify
@@ -51,6 +52,12 @@ class Pipeline:
         return b"".join(network.blob for network in shipped_networks().values())
 
     def __call__(self, messages: Iterable[Message]) -> Iterator[Message]:
-        return find_episodes(
-            label_beats(messages, self._beat_model, self._fuse), self._thresholds, self._window_model
-        )
+        """A list of beats goes through the stages that need no signal."""
+        messages = iter(messages)
+        first = list(islice(messages, 1))
+        stream = chain(first, messages)
+        if first and first[0].get("leads") == [] and first[0]["history"]:
+            beats = add_intervals(stream)
+        else:
+            beats = label_beats(stream, self._beat_model, self._fuse)
+        yield from find_episodes(beats, self._thresholds, self._window_model)

@@ -17,7 +17,7 @@ from ecgtools.api import frames, signals
 from ecgtools.api.tables import BEAT_FIELDS, EPISODE_FIELDS, record_array
 from ecgtools.api.terms import lead_words, pipeline_for, python_terms
 from ecgtools.errors import CutShortError, EcgError, warn
-from ecgtools.formats.leads import choose_leads, standard_units
+from ecgtools.formats.leads import ALL_ECG, choose_leads, standard_units
 from ecgtools.formats.recording import ReadOptions
 from ecgtools.sources.assembly import assemble
 from ecgtools.sources.catalog import find_recordings, recording_files
@@ -185,7 +185,7 @@ def analyze_record(
     extensions = (annotators,) if isinstance(annotators, str) else tuple(annotators)
     rate = None if fs is None else signals.checked_rate(fs)
     options = ReadOptions(
-        lead_words(lead) or ("all",), start_s, stop_s, extensions, rate, units and standard_units(units)
+        lead_words(lead) or ALL_ECG, start_s, stop_s, extensions, rate, units and standard_units(units)
     )
     if not isinstance(source, str | os.PathLike):
         return Result(pipeline(_from_memory(source, options)))

@@ -16,6 +16,7 @@ from ecgtools.batch import changes
 from ecgtools.batch.folder import EVENTS_SUFFIX, PAGE_SUFFIX, PRIVATE, stem_of
 from ecgtools.errors import EcgError, EcgWarning
 from ecgtools.files import atomic_path
+from ecgtools.formats.leads import ALL_ECG
 from ecgtools.formats.recording import ReadOptions, Recording
 from ecgtools.models import driver
 from ecgtools.sources.fetch import open_recording
@@ -129,7 +130,7 @@ def _screen_if_changed(job: Job) -> Outcome:
 
 
 def _screen(job: Job) -> Message:
-    options = job.settings.reading._replace(leads=job.settings.reading.leads or ("all",))
+    options = job.settings.reading._replace(leads=job.settings.reading.leads or ALL_ECG)
     analysed = _pipeline(job.settings, job.recipe)(open_recording(job.recording, options))
     events = _Events(job.recording.name, job.report)
     stem = job.folder / stem_of(job.recording)

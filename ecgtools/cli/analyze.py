@@ -22,7 +22,7 @@ from ecgtools.cli.options import Output, comma_list, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.cli.thresholds import threshold_options
 from ecgtools.errors import EcgError, warn
-from ecgtools.formats.leads import standard_units
+from ecgtools.formats.leads import ALL_ECG, standard_units
 from ecgtools.formats.recording import ReadOptions
 from ecgtools.sources.catalog import find_recordings, recording_files
 from ecgtools.sources.fetch import NoAnnotationsError, open_recording
@@ -118,7 +118,7 @@ def _read_options(given: dict[str, Any]) -> ReadOptions:
         raise click.UsageError("--to must be later than --from")
     extensions = (word.lstrip(".") for text in options.annotators for word in comma_list(text))
     return options._replace(
-        leads=options.leads or ("all",),
+        leads=options.leads or ALL_ECG,
         annotators=tuple(dict.fromkeys(extensions)),
         units=options.units and standard_units(options.units),
     )

@@ -17,7 +17,7 @@ def pipeline_text(ctx: click.Context, fetch_options: Collection[str], rhythm_opt
     """Shell commands with the same results. The options are the names of those that each command takes."""
     values = ctx.params
     sources = [f"./{s}" if s.startswith("-") and s != "-" else s for s in values["sources"]]
-    paths, every_lead = values["paths"], [] if values["leads"] else ["--lead", "all"]
+    paths, every_lead = values["paths"], [] if values["leads"] else ["--lead", "all-ecg"]
     commands = [
         ["ecg-fetch", *every_lead, *_given(ctx, fetch_options), *sources],
         ["ecg-filter"],

@@ -23,7 +23,7 @@ from ecgtools.sources.fetch import open_recordings
     "leads",
     metavar="LEADS",
     multiple=True,
-    help="Leads, columns, variables or a sheet, by name or number from 0; or all, or none. "
+    help="Leads, columns, variables or a sheet, by name or number from 0; or all, all-ecg or none. "
     "Default: the first live ECG lead.",
 )
 @click.option("--from", "start_s", type=TIME, default=0, help="Start at this time, such as 90 or 1:30.")

@@ -20,7 +20,7 @@ MAX_LOADED_BYTES = 512 << 20
 MAX_EXPANSION = 200
 MAX_SMALL_BYTES = 4 << 20
 
-_FREE_MESSAGES = 10_000
+_FREE_MESSAGES, _PACKED_BYTES_A_MESSAGE = 10_000, 16
 _SNIFF_BYTES = 256
 _LONGEST_HEADER_BYTES = 1 << 16
 _GZIP = b"\x1f\x8b"
@@ -77,12 +77,12 @@ class InputFile:
         check_expansion(self._content.count, self._stored.count, self.place)
 
     def rationed(self, messages: Iterable[Message]) -> Iterator[Message]:
-        """For a stream, whose gaps may pack to nothing, but whose messages each take a byte at least."""
+        """For a stream, whose long gaps may pack to almost nothing, but whose short messages may not."""
         if self._content is self._stored:
             yield from messages
             return
         for count, message in enumerate(messages):
-            if count > self._stored.count + _FREE_MESSAGES:
+            if count > self._stored.count // _PACKED_BYTES_A_MESSAGE + _FREE_MESSAGES:
                 self.check_expansion()
             yield message
 

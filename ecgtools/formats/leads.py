@@ -10,6 +10,9 @@ from ecgtools.errors import EcgError, note
 
 MILLIVOLTS_PER_UNIT = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
 
+#: The choice of every signal that is an ECG lead, beside "all" and "none".
+ALL_ECG = ("all-ecg",)
+
 #: A lead that takes no more values than this is flat, but for its converter's flicker.
 DEAD_LEVELS = 3
 #: Words for a column or a field whose values tell recordings apart.
@@ -35,6 +38,14 @@ def is_ecg_name(name: str) -> bool:
 def is_other_signal(name: str) -> bool:
     """Whether a signal's name says that it is something else, such as a pulse wave."""
     return re.search(_OTHER, name.lower()) is not None
+
+
+def ecg_indices(names: Sequence[str]) -> list[int]:
+    """The signals that are ECG leads. If any is named as one, a signal with an unknown name is not."""
+    # Bedside monitors call their one chest lead V.
+    named = [index for index, name in enumerate(names) if is_ecg_name(name) or name.strip() == "V"]
+    plain = [index for index in named or range(len(names)) if not is_other_signal(names[index])]
+    return plain or named
 
 
 def standard_units(units: str) -> str:
@@ -76,13 +87,16 @@ def choose_leads(
     names: Sequence[str], wanted: Sequence[str], place: str, rates: Sequence[float] | None = None
 ) -> list[int]:
     """Indices of the `wanted` leads among `names`. A stream has one rate, so they must share it."""
-    if list(wanted) == ["none"] or not (names or wanted):
+    if list(wanted) == ["none"] or (not names and tuple(wanted) in ((), ALL_ECG)):
         return []
     if not wanted:
         return [_first_ecg(names, place)]
     rates = rates or [1.0] * len(names)
     if list(wanted) == ["all"]:
         return _all_at_one_rate(names, rates, place)
+    if tuple(wanted) == ALL_ECG:
+        ecg = ecg_indices(names) or [_first_ecg(names, place)]
+        return [ecg[at] for at in _all_at_one_rate([names[i] for i in ecg], [rates[i] for i in ecg], place)]
     chosen = [index for word in wanted for index in find_leads(names, word, place)]
     if len({rates[index] for index in chosen}) > 1:
         listed = ", ".join(f"{names[index]} at {rates[index]:g} Hz" for index in chosen)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError
+from ecgtools.formats.leads import ALL_ECG
 from ecgtools.stream.messages import Message
 
 #: One array of int32 per lead, all of one length.
@@ -40,7 +41,7 @@ class Recording(NamedTuple):
 class ReadOptions(NamedTuple):
     """The part of a recording to read, and facts that override the file's own."""
 
-    #: Names, numbers from 0, "all" or "none". Empty means the first ECG lead.
+    #: Names, numbers from 0, "all", "all-ecg" or "none". Empty means the first ECG lead.
     leads: tuple[str, ...] = ()
     start_s: float = 0.0
     stop_s: float | None = None
@@ -52,6 +53,11 @@ class ReadOptions(NamedTuple):
     part: str = ""
     #: Refuse numbers that neither their name nor their shape shows to be an ECG.
     only_ecg: bool = False
+
+    @property
+    def leaves_choice(self) -> bool:
+        """Whether it is left to the reader to tell which signals are the ECG."""
+        return self.leads in ((), ALL_ECG)
 
     def span(self, fs: float) -> tuple[int, int]:
         """The first sample wanted and the one after the last."""

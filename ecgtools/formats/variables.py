@@ -107,7 +107,7 @@ def _choose(
     unknown = [v for v in signals if not OTHER.search(plain(v.name).removesuffix("s"))] or signals
     likely = likely or unknown
     lengths = {v.length for v in likely}
-    if len(likely) > 1 and (len(lengths) > 1 or not (names_ecg(likely[0].name) or options.leads)):
+    if len(likely) > 1 and (len(lengths) > 1 or (options.leaves_choice and not names_ecg(likely[0].name))):
         listed = ", ".join(f"{v.path!r} ({v.length} samples)" for v in signals[:16])
         raise EcgError(f"{place}: cannot tell which variable is the ECG; --lead takes {listed}")
     return [v for v in signals if v.length in lengths], options

@@ -134,13 +134,13 @@ def _open_record(recording: Recording, path: Path, options: ReadOptions) -> Sign
             partial(open_wfdb, path, locate, place=recording.name), options, recording.name
         )
     except UnpublishedError:
-        if not options.annotators or options.leads:
+        if not options.annotators or not options.leaves_choice:
             raise EcgError(
                 f"{recording.name}: the mirror has no signals for it; use --ann EXT alone"
             ) from None
         note(f"{recording.name}: the mirror has no signals for it, so only annotations are sent")
         signal = open_wfdb(path, locate, options._replace(leads=("none",)), recording.name)
-    if not signal.leads and not options.annotators and not options.leads:
+    if not signal.leads and not options.annotators and options.leaves_choice:
         warn(f"{recording.name} has no signals; --ann EXT sends its annotations")
     return signal
 

@@ -12,7 +12,7 @@ MAX_SAMPLE_INDEX = 2**40
 #: An event further than this beyond all that came before it has jumped over a gap.
 _NEAR_S = 600
 #: All such jumps in one record together.
-MAX_LEAPS_S = 31 * 86_400
+MAX_LEAPS_S = 366 * 86_400
 _TIMED = frozenset(("beat", "annotation", "window", "onset", "episode", "hrv", "segment", "spikes", "notice"))
 _NUMBER, _TEXT = (int, float), (str,)
 _NUMBER_OR_NULL = (int, float, type(None))

@@ -68,3 +68,14 @@ def test_only_warns_of_a_type_that_never_comes():
 )
 def test_a_recording_given_to_a_reader_of_streams(usage, remedy):
     assert remedy in run(usage, code=2).stderr
+
+
+@pytest.mark.parametrize("reader", ["ecg-fetch -", "ecg-analyze -"])
+@pytest.mark.parametrize("middle", ["cat", "ecg-convert --to json", "ecg-convert --to binary"])
+def test_a_stream_that_holds_only_a_mark(middle, reader):
+    assert speakers(run(f"ecg-fetch no.edf | {middle} | {reader} | ecg-rr", code=1)) == ["ecg-fetch"]
+
+
+@pytest.mark.parametrize("script", ["true | ecg-convert --to json", "true | ecg-convert --to=binary --nope"])
+def test_a_failed_conversion_marks_its_stream(script):
+    assert speakers(run(f"{script} | ecg-peaks", code=1)) == ["ecg-convert"]

@@ -4,6 +4,7 @@ import errno
 import signal
 import socket
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -63,6 +64,21 @@ def test_an_interrupt_before_any_sample_leaves_an_empty_record(listen):
     listener = listen("--fs", 250)
     listener.process.send_signal(signal.SIGINT)
     assert [message["type"] for message in listener.result()[0]] == ["header", "summary", "end"]
+
+
+def test_a_second_of_garbage_is_a_gap(device, listen):
+    listener = listen("--fs", 250)
+    began = time.monotonic()
+    for tenth in range(30):
+        time.sleep(max(0, began + tenth / 10 - time.monotonic()))
+        if tenth == 20:
+            wait_until(lambda: b"null" in listener.output)  # marked while it lasts
+        device.send(b"\xf8\x80\x00\n" * 25 if 10 <= tenth < 20 else b"512\r\n" * 25)
+    listener.process.send_signal(signal.SIGINT)
+    stream, stderr = listener.result()
+    lost = np.flatnonzero(signal_of(stream) == MISSING)
+    assert present(stream) == [512] * 500 and lost[0] == 250 and len(lost) > 125
+    assert "garbage" in stderr and "--fs" not in stderr
 
 
 def test_frames_need_no_options(device, listen):

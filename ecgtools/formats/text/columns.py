@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgtools.errors import EcgError
-from ecgtools.formats.leads import find_leads, is_dead, live_lead
+from ecgtools.formats.leads import ALL_ECG, find_leads, is_dead, live_lead
 from ecgtools.formats.text import timing, vocabulary
 from ecgtools.formats.text.table import Floats
 from ecgtools.formats.text.timing import Cadence
@@ -90,10 +90,11 @@ def choose_signals(
         )
     if wanted == ("all",):
         return signals, []
-    if wanted:
+    every_ecg = wanted == ALL_ECG
+    if wanted and not every_ecg:
         return [signal for word in wanted for signal in _named(signals, word, place)], []
     likely = _by_name(signals)
-    if likely and names_ecg(likely[0].name):
+    if likely and names_ecg(likely[0].name) and not every_ecg:
         names = [vocabulary.split_units(column.name)[0] for column in likely]
         likely = likely[live_lead(names, 0, lambda index: is_dead(likely[index].values), place) :]
     if len(likely) > 1 and not names_ecg(likely[0].name):
@@ -104,7 +105,7 @@ def choose_signals(
         raise EcgError(
             f"{place}: cannot tell which column is the ECG; --lead takes {choices(signals, signals)}"
         )
-    return likely[:1], likely[1:]
+    return (likely, []) if every_ecg else (likely[:1], likely[1:])
 
 
 def choices(some: list[Column], signals: list[Column]) -> str:

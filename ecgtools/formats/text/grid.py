@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgtools.errors import EcgError, note, warn
-from ecgtools.formats.leads import is_dead
+from ecgtools.formats.leads import ALL_ECG, is_dead
 from ecgtools.formats.recording import Block, NotARecordingError, ReadOptions, Signal
 from ecgtools.formats.text import columns, timing, vocabulary
 from ecgtools.formats.text.columns import Column
@@ -118,7 +118,7 @@ def _unwrapped(grid: Grid, wanted: tuple[str, ...]) -> Grid:
     axes = [column for column in grid.columns if columns.is_axis(column)]
     rest = [column for column in grid.columns if not columns.is_axis(column)]
     stems = [re.sub(r"[\W_]*[0-9]+[\])]?", "", column.name, count=1) for column in rest]
-    if not rest or wanted not in ((), ("all",), ("0",)):
+    if not rest or wanted not in ((), ("all",), ALL_ECG, ("0",)):
         return grid
     stem = Counter(stems).most_common(1)[0][0]
     packet = [column for column, own in zip(rest, stems, strict=True) if own == stem]

@@ -58,13 +58,19 @@ def find_rows(source: TextSource, options: ReadOptions) -> Rows | None:
 
 
 def _parsed(line: str) -> Any:
+    if len(line) > MAX_CONTAINERS and _too_many_containers(line):
+        return None
     with suppress(ValueError, RecursionError):
         return json.loads(line.rstrip().removesuffix(","))
     return None
 
 
+def _too_many_containers(text: str) -> bool:
+    return text.count("{") + text.count("[") > MAX_CONTAINERS
+
+
 def _document(text: str, place: str) -> Any:
-    if text.count("{") + text.count("[") > MAX_CONTAINERS:
+    if _too_many_containers(text):
         raise EcgError(
             f"{place}: over {MAX_CONTAINERS:,} objects in one JSON document; save it as JSON lines or CSV"
         )

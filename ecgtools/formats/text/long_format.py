@@ -9,7 +9,7 @@ from functools import cache
 from itertools import chain
 
 from ecgtools.errors import EcgError, EcgNote, note
-from ecgtools.formats.leads import choose_leads, is_dead, live_lead
+from ecgtools.formats.leads import ALL_ECG, choose_leads, is_dead, live_lead
 from ecgtools.formats.recording import Block, ReadOptions, Signal
 from ecgtools.formats.text import columns
 from ecgtools.formats.text.grid import Grid, open_grid
@@ -40,7 +40,7 @@ def open_leads(tables: dict[str, Callable[[], Grid]], options: ReadOptions, plac
     rates = [first.fs if abs(s.fs / first.fs - 1) < RATE_TOLERANCE else s.fs for s in signals.values()]
     kept = choose_leads(
         [names[i] for i in signals],
-        ["all"] if options.leads == ("all",) else [names[i] for i in signals],
+        ["all"] if options.leads in (("all",), ALL_ECG) else [names[i] for i in signals],
         place,
         rates,
     )

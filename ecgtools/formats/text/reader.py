@@ -101,7 +101,7 @@ class _Table:
     """Text whose layout is known."""
 
     def __init__(self, source: TextSource, options: ReadOptions) -> None:
-        self._source, self.place, self._chosen = source, source.place, bool(options.leads)
+        self._source, self.place, self._chosen = source, source.place, not options.leaves_choice
         self._head = as_table(source.head(), self.place)
         self.layout = find_layout(self._head, self.place)
         self.recording_key = keys.recording_key(self.layout, self.head_rows)

@@ -25,6 +25,7 @@ MAX_DRIFT = 0.01
 _MIN_STEPS = 3
 _MIN_BURSTS = 8
 _MAX_BURST_ROWS = 4096
+_MIN_STRIP_ROWS = 400
 _JUMP_STEPS = 1.5
 _RISE_STEPS = 0.6
 _BACKWARD_STEPS = 2
@@ -128,6 +129,9 @@ def _first_estimate(rows: Rows, steps: Floats) -> Cadence:
     long = steps[steps > 2.5 * typical]
     burst = float(np.median(long)) if len(long) else 0.0
     bursty = typical == 0 or (len(long) >= _MIN_BURSTS and burst * len(long) > typical * len(steps))
+    # Long, evenly stamped stretches are strips from a recorder that sleeps between them.
+    even = np.count_nonzero(np.abs(steps - typical) < 0.6 * typical) > 0.99 * (len(steps) - len(long))
+    bursty = bursty and not (even and len(steps) > _MIN_STRIP_ROWS * len(long))
     step = burst if bursty else float(np.percentile(steps, 75))
     near = (steps > 0.4 * typical) & (steps <= _JUMP_STEPS * step)
     if not bursty and np.mean(steps <= 0.4 * typical) < 0.05:
