@@ -1,8 +1,12 @@
 """What setup.cfg cannot say: the C extension, and the folders that travel inside the package."""
 
 import shutil
+import sys
 from glob import glob
 from pathlib import Path
+
+if sys.platform == "win32":
+    sys.exit("ecgtools runs on Linux and macOS; on Windows, install it inside WSL (wsl --install)")
 
 from setuptools import Extension, setup
 from setuptools.command.build_py import build_py

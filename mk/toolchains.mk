@@ -1,7 +1,7 @@
 # Compilers, emulators and programmers for the boards, the FPGA and their tests.
 
 TOOLCHAIN_PACKAGES := \
-	gcc g++ make \
+	gcc g++ clang make \
 	gcc-arm-none-eabi libnewlib-arm-none-eabi qemu-system-arm stlink-tools teensy-loader-cli \
 	gcc-avr avr-libc simavr libsimavr-dev libelf-dev avrdude \
 	verilator iverilog yosys nextpnr-ice40 fpga-icestorm openfpgaloader \

@@ -1,5 +1,8 @@
 """The commands that load firmware into a board."""
 
+import sys
+from glob import glob
+
 from ecgtools.devices import arduino
 from ecgtools.devices.boards import STM32F401, TEENSY41
 from ecgtools.devices.compiling import build
@@ -15,6 +18,13 @@ REMEDIES = {
 }
 
 
+def usual_uno_port() -> str:
+    """macOS names a port after its USB socket."""
+    if sys.platform == "darwin":
+        return min(glob("/dev/cu.usb*"), default="/dev/cu.usbmodem101")
+    return USUAL_UNO_PORT
+
+
 def commands(design: Design, port: str | None) -> list[Command]:
     """Build what can be built here, and return the commands that do the rest."""
     if design.board is TEENSY41:
@@ -22,7 +32,7 @@ def commands(design: Design, port: str | None) -> list[Command]:
     elf = build(design).elf
     if design.board is STM32F401:
         return [["st-flash", "--reset", "write", elf.with_suffix(".bin"), f"0x{STM32F401.flash_origin:08x}"]]
-    target = ["-p", "atmega328p", "-c", "arduino", "-P", port or USUAL_UNO_PORT, "-b", "115200"]
+    target = ["-p", "atmega328p", "-c", "arduino", "-P", port or usual_uno_port(), "-b", "115200"]
     return [["avrdude", *target, "-D", "-U", f"flash:w:{elf.with_suffix('.hex')}:i"]]
 
 

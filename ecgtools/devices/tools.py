@@ -38,6 +38,8 @@ def find_tool(name: str, remedy: str | None = None) -> str:
     """Return the path of a program, or raise an error that names it and its package."""
     path = shutil.which(name)
     if path is None:
+        if sys.platform == "darwin":
+            remedy = remedy or "install it with Homebrew or MacPorts"
         package = DEBIAN_PACKAGES.get(name, name)
         remedy = remedy or f"install the package {package} (Debian, Ubuntu: apt install {package})"
         raise EcgError(f"{name} is not on the PATH; {remedy}")

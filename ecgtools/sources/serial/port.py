@@ -1,9 +1,10 @@
 """Open and list serial ports, with errors that say what to do."""
 
 import errno
+import grp
 import os
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from ecgtools.errors import EcgError
@@ -79,7 +80,7 @@ def _explain(name: str, error: OSError) -> EcgError:
     if error.errno in (errno.EBUSY, errno.EAGAIN):
         return EcgError(
             f"{name} is busy; close the program that has it open, "
-            f"such as the Arduino serial monitor (find it with: fuser -v {name})"
+            f"such as the Arduino serial monitor (find it with: lsof {name})"
         )
     if os.path.isfile(name) or os.path.isdir(name):
         return EcgError(f"{name} is not a serial port; read saved recordings with: ecg-fetch {name}")
@@ -88,14 +89,11 @@ def _explain(name: str, error: OSError) -> EcgError:
 
 
 def _access_remedy(name: str) -> str:
+    if sys.platform == "darwin":
+        return "open its /dev/cu.* name, and see the ports with: ecg-serial --list"
     group = "dialout"
-    if sys.platform != "win32":
-        import grp
-
-        try:
-            owner = os.stat(name).st_gid
-            # Joining root's group is never the answer; the port then lacks a udev rule.
-            group = grp.getgrgid(owner).gr_name if owner else group
-        except (OSError, KeyError):
-            pass
+    with suppress(OSError, KeyError):
+        owner = os.stat(name).st_gid
+        # Joining root's group is never the answer; the port then lacks a udev rule.
+        group = grp.getgrgid(owner).gr_name if owner else group
     return f"join its group (sudo usermod -aG {group} $USER) and log in again"

@@ -34,8 +34,8 @@ void ecg_pacing_mark(const float *step, int count, uint8_t *restrict marks)
         const float own = height(step, k), onset = ABOVE_ONSET * bend(step, k - 3);
         const float before = ecg_qrs_max(ecg_qrs_max(bend(step, k - 4), bend(step, k - 5)),
                                          ecg_qrs_max(bend(step, k - 6), bend(step, k - 7)));
-        marks[k] = (own >= height(step, k - 1)) & (own > height(step, k + 1)) & (own > height(step, k + 2)) & (own > onset) &
-                   (own > ABOVE_HUM * before);
+        marks[k] = (int)(own >= height(step, k - 1)) & (own > height(step, k + 1)) & (own > height(step, k + 2)) &
+                   (own > onset) & (own > ABOVE_HUM * before);
     }
 }
 
