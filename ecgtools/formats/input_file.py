@@ -20,7 +20,7 @@ MAX_LOADED_BYTES = 512 << 20
 MAX_EXPANSION = 200
 MAX_SMALL_BYTES = 4 << 20
 
-_FREE_MESSAGES, _PACKED_BYTES_A_MESSAGE = 10_000, 16
+_FREE_MESSAGES = 10_000
 _SNIFF_BYTES = 256
 _LONGEST_HEADER_BYTES = 1 << 16
 _GZIP = b"\x1f\x8b"
@@ -82,8 +82,10 @@ class InputFile:
             yield from messages
             return
         for count, message in enumerate(messages):
-            if count > self._stored.count // _PACKED_BYTES_A_MESSAGE + _FREE_MESSAGES:
-                self.check_expansion()
+            if count > self._stored.count + _FREE_MESSAGES:
+                raise EcgError(
+                    f"{self.place}: it unpacks to more messages than it has bytes; unpack it if you trust it"
+                )
             yield message
 
     def load(self, limit: int = MAX_LOADED_BYTES) -> bytes:

@@ -18,6 +18,7 @@ from ecgtools.formats.text.vocabulary import INDEX, OTHER, TIME, names_ecg, plai
 from ecgtools.stream.messages import MAX_LEADS
 
 MIN_SAMPLES = 16
+_MIN_SAMPLES_AN_EVENT = 25
 
 
 class _Variable(NamedTuple):
@@ -105,7 +106,9 @@ def _choose(
         return list(named.values()), options
     likely = [v for v in signals if names_ecg(v.name)] or [v for v in signals if names_ecg(v.path)]
     unknown = [v for v in signals if not OTHER.search(plain(v.name).removesuffix("s"))] or signals
-    likely = likely or unknown
+    # Beside a long signal lie short lists, such as of its peaks.
+    longest = max(v.length for v in unknown)
+    likely = likely or [v for v in unknown if v.length * _MIN_SAMPLES_AN_EVENT > longest]
     lengths = {v.length for v in likely}
     if len(likely) > 1 and (len(lengths) > 1 or (options.leaves_choice and not names_ecg(likely[0].name))):
         listed = ", ".join(f"{v.path!r} ({v.length} samples)" for v in signals[:16])

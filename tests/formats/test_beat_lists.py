@@ -83,3 +83,9 @@ def test_our_table_of_episodes_is_no_recording(read):
                 "record,t,end,label,p",
             )
         )
+
+
+def test_a_spreadsheets_total_is_no_beat(read):
+    rows = [f"r,{round(t * 360)},{t},0.8,N" for t in TIMES]
+    stream = read("\n".join(["record,sample,t,rr,label", *rows, "Total,99999,277.775,20.1,", ""]))
+    assert len(of_type(stream, "beat")) == len(TIMES)

@@ -23,6 +23,7 @@ FLAG = np.arange(3000) // 700 % 2
         ("IR Count,Raw ECG,Raw ECG (mV)", [BREATH, ECG, ECG / 200], ["Raw ECG"]),
         ("ECG HR,I,II,resp", [FLAG + 70, ECG, -ECG, BREATH], ["I", "II"]),
         ("ax,lo,signal", [BREATH, FLAG, ECG], ["signal"]),
+        ("x,y,z,ch1", [BREATH, -BREATH, FLAG, ECG], ["ch1"]),
         ("", [FLAG, BREATH, ECG], ["ECG"]),
         ("", [ECG, FLAG, -ECG], ["signal 0", "signal 1"]),
     ],
@@ -47,6 +48,11 @@ def test_variables_that_could_each_be_the_ecg_are_listed(tmp_path):
     np.savez(tmp_path / "x.npz", a=BREATH, b=ECG, fs=360)
     with pytest.raises(EcgError, match="cannot tell which variable"):
         ecgtools.analyze_record(tmp_path / "x.npz")
+
+
+def test_a_list_of_peaks_is_no_rival_to_the_signal(tmp_path):
+    np.savez(tmp_path / "x.npz", a=np.arange(0, 3000, 100), b=ECG, fs=360)
+    assert np.array_equal(signal_of(list(fetch(tmp_path / "x.npz"))), ECG)
 
 
 def test_a_list_of_intervals_goes_through_the_whole_analysis(tmp_path):

@@ -227,3 +227,9 @@ def test_a_dead_first_lead(read):
 def test_refusals_name_the_cause(read, content, words):
     with pytest.raises(EcgError, match=words):
         read(content, fs=250)
+
+
+def test_comments_above_json(read):
+    packets = [json.dumps({"ms": 80 * i, "ecg": ADC[20 * i : 20 * i + 20]}) for i in range(20)]
+    for text in (lines(packets), f"[{','.join(packets)}]"):
+        assert signal_of(read(f"# logger 2\n// started\n{text}")).tolist() == ADC[:400]

@@ -143,5 +143,5 @@ def test_packed_streams(tmp_path):
     path.write_bytes(gzip.compress(encode(A[:1]) + blank + encode(A[1:])))
     assert list(fetch(path)) == A
     path.write_bytes(gzip.compress(encode(A[:1]) + (json.dumps({"type": "x" * 99}) + "\n").encode() * 99_999))
-    with pytest.raises(EcgError, match="200 times its size"):
+    with pytest.raises(EcgError, match="more messages than it has bytes"):
         list(fetch(path))

@@ -46,6 +46,13 @@ def screen(state, width=100, height=30):
     return console.file.getvalue()
 
 
+def test_what_is_detected_in_vf_has_no_rate():
+    state = state_of(STREAM)
+    state.add({"type": "onset", "t": 90.0, "label": "VF"})
+    lines = [state.add({"type": "beat", "sample": 0, "t": t, "rr": 1.0})[0].text for t in (91.0, 92.0, 93.0)]
+    assert all("-- bpm" in line for line in lines)
+
+
 def test_the_screen_has_the_rate_counts_labels_and_events():
     shown = screen(state_of(STREAM))
     assert "60 bpm" in shown and "SIGNAL OK" in shown and "Pause, 2.0 s" in shown

@@ -35,6 +35,7 @@ MAX_TIME_S = 366 * 86_400
 
 _INTERVALS = re.compile(r"(?<![a-z])(rri?s?|r-r|ibis?|nni?|inter.?beat|ppi?|hrv)(?![a-z])|^intervals?\b")
 _BEATS = re.compile(r"(?<![a-z])(beats?|r.?peaks?|peaks?|qrs|r.?times?)(?![a-z])")
+_TOTAL = re.compile(r"(?i)\s*(grand )?(totals?|summe|sum|mean|average|median|min|max)\W*")
 _MAX_UNNAMED_INTERVALS = 3000
 _MIN_FS_HZ = 25
 _MIN_RISES = 0.9
@@ -76,7 +77,7 @@ def open_beats(grid: Grid, layout: Layout, rows: AllRows, options: ReadOptions, 
     table = [
         row + [""] * (len(names) - len(row))
         for row, _ in zip(rows(), range(MAX_BEATS + 1), strict=False)
-        if any(row)
+        if any(row) and not _TOTAL.fullmatch(next(filter(None, row)))
     ]
     if len(table) > MAX_BEATS:
         raise EcgError(f"{place}: over {MAX_BEATS:,} beats; split the file")

@@ -20,6 +20,7 @@ PLAUSIBLE_HZ = (40.0, 20_000.0)
 
 _UNIT_NAMES = {1.0: "s", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}
 _UNIX_S = 1e9
+_AXES_OF_MOTION = ("x", "y", "z")
 _MAX_FLAG_VALUES = 4
 _MIN_SPIKINESS = 5.0
 _MIN_ROWS_TO_JUDGE = 16
@@ -217,6 +218,9 @@ def _by_name(signals: list[Column]) -> list[Column]:
     if ecg := [column for column in signals if names_ecg(column.name)]:
         return in_volts(ecg) or ecg
     unknown = [column for column in signals if not OTHER.search(plain(column.name))]
+    moving = [column for column in unknown if plain(column.name) in _AXES_OF_MOTION]
+    if len(moving) == len(_AXES_OF_MOTION) < len(unknown):
+        unknown = [column for column in unknown if plain(column.name) not in _AXES_OF_MOTION]
     varying = [column for column in unknown if len(column.present) and np.ptp(column.present)] or unknown
     return in_volts(varying) or [column for column in varying if SIGNAL.search(plain(column.name))] or varying
 

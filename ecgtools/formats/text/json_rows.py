@@ -24,6 +24,7 @@ MAX_CONTAINERS = 2_000_000
 MIN_SAMPLES = 16
 
 _NUMBERS = frozenset((int, float, type(None)))
+_COMMENTS = re.compile(r"\A\s*+(?:(?:#|//).*+\s*+)*+")
 _MAX_INHERITED = 64
 _LINES_TO_JUDGE = 200
 
@@ -32,7 +33,7 @@ Path = tuple[str, ...]
 
 def find_rows(source: TextSource, options: ReadOptions) -> Rows | None:
     """None unless the text is JSON. One flat array and flat lines of numbers are left to the text reader."""
-    head, place = source.first.head.lstrip(), source.place
+    head, place = _COMMENTS.sub("", source.first.head), source.place
     if not re.match(r'\{\s*["}]|\[\s*[{\["]', head):
         return None
     lines = [line for line in head.split("\n", _LINES_TO_JUDGE)[:_LINES_TO_JUDGE] if line.strip()]
@@ -52,7 +53,7 @@ def find_rows(source: TextSource, options: ReadOptions) -> Rows | None:
         )
     if len(lines) > 1 and _parsed(lines[0]) is not None:
         return None  # a header in JSON above a table
-    document = _document(source.whole(), place)
+    document = _document(_COMMENTS.sub("", source.whole()), place)
     path = _choose(_walk(document, (), {}, 0), options, place, MIN_SAMPLES)
     return Rows(lambda: (row for at, row in _walk(document, (), {}, 0) if at == path), "JSON")
 

@@ -169,6 +169,9 @@ class MonitorState:
         return Event(t, f"signal back after {length(lost_s)}", GREY)
 
     def _take_beat(self, beat: Beat) -> Event:
+        if "VF" in self.ongoing:  # what is detected then is no heartbeat, and has no rate
+            self._run.clear()
+            beat = beat._replace(rr=None)
         if beat.rr is None and self._run and beat.t > self._run[-1].t >= self._gap_end:
             beat = beat._replace(rr=beat.t - self._run[-1].t)  # ecg-rr is not in the pipe
         self._run.append(beat)
