@@ -230,6 +230,12 @@ def test_refusals_name_the_cause(read, content, words):
 
 
 def test_comments_above_json(read):
-    packets = [json.dumps({"ms": 80 * i, "ecg": ADC[20 * i : 20 * i + 20]}) for i in range(20)]
+    packets = [json.dumps({"time": 80 * i, "ecg": ADC[20 * i : 20 * i + 20].tolist()}) for i in range(20)]
     for text in (lines(packets), f"[{','.join(packets)}]"):
-        assert signal_of(read(f"# logger 2\n// started\n{text}")).tolist() == ADC[:400]
+        assert signal_of(read(f"# logger 2\n// started\n{text}")).tolist() == ADC[:400].tolist()
+
+
+def test_leads_as_rows_among_a_spreadsheets_padded_rows(read):
+    padding = "," * (len(I) - 1)
+    stream = read(lines([f"Report{padding}", joined(I), joined(II), padding]), leads=("all",), fs=250)
+    assert [signal_of(stream, index).tolist() for index in (0, 1)] == [I, II]

@@ -104,7 +104,10 @@ def _leads_in_rows(source: TextSource) -> Rows | None:
     if sum(length >= _MIN_ROW_CHARS for length in source.line_lengths()) < 2:
         return None
     lines = source.whole().split("\n")
-    rows = [line for line in lines if len(line) >= _MIN_ROW_CHARS]
+    # A spreadsheet pads a title or an empty row with separators.
+    rows = [line for line in lines if len(line.rstrip().rstrip(found[1])) >= _MIN_ROW_CHARS]
+    if not rows:
+        return None
     series = [
         [
             cell.strip("\"[]' ")
