@@ -124,7 +124,7 @@ class Checker:
                 message["duration"] = messages.seconds(sent, fs)
         elif kind in _TIMED:
             for field, scale in (("t", fs), ("end", fs), ("sample", 1)):
-                if type(value := message.get(field)) in _NUMBER:
+                if isinstance(value := message.get(field), _NUMBER):
                     self._reach(min(abs(value), MAX_SAMPLE_INDEX) * scale, fs)
 
     def _reach(self, sample: float, fs: float, opens: bool = True) -> None:
