@@ -17,7 +17,7 @@ from ecgtools.stream.records import Record, per_record
 METHODS = ("default", "cutoff")
 PRECISE_FS_HZ = 100
 # Summary fields that describe an earlier stage's beats, which new beats replace.
-_STALE_FIELDS = ("labels", "premature", "hr", "hrv", "bridged", "beyond_human_rate")
+_STALE_FIELDS = ("labels", "premature", "hr", "hrv", "waves", "bridged", "beyond_human_rate")
 
 
 class BeatFinder(Protocol):

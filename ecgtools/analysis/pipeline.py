@@ -7,6 +7,7 @@ from itertools import chain, islice
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.classify import DEFAULT_MODEL, classify
 from ecgtools.analysis.filtering import filter_signal
+from ecgtools.analysis.hrv.stage import add_hrv
 from ecgtools.analysis.peaks import find_peaks
 from ecgtools.analysis.rhythm.core import shipped_networks
 from ecgtools.analysis.rhythm.stage import find_episodes
@@ -27,12 +28,22 @@ def label_beats(
 
 
 class Pipeline:
-    """ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm, with the models loaded once."""
+    """ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm | ecg-hrv, with the models loaded once.
+
+    HRV keeps to the time domain without `hrv`. With `waves`, ecg-waves comes before it.
+    """
 
     def __init__(
-        self, model: str, rhythm_model: str | None, thresholds: Thresholds, fuse: bool = False
+        self,
+        model: str,
+        rhythm_model: str | None,
+        thresholds: Thresholds,
+        fuse: bool = False,
+        *,
+        hrv: bool = False,
+        waves: bool = False,
     ) -> None:
-        self._fuse = fuse
+        self._fuse, self._hrv, self._waves = fuse, hrv, waves
         self._beat_model = load(model)
         self._window_model = load(rhythm_model) if rhythm_model else None
         self._thresholds = thresholds
@@ -56,8 +67,11 @@ class Pipeline:
         messages = iter(messages)
         first = list(islice(messages, 1))
         stream = chain(first, messages)
-        if first and first[0].get("leads") == [] and first[0]["history"]:
-            beats = add_intervals(stream)
-        else:
-            beats = label_beats(stream, self._beat_model, self._fuse)
-        yield from find_episodes(beats, self._thresholds, self._window_model)
+        beats_alone = first and first[0].get("leads") == [] and first[0]["history"]
+        beats = add_intervals(stream) if beats_alone else label_beats(stream, self._beat_model, self._fuse)
+        analysed = find_episodes(beats, self._thresholds, self._window_model)
+        if self._waves and not beats_alone:
+            from ecgtools.analysis.waves.stage import find_waves  # brings numpy
+
+            analysed = find_waves(analysed)
+        yield from add_hrv(analysed, full=self._hrv)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 
 from ecgtools import _core
 from ecgtools.analysis.gaps import Gaps
@@ -46,18 +47,23 @@ def add_intervals(stream: Iterable[Message], hrv: bool = False) -> Iterator[Mess
 
 
 def _time_record(hrv: bool, record: Record) -> Iterator[Message]:
+    header = with_history(record.header, "rr")
+    if not hrv:
+        return chain([header], _timed(record))
+    from ecgtools.analysis.hrv.stage import measured
+    from ecgtools.analysis.hrv.variability import Variability
+
+    check_human(record, "--hrv")
+    return chain([header], measured(record, _timed(record), Variability(header)))
+
+
+def _timed(record: Record) -> Iterator[Message]:
     gaps, intervals = (
         Gaps(human_rate(record.fs, species_of(record)), leads_used(record)),
         Intervals(record.fs),
     )
     tracker, last, push = _core.rr_new(), -1, _core.rr_push
-    variability, beats_alone = None, not record.header["leads"]
-    if hrv:
-        from ecgtools.analysis.hrv import Variability
-
-        check_human(record, "--hrv")
-        variability = Variability(record.fs)
-    yield with_history(record.header, "rr")
+    beats_alone = not record.header["leads"]
     for message in record.with_beats():
         kind = message["type"]
         if kind == "beat":
@@ -72,11 +78,7 @@ def _time_record(hrv: bool, record: Record) -> Iterator[Message]:
                 tracker = _core.rr_new()
             message = message.copy()
             intervals.describe(message, *push(tracker, sample))
-            if variability:
-                variability.add(message)
         elif kind == "samples":
             gaps.add(message)
         yield message
     record.summary.update(intervals.summary())
-    if variability:
-        record.summary["hrv"] = variability.result()

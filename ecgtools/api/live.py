@@ -38,10 +38,12 @@ class Analyzer:
         name: str = signals.NAME,
         model: str | os.PathLike[str] = DEFAULT_MODEL,
         rhythm_model: str | os.PathLike[str] | None = None,
+        hrv: bool = False,
+        waves: bool = False,
         **thresholds: Any,
     ) -> None:
         self._fs, self._units, self._name = signals.checked_rate(fs), units, name
-        self._pipeline = pipeline_for(model, rhythm_model, thresholds)
+        self._pipeline = pipeline_for(model, rhythm_model, thresholds, hrv=hrv, waves=waves)
         for _ in self._pipeline([self._header(["ECG"]), *messages.closing(name, self._fs, 0)]):
             break  # a rate that cannot be analysed is refused here, and not at the first block
         self._names: list[str] = []

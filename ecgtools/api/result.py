@@ -3,7 +3,7 @@
 import html
 import io
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgtools.analysis.classify import DEFAULT_MODEL
+from ecgtools.analysis.hrv.stage import add_hrv
 from ecgtools.api import frames, signals
 from ecgtools.api.tables import BEAT_FIELDS, EPISODE_FIELDS, record_array
 from ecgtools.api.terms import lead_words, pipeline_for, python_terms
@@ -74,17 +75,33 @@ class Result:
 
     @cached_property
     def hrv(self) -> dict[str, float | None]:
-        """Heart-rate variability in ms, outside noise and VF, as in the report."""
-        from ecgtools.views.overview import Overview
+        """Every figure of ecg-hrv. Without `hrv=True`, they are worked out when first asked for."""
+        return self.summary["hrv"] if "lf" in self.summary.get("hrv", ()) else self._again(add_hrv)["hrv"]
 
-        overview = Overview(self.header, most_leads=1)
+    @cached_property
+    def waves(self) -> dict[str, Any]:
+        """The medians and ranges of ecg-waves. With `waves=True`, `beats` has each beat's too."""
+        from ecgtools.analysis.waves.stage import find_waves
+
+        return self.summary.get("waves") or self._again(find_waves)["waves"]
+
+    @python_terms()
+    def hrv_windows(self, window_s: float = 300) -> np.ndarray:
+        """A record array of t, end and the figures of `hrv`, with a row a window."""
+        windows = []
         with suppress(CutShortError):
-            for record in records(self._spool):
-                for message in record:
-                    overview.add(message)
-                overview.close(record)
-        assert overview.variability is not None
-        return overview.variability.result()
+            for message in add_hrv(self._spool, window_s):
+                windows += [message] if message["type"] == "hrv" else []
+        return record_array(windows, ("t", "end"))
+
+    @python_terms()
+    def _again(self, stage: Callable[[Iterable[Message]], Iterable[Message]]) -> Message:
+        """The summary after one more stage."""
+        summary = self.summary
+        with suppress(CutShortError):
+            for message in stage(self._spool):
+                summary = message if message["type"] == "summary" else summary
+        return summary
 
     def messages(self) -> Iterator[Message]:
         """The whole stream again, with the filtered samples."""
@@ -165,6 +182,8 @@ def analyze_record(
     annotators: str | Iterable[str] = (),
     model: str | os.PathLike[str] = DEFAULT_MODEL,
     rhythm_model: str | os.PathLike[str] | None = None,
+    hrv: bool = False,
+    waves: bool = False,
     **thresholds: Any,
 ) -> Result:
     """Find the beats and episodes of one recording, as ecg-analyze does.
@@ -177,9 +196,12 @@ def analyze_record(
     calibrates the pictures. `annotators`, such as `"atr"`, brings a file's reference labels into them. The
     thresholds are the fields of `Thresholds`, such as `pause=3`.
 
+    The summary always has time-domain HRV. `hrv` adds the rest, and `waves` gives each beat its boundaries,
+    `pr`, `qrs`, `qt`, `qtc` and `st`.
+
     A file that breaks off gives a warning, and the results of the part before.
     """
-    pipeline = pipeline_for(model, rhythm_model, thresholds)
+    pipeline = pipeline_for(model, rhythm_model, thresholds, hrv=hrv, waves=waves)
     if start_s < 0 or (stop_s is not None and stop_s <= start_s):
         raise EcgError("start_s= must be from 0, and stop_s= later than it")
     extensions = (annotators,) if isinstance(annotators, str) else tuple(annotators)

@@ -19,7 +19,11 @@ _TYPES: dict[str, type] = {
 
 
 def record_array(events: Sequence[Message], first_fields: Sequence[str] = ()) -> np.recarray:
-    """A row an event, and a column for each field that any has. What one lacks is NaN, False or empty."""
+    """A row an event, and a column for each field that any has. What one lacks is NaN, False or empty.
+
+    Each boundary in `waves` gets a column too.
+    """
+    events = [{**event, **event["waves"]} if "waves" in event else event for event in events]
     names = dict.fromkeys(first_fields) | {name: None for event in events for name in event}
     columns = {
         name: _column(name, [event.get(name) for event in events])

@@ -64,7 +64,9 @@ def lead_words(lead: str | int | Iterable[str | int] | None) -> tuple[str, ...]:
     return tuple(map(str, lead)) if isinstance(lead, Iterable) and not isinstance(lead, str) else (str(lead),)
 
 
-def pipeline_for(model: Any, rhythm_model: Any, thresholds: dict[str, Any]) -> Pipeline:
+def pipeline_for(
+    model: Any, rhythm_model: Any, thresholds: dict[str, Any], *, hrv: bool, waves: bool
+) -> Pipeline:
     """The whole analysis, from keyword arguments that nothing has checked."""
     for name, value in thresholds.items():
         if name not in Thresholds._fields:
@@ -76,4 +78,6 @@ def pipeline_for(model: Any, rhythm_model: Any, thresholds: dict[str, Any]) -> P
         raise EcgError(f"pause= must not be above longest_pause=, which is {limits.longest_pause:g} s")
     if limits.brady_rate >= limits.tachy_rate:
         raise EcgError("brady_rate= must be below tachy_rate=")
-    return Pipeline(os.fspath(model), rhythm_model and os.fspath(rhythm_model), limits, fuse=True)
+    return Pipeline(
+        os.fspath(model), rhythm_model and os.fspath(rhythm_model), limits, fuse=True, hrv=hrv, waves=waves
+    )

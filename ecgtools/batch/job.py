@@ -39,21 +39,32 @@ class Settings(NamedTuple):
     model: str = "beat"
     rhythm_model: str | None = None
     thresholds: Thresholds = Thresholds()
+    hrv: bool = False
+    waves: bool = False
 
     def recipe(self) -> str:
         """A hash of the options, the release and the weights. Fails if a model is unfit."""
-        return self._hash(Pipeline(self.model, self.rhythm_model, self.thresholds, fuse=True))
+        return self._hash(self._built())
 
     def pipeline(self, recipe: str) -> Pipeline:
         """The pipeline for these settings, which must be the one that `recipe` describes."""
-        pipeline = Pipeline(self.model, self.rhythm_model, self.thresholds, fuse=True)
+        pipeline = self._built()
         if self._hash(pipeline) != recipe:
             raise EcgError("the worker has another release or other models; install the same everywhere")
         return pipeline
 
+    def _built(self) -> Pipeline:
+        return Pipeline(
+            self.model, self.rhythm_model, self.thresholds, fuse=True, hrv=self.hrv, waves=self.waves
+        )
+
     def _hash(self, pipeline: Pipeline) -> str:
-        digest = hashlib.sha256(repr((__version__, self.reading, self.thresholds)).encode())
+        digest = hashlib.sha256(repr((__version__, self.reading, self.thresholds, self.hrv)).encode())
         digest.update(pipeline.episode_weights)
+        if self.waves:
+            from ecgtools.analysis.waves.delineator import shipped_model
+
+            digest.update(shipped_model().blob)
         for model in pipeline.models:
             digest.update(model.name.encode(errors="replace") + driver.pack(model))
         return digest.hexdigest()
@@ -190,7 +201,7 @@ class _Events:
         if self._report:
             from ecgtools.views.overview import Overview
 
-            self._overview = Overview(header)
+            self._overview = Overview(header, waves=True)
 
 
 def _encodable(text: str) -> str:

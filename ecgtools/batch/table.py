@@ -4,7 +4,9 @@ import csv
 from collections.abc import Iterable
 from pathlib import Path
 
+from ecgtools.analysis.hrv.measures import FULL_FIELDS, TIME_FIELDS
 from ecgtools.analysis.rhythm.labels import URGENCY
+from ecgtools.analysis.waves.names import MEASURES
 from ecgtools.batch.urgency import priority
 from ecgtools.errors import inert_cell
 from ecgtools.files import atomic_path
@@ -20,6 +22,7 @@ COLUMNS = (
     *("VT", "pause", "AF", "SVT", "bradycardia", "tachycardia", "couplet", "bigeminy", "trigeminy", "noise"),
     *("source", "events", "page", "notes"),
     *("priority", "VF", "asystole", "cut_short"),
+    *(*TIME_FIELDS, *FULL_FIELDS, *MEASURES),
 )
 
 
@@ -38,4 +41,5 @@ def _cells(row: Message) -> Message:
         return {**row, "verdict": "error", "notes": row["message"], "priority": priority(row)}
     counts = {label: row["episodes"].get(label, 0) for label in URGENCY}
     words = {"findings": " ".join(row["findings"]), "notes": " | ".join(row.get("notes", ()))}
-    return {**row, **counts, **words, "priority": priority(row)}
+    medians = {name: found["median"] for name in MEASURES if (found := row.get("waves", {}).get(name))}
+    return {**row, **counts, **words, **row.get("hrv", {}), **medians, "priority": priority(row)}

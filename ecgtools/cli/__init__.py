@@ -12,6 +12,8 @@ COMMANDS = (
     "encode",
     "classify",
     "rhythm",
+    "waves",
+    "hrv",
     "score",
     "convert",
     "plot",

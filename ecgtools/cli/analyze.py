@@ -18,7 +18,7 @@ from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.cli import fetch
 from ecgtools.cli.command import command
 from ecgtools.cli.explain import pipeline_text
-from ecgtools.cli.options import Output, comma_list, stream_options
+from ecgtools.cli.options import Output, comma_list, measure_options, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.cli.thresholds import threshold_options
 from ecgtools.errors import EcgError, warn
@@ -67,6 +67,7 @@ def _fetch_options(function: Any) -> Any:
     metavar="NAME|FILE",
     help=f"The beat model. Default: {DEFAULT_MODEL}.",
 )
+@measure_options
 @threshold_options
 @stream_options
 def main(
@@ -76,6 +77,8 @@ def main(
     plain: bool,
     list_only: bool,
     model: str,
+    hrv: bool,
+    waves: bool,
     rhythm_model: str | None,
     thresholds: Thresholds,
     output: Output,
@@ -84,12 +87,13 @@ def main(
     """Analyse recordings, from the file to the answer.
 
     A SOURCE is anything that ecg-fetch takes: a file, a folder, a PhysioNet name such as mitdb/208, or demo.
-    It goes through ecg-filter, ecg-peaks --fuse, ecg-rr, ecg-classify and ecg-rhythm, in one process. A
-    terminal gets the priority, the findings, the rate and the counts. A pipe gets the stream.
+    It goes through ecg-filter, ecg-peaks --fuse, ecg-rr, ecg-classify, ecg-rhythm and ecg-hrv, in one
+    process. A terminal gets the priority, the findings, the rate, HRV and the counts. A pipe gets
+    the stream.
 
     \b
     -o goes by the end of the name:
-      .html              the Holter report
+      .html              the Holter report, which always has all of HRV, and the waves
       .csv               the beats
       episodes.csv       the episodes, as in night-episodes.csv
       .png, .pdf, .svg   a picture
@@ -108,7 +112,7 @@ def main(
         rhythm_options = ("rhythm_model", *Thresholds._fields)
         click.echo(pipeline_text(click.get_current_context(), ReadOptions._fields, rhythm_options))
     else:
-        pipeline = Pipeline(model, rhythm_model, thresholds, fuse=True)
+        pipeline = Pipeline(model, rhythm_model, thresholds, fuse=True, hrv=hrv, waves=waves)
         _run(_analysed(sources, options, pipeline, output), paths, plain, output)
 
 

@@ -11,7 +11,7 @@ from ecgtools.cli.options import comma_list
 from ecgtools.cli.pipe import read_stdin
 from ecgtools.formats.convert import SUFFIXES, convert, format_of
 
-_TABLES = ("samples", "beat", "episode", "window", "annotation", "summary")
+_TABLES = ("samples", "beat", "episode", "window", "annotation", "summary", "hrv")
 _PLURALS = {"sample": "samples", "summaries": "summary"} | {f"{kind}s": kind for kind in _TABLES}
 
 
@@ -35,8 +35,9 @@ def main(to: str | None, output: str | None, only: str | None, annotator: str) -
     """Write the stream in another format.
 
     \b
-    csv       episodes after ecg-rhythm, beats after ecg-peaks, else samples in physical units;
-              --only picks samples, beat, episode, window, annotation or summary
+    csv       windows after ecg-hrv --window, beats after ecg-waves, episodes after ecg-rhythm,
+              beats after ecg-peaks, else samples in physical units;
+              --only picks samples, beat, episode, window, annotation, summary or hrv
     wfdb      NAME.hea and NAME.dat, beats in NAME.qrs, the reference in NAME.atr;
               --only beat writes the annotation files alone
     edf, bdf  EDF+ (16 bits) or BDF+ (24 bits), with events as annotations

@@ -24,8 +24,11 @@ def pipeline_text(ctx: click.Context, fetch_options: Collection[str], rhythm_opt
         ["ecg-peaks", "--fuse"],
         ["ecg-rr"],
         ["ecg-classify", *_given(ctx, ["model"])],
-        ["ecg-rhythm", *_given(ctx, [*rhythm_options, *([] if paths else ["binary", "json", "only"])])],
+        ["ecg-rhythm", *_given(ctx, rhythm_options)],
+        *([["ecg-waves"]] if values["waves"] else []),
+        ["ecg-hrv", *([] if values["hrv"] else ["--time-domain"])],
     ]
+    commands[-1] += [] if paths else _given(ctx, ["binary", "json", "only"])
     chain = " | ".join(map(shlex.join, commands))
     if len(paths) <= 1:
         return " | ".join([chain, *map(_writer, paths)])

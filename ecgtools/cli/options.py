@@ -68,3 +68,12 @@ def stream_options(function: Callable[..., Any]) -> Callable[..., Any]:
         return function(*args, output=Output(binary if binary or json else None, types), **kwargs)
 
     return with_output
+
+
+def measure_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --hrv and --waves, for a command that runs the whole analysis."""
+    hrv = click.option(
+        "--hrv", is_flag=True, help="Add frequency and nonlinear HRV to that of the time domain."
+    )
+    waves = click.option("--waves", is_flag=True, help="Measure PR, QRS, QT, QTc and ST, as ecg-waves does.")
+    return hrv(waves(function))

@@ -34,6 +34,7 @@ from ecgtools.views.words import PICTURE_KINDS
     multiple=True,
     help="Leads by name or number from 0. Default: up to 12.",
 )
+@click.option("--waves/--no-waves", default=None, help="Shade P, QRS and ST-T. Default: after ecg-waves.")
 @click.option("--title", metavar="TEXT", help="The heading. Default: the record's name.")
 @click.option(
     "--dpi", type=click.IntRange(30, 1200), metavar="N", default=150, help="Pixels an inch. Default: 150."
@@ -44,6 +45,7 @@ def main(
     until: float | None,
     kind: str,
     leads: tuple[str, ...],
+    waves: bool | None,
     title: str | None,
     dpi: int,
 ) -> None:
@@ -69,4 +71,8 @@ def main(
     from ecgtools.views.pictures.files import plot
     from ecgtools.views.pictures.plot import Request
 
-    plot(messages, path, Request(kind, since, until, leads, title), dpi)
+    if waves:
+        from ecgtools.analysis.waves.stage import find_waves
+
+        messages = find_waves(messages)
+    plot(messages, path, Request(kind, since, until, leads, title, waves is not False), dpi)

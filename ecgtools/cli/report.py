@@ -22,9 +22,10 @@ from ecgtools.cli.pipe import read_stdin
 def main(path: str) -> None:
     """Write a Holter report as one self-contained page.
 
-    It gives the findings first; then the heart-rate trend, hourly counts, the episode timeline, HRV, a
-    strip for each kind of finding, and the models and versions used. The page has no scripts and loads
-    nothing. Print it from a browser at 100 % for a PDF with strips at 25 mm/s.
+    It gives the findings first; then the heart-rate trend, hourly counts, the episode timeline, HRV, the
+    median beat with trends of QTc and ST, a strip for each kind of finding, and the models and versions used.
+    The page has no scripts and loads nothing. Print it from a browser at 100 % for a PDF with strips at
+    25 mm/s.
 
     Several records follow one another on the page; ecg-screen --report gives each its own. The report
     comes from a research tool and is not a diagnosis.

@@ -12,14 +12,14 @@ from ecgtools.cli.pipe import run_stage
 @click.option(
     "--hrv",
     is_flag=True,
-    help="Add SDNN and RMSSD (ms), pNN50 (%) and LF/HF to the summary, from normal-to-normal intervals.",
+    help="Add HRV to the summary, as ecg-hrv would at this place in the pipeline.",
 )
 @stream_options
 def main(hrv: bool, output: Output) -> None:
     """Give each beat its interval, its heart rate, and whether it is premature.
 
     A beat is premature when its interval is over 15 % shorter than the last normal one (Jerez Poblaciones
-    2024). No interval spans a gap. For --hrv a beat is normal if it is not premature, or, after
-    ecg-classify, if its label is N. LF/HF needs two minutes of signal.
+    2024). No interval spans a gap. Before ecg-classify and ecg-rhythm, --hrv has only the timing of the
+    beats to go by, and warns of that. ecg-hrv at the end of the pipeline does better.
     """
     run_stage(partial(add_intervals, hrv=hrv), output, before="ecg-peaks")

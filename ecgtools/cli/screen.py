@@ -10,7 +10,7 @@ import click
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.batch.urgency import ALERTS
 from ecgtools.cli.command import EXIT_FAULT, command
-from ecgtools.cli.options import POSITIVE, TIME, comma_list
+from ecgtools.cli.options import POSITIVE, TIME, comma_list, measure_options
 from ecgtools.cli.thresholds import threshold_options
 from ecgtools.formats.leads import standard_units
 from ecgtools.formats.recording import ReadOptions
@@ -68,6 +68,7 @@ def _alert_names(ctx: click.Context, param: click.Parameter, texts: tuple[str, .
 @click.option(
     "--model", default="beat", metavar="MODEL", help="The beat model: a name or a file. Default: beat."
 )
+@measure_options
 @threshold_options
 def main(
     sources: tuple[str, ...],
@@ -84,13 +85,15 @@ def main(
     fs: float | None,
     units: str | None,
     model: str,
+    hrv: bool,
+    waves: bool,
     rhythm_model: str | None,
     thresholds: Thresholds,
 ) -> int:
     """Screen many recordings, from cron or on a cluster.
 
-    Each SOURCE, as for ecg-fetch, goes through ecg-filter, ecg-peaks --fuse, ecg-rr, ecg-classify and
-    ecg-rhythm. DIR gets each recording's events, and summary.csv in order of priority.
+    Each SOURCE, as for ecg-fetch, goes through ecg-filter, ecg-peaks --fuse, ecg-rr, ecg-classify,
+    ecg-rhythm and ecg-hrv. DIR gets each recording's events, and summary.csv in order of priority.
 
     Only what is new or changed is done: a recording, a model or an option. Each such recording gets one
     line on stdout: its summary, an error, or pending if it is still being written. A run that was killed
@@ -115,7 +118,7 @@ def main(
     from ecgtools.batch.screening import Request, Runner, screen
 
     reading = ReadOptions(leads, fs=fs, units=units and standard_units(units))
-    settings = Settings(reading, model, rhythm_model, thresholds)
+    settings = Settings(reading, model, rhythm_model, thresholds, hrv, waves)
     request = Request(Path(output), settings, report, alerts, announce_all, settle)
     runner: Runner = partial(pool.run_in_processes, processes=jobs or pool.available_cores())
     if scheduler:

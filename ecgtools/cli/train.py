@@ -74,11 +74,14 @@ def main(
     as_json: bool,
     **options: Any,
 ) -> None:
-    """Train and quantize a model for ecg-classify, and report how it did on the data held out.
+    """Train and quantize a model, and report how it did on the data held out.
 
     RECIPE is beat, vgg, rhythm, squeeze, autoencoder or snn. It learns from the labelled segments on stdin
     or, with nothing piped in, fetches the data that its shipped model learned from. Options that are not
     given take the recipe's values.
+
+    The recipe waves trains the network of ecg-waves. It learns from records with wave marks, as from
+    ecg-fetch --lead ii --ann ii ludb.
 
     Each epoch is saved to FILE.checkpoint. After an interruption, run the same command again.
 

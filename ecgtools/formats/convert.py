@@ -28,6 +28,7 @@ SUFFIXES = {
 }
 
 _MAX_NAME_CHARS = 100
+_TABLE_AFTER = {"waves": "beat", "rhythm": "episode", "peaks": "beat"}
 
 
 def format_of(path: str) -> str | None:
@@ -69,10 +70,16 @@ def _table_kind(first: list[Message], only: frozenset[str] | None) -> str:
 
         return next((m["type"] for m in first if m["type"] in EVENT_COLUMNS), "samples")
     stages = [step.get("stage") for step in first[0]["history"] if isinstance(step, dict)]
-    kind = "episode" if "rhythm" in stages else "beat" if "peaks" in stages else "samples"
+    kind = next((table for stage, table in _TABLE_AFTER.items() if stage in stages), "samples")
+    kind = "hrv" if _has_hrv_windows(first[0]) else kind
     if kind != "samples":
-        note(f"writing one row for each {kind}; --only samples gives the signal")
+        note(f"writing one row for each {kind.replace('hrv', 'HRV window')}; --only samples gives the signal")
     return kind if first[0]["leads"] or kind != "samples" else "annotation"
+
+
+def _has_hrv_windows(header: Message) -> bool:
+    steps = [step for step in header["history"] if isinstance(step, dict) and step.get("stage") == "hrv"]
+    return bool(steps and steps[-1].get("window"))
 
 
 def _whole(record: Record, kind: str) -> Iterator[Message]:
@@ -80,6 +87,10 @@ def _whole(record: Record, kind: str) -> Iterator[Message]:
     yield from record.with_beats() if kind == "beat" else record
     if kind == "episode" and record.end and not record.steps("rhythm"):
         raise EcgError(f"{record.name}: the stream has no episodes; put ecg-rhythm before this command")
+    if kind == "hrv" and record.end and not _has_hrv_windows(record.header):
+        raise EcgError(
+            f"{record.name}: the stream has no HRV windows; put ecg-hrv --window 5m before this command"
+        )
 
 
 def _write_together(

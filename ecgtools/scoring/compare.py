@@ -18,6 +18,7 @@ from ecgtools.scoring.confusion import count_pairs, describe
 from ecgtools.scoring.episodes import episode_figures
 from ecgtools.scoring.runs import run_figures
 from ecgtools.scoring.track import Span, Track
+from ecgtools.scoring.waves import Boundaries
 from ecgtools.sources.fetch import read_annotations
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record, records
@@ -107,12 +108,15 @@ class _Findings:
         self.abnormal: set[int] | None = None
         self.windows: list[tuple[float, float, str]] = []
         self.episodes: list[Message] = []
+        self.boundaries = Boundaries(record.fs) if own and record.steps("waves") else None
         for message in record:
             kind = message["type"]
             if kind == "annotation":
                 self.annotated = True
                 _annotate(self.reference, message)
                 self.rhythms.add(message["t"], message["symbol"], message.get("aux"))
+                if self.boundaries:
+                    self.boundaries.add_annotation(message["sample"], message["symbol"])
             elif own and kind == "beat":
                 self._add_beat(message)
             elif own and kind == "window":
@@ -149,6 +153,8 @@ class _Findings:
     def _add_beat(self, beat: Message) -> None:
         index, label = len(self.test.samples), beat.get("label")
         self.has_beats = True
+        if self.boundaries:
+            self.boundaries.add_beat(beat)
         if label in CLASSES:
             self.labelled = True
             self.test.add_beat(beat["sample"], label)
@@ -209,6 +215,9 @@ def _figures(found: _Findings, start_s: float, label: str | None) -> dict[str, A
     fs = found.record.fs
     start = round(start_s * fs)
     figures: dict[str, Any] = {}
+    if found.boundaries and found.boundaries.marked:
+        # Such a reference leaves most beats unmarked and calls the rest N, so it can judge nothing else.
+        return {"waves": found.boundaries.figures(start_s)}
     if found.has_beats and found.reference.samples:
         figures |= _beat_figures(found, match_window(fs), start)
     reference_af = found.reference.rhythm(AF, found.end)

@@ -58,6 +58,8 @@ def format_scores(scores: Sequence[Message]) -> str:
         if _has_counts(gross, key):
             busy = [score for score in rows if _has_counts(score, key)]
             sections.append(_by_record(title, busy, columns))
+    if "waves" in gross:
+        sections.append(_boundaries(gross["waves"]))
     if "alarms" in gross:
         sections.append(_by_record("Alarms", [gross], ALARMS))
     sections += [_confusion(title, gross[key]) for key, title in CONFUSIONS.items() if key in gross]
@@ -76,6 +78,16 @@ def _by_record(title: str, scores: Sequence[Message], columns: list[Column]) -> 
             cells += _fraction_cells(_look_up(score, keys), score["scope"] == "average")
         table.append(cells)
     return _align(table, left=range(0, len(table[0]), 2))
+
+
+def _boundaries(waves: dict[str, Any]) -> Iterator[str]:
+    table = [["Boundary", "Se", "", "+P", "", "mean ms", " SD ms"]]
+    for name, figures in waves.items():
+        wave, end = name.split("_")
+        errors = (figures["error"][key] for key in ("mean_ms", "sd_ms"))
+        cells = [f"{wave.upper()} {end}", *_fraction_cells(figures["se"]), *_fraction_cells(figures["ppv"])]
+        table.append(cells + ["-" if error is None else f"{error:.1f}" for error in errors])
+    return _align(table, left=(0, 2, 4))
 
 
 def _beat_classes(gross: Message) -> Iterator[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from ecgtools.errors import EcgError
 from ecgtools.scoring.confusion import Matrix, describe, empty_matrix
+from ecgtools.scoring.waves import pooled_error
 from ecgtools.stream.messages import Message
 
 IDENTITY = ("type", "scope", "record")
@@ -63,6 +64,8 @@ def _add(total: Any, part: Any) -> Any:
         return [total[0] + part[0], total[1] + part[1]]
     if not isinstance(part, dict):
         return total + part
+    if "sd_ms" in part:
+        return pooled_error(total, part)
     if "matrix" in part:  # F1 does not add up, so it is worked out afresh
         return describe(_add_matrices(total["matrix"], part["matrix"]))
     return total | {key: _add(total.get(key), value) for key, value in part.items()}

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ecgtools.analysis.aami import BEAT_CLASS
 from ecgtools.analysis.rhythm.labels import PRIORITIES, priority_of
+from ecgtools.analysis.waves.names import BOUNDARIES
 from ecgtools.stream.messages import Message
 from ecgtools.views.words import BEAT_LOOKS, NORMAL, UNLABELLED, shown
 
@@ -22,6 +23,10 @@ class Beat(NamedTuple):
     rr: float | None = None
     sureness: float = 0.0  # of the label and of the signal, from 0 to 1
     symbol: str = ""  # the reference's own, finer label
+    measured: Message | None = None  # the message itself, if it has been through ecg-waves
+
+    def boundaries(self) -> list[float | None]:
+        return [number(self.measured["waves"], name) if self.measured else None for name in BOUNDARIES]
 
     @property
     def stands_out(self) -> bool:
@@ -73,7 +78,8 @@ def beat_of(message: Message, fs: float) -> Beat:
         kind = "premature" if message.get("premature") else UNLABELLED
     rr = number(message, "rr")
     sureness = (number(message, "p") or 0) * (number(message, "quality") or 1)
-    return Beat(time_of(message, fs), kind, rr if rr and rr >= MIN_RR_S else None, sureness)
+    measured = message if isinstance(message.get("waves"), dict) else None
+    return Beat(time_of(message, fs), kind, rr if rr and rr >= MIN_RR_S else None, sureness, "", measured)
 
 
 def reference_of(message: Message, fs: float, last: Beat | None) -> Beat | None:

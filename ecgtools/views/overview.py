@@ -3,18 +3,25 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
-from ecgtools.analysis.hrv import Variability
+from ecgtools.analysis.hrv.measures import Figures
+from ecgtools.analysis.hrv.variability import Variability
+from ecgtools.analysis.species import HUMAN, species_of
+from ecgtools.analysis.waves.stage import WaveFinder
+from ecgtools.analysis.waves.summary import WaveSummary
+from ecgtools.errors import EcgError, warn
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
 from ecgtools.views.highlights import MAX_KINDS, Highlights
-from ecgtools.views.marks import Beat, Span, beat_of, leads_used, reference_of, span_of
+from ecgtools.views.marks import Beat, Span, beat_of, leads_used, number, reference_of, span_of
+from ecgtools.views.median_beat import MedianBeat
 from ecgtools.views.ring_buffer import RingBuffer, Strip, choose_leads
 from ecgtools.views.times import Times
 from ecgtools.views.trends import RUNNING_INTERVALS, Bins, Episodes, Intervals, Tally
-from ecgtools.views.words import BEATLESS, NORMAL, UNLABELLED, shown
+from ecgtools.views.words import BEATLESS, shown
 
 TILE_S = 10  # the stretch that is counted at once
 PATIENCE_S = 900  # how long a tile waits for the beats and episodes that concern it
@@ -22,6 +29,21 @@ RING_S = 2 * PATIENCE_S
 STRIP_S = 7  # the most that fits across an upright page at 25 mm/s
 HOUR_S = 3600
 EDGE_S = 0.002  # times are rounded, and noise often starts or ends on a good beat
+TRENDED = ("qtc", "st")
+
+
+def _is_human(header: Message) -> bool:
+    return species_of(Record(header, iter(()))) == HUMAN
+
+
+def _wave_finder(header: Message) -> WaveFinder | None:
+    stages = [step.get("stage") for step in header["history"] if isinstance(step, dict)]
+    if [stage for stage in stages if stage in ("peaks", "waves")][-1:] != ["peaks"]:
+        return None
+    try:
+        return WaveFinder(header)
+    except EcgError:  # no signal, an animal's, or one without its P and T waves
+        return None
 
 
 class Overview:
@@ -41,7 +63,11 @@ class Overview:
         since: float = 0.0,
         until: float = math.inf,
         hrv: bool = True,
+        waves: bool = False,
     ) -> None:
+        """With `waves`, beats that have not been through ecg-waves are measured here, if they can be."""
+        self._finder = _wave_finder(header) if waves else None
+        header = self._finder.header if self._finder else header
         self.header = header
         self.name = shown(header["record"])
         self.times = Times(header)
@@ -52,7 +78,10 @@ class Overview:
         self.trend = Bins(TILE_S)
         self.hours = Bins(HOUR_S)
         self.intervals = Intervals()
-        self.variability = Variability(header["fs"]) if hrv else None
+        self.variability = Variability(header) if hrv and _is_human(header) else None
+        self.hrv: Figures = {}
+        self.waves = WaveSummary()
+        self.median_beat = MedianBeat(self.ring)
         self.episodes: dict[str, Episodes] = {}
         self._since, self._until = since, until
         self._latest = 0.0  # the time of the last event
@@ -88,7 +117,25 @@ class Overview:
         return any(isinstance(step, dict) and step.get("stage") == stage for step in self.header["history"])
 
     def add(self, message: Message) -> None:
+        ready = [message]
+        if self._finder and message["type"] not in ("summary", "end"):
+            try:
+                ready = self._finder.add(message)
+            except EcgError as error:
+                warn(f"{error}; waves are not measured from there on")
+                self._flush_waves()
+        for each in ready:
+            self._add(each)
+
+    def _flush_waves(self) -> None:
+        finder, self._finder = self._finder, None
+        for message in finder.finish() if finder else ():
+            self._add(message)
+
+    def _add(self, message: Message) -> None:
         kind, fs = message["type"], self.ring.fs
+        if self.variability:
+            self.variability.add(message)
         if kind == "samples":
             self._add_samples(message["start"], message["data"])
         elif kind == "beat":
@@ -114,7 +161,10 @@ class Overview:
 
     def finish(self) -> None:
         """Count all that still waits. A record with no `end` needs this."""
+        self._flush_waves()
         self._count_before(math.inf)
+        if self.variability and not self.hrv:
+            self.hrv = self.variability.finish()
 
     def close(self, record: Record) -> None:
         """Finish a record that was read through `records`, whole or cut short."""
@@ -185,6 +235,7 @@ class Overview:
         noise = [span for span in self._noise if span.overlaps(start - TILE_S, end + TILE_S)]
         tally = Tally()
         usable = self._count_beats(beats, noise, tally)
+        self._count_waves(usable, tally)
         if not self.intervals.seen:
             self._measure_signal(tally, start, end)
         self._highlights.offer_beats(usable, (start + end) / 2, near_noise=bool(noise))
@@ -203,9 +254,6 @@ class Overview:
             ):
                 beat = beat._replace(rr=None)  # beats may have been missed or made up within it
             self.intervals.add(beat)
-            if self.variability:
-                label = NORMAL if beat.kind == UNLABELLED else beat.kind
-                self.variability.add({"sample": round(beat.t * self.ring.fs), "rr": beat.rr, "label": label})
             if noise and any(span.t < beat.t < span.end for span in noise):
                 tally.beats_in_noise += 1
                 continue
@@ -217,6 +265,16 @@ class Overview:
         for extreme in (min(rates), max(rates)) if rates else ():
             self._highlights.offer_rate(*extreme)
         return usable
+
+    def _count_waves(self, beats: list[Beat], tally: Tally) -> None:
+        clean = [(beat, beat.measured) for beat in beats if beat.measured and not beat.stands_out]
+        for beat, measured in clean:
+            if number(measured, "qrs"):
+                self.waves.add(measured)
+                self.median_beat.offer(beat)
+        for name in TRENDED if clean else ():
+            if values := [value for _, measured in clean if (value := number(measured, name)) is not None]:
+                tally.measures[name] = median(values) * len(values), len(values)
 
     def _measure_signal(self, tally: Tally, start: float, end: float) -> None:
         values = self.ring.signal(start, end)[1][:1]

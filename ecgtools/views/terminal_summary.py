@@ -10,7 +10,7 @@ from ecgtools.views import findings
 from ecgtools.views.marks import leads_used, number, span_of
 from ecgtools.views.times import Times
 from ecgtools.views.trends import Episodes
-from ecgtools.views.words import HRV_MEASURES, beat_look, counted, length, percent, span_look
+from ecgtools.views.words import HRV_MEASURES, WAVE_MEASURES, beat_look, counted, length, percent, span_look
 
 HINT = "Pipe or redirect this command, or add --json, for the stream itself."
 MAX_KINDS = 24
@@ -32,10 +32,17 @@ _WORDED = (
         "episode_seconds",
         "usable",
     ),
-    *("hr", "hr_mean", "hr_min", "hr_min_t", "hr_max", "hr_max_t", "longest_pause", "hrv"),
+    *("hr", "hr_mean", "hr_min", "hr_min_t", "hr_max", "hr_max_t", "longest_pause", "hrv", "waves"),
     *("beats", "labels", "premature", "af_burden", "v_burden", "s_burden"),
 )
+_HRV_ROWS = (
+    ("sdnn", "rmssd", "pnn50"),
+    ("mean_nn", "sdann", "sdnn_index", "triangular_index"),
+    ("vlf", "lf", "hf", "lf_hf"),
+    ("sd1", "sd2", "sampen", "dfa_alpha1", "dfa_alpha2"),
+)
 _NAMES = {
+    "hrvs": "HRV windows",
     "synops": "Synaptic operations",
     "stopped": "Beats that needed one stage",
     "abnormal": "Abnormal beats",
@@ -112,7 +119,15 @@ class RecordSummary:
 
     def rows(self) -> list[Row]:
         """Names and their values, most important first."""
-        rows = [*self._verdict(), *self._findings(), *self._rates(), *self._beats(), *self._extent()]
+        rows = [
+            *self._verdict(),
+            *self._findings(),
+            *self._rates(),
+            *self._hrv(),
+            *self._waves(),
+            *self._beats(),
+            *self._extent(),
+        ]
         others = {k: v for k, v in self._summary.items() if k not in _WORDED}
         counts = {kind if kind.endswith("s") else f"{kind}s": count for kind, count in self._counts.items()}
         for key, value in (counts | others).items():
@@ -143,13 +158,31 @@ class RecordSummary:
                 if rate and t is not None:
                     parts.append(f"{word} {rate:.0f} at {self._times.with_day(t)}")
             yield "Heart rate", ", ".join(parts)
-        if isinstance(hrv := summary.get("hrv"), dict):
+
+    def _hrv(self) -> Iterator[Row]:
+        """One row of the time domain, or with all the figures a row for each group of them."""
+        if not isinstance(hrv := self._summary.get("hrv"), dict):
+            return
+        parts = {
+            key: f"{name} {value:,.{decimals}f} {unit}".rstrip()
+            for key, name, unit, decimals in HRV_MEASURES
+            if (value := number(hrv, key)) is not None
+        }
+        groups = _HRV_ROWS if "lf" in hrv else _HRV_ROWS[:1]
+        rows = [text for keys in groups if (text := ", ".join(parts[key] for key in keys if key in parts))]
+        if rows and (kept := number(hrv, "kept")) is not None:
+            rows[0] += f", from {percent(kept)} of the time"
+        for index, text in enumerate(rows or ["too few normal beats"]):
+            yield "" if index else "HRV", text
+
+    def _waves(self) -> Iterator[Row]:
+        if isinstance(waves := self._summary.get("waves"), dict):
             parts = [
-                f"{name} {value:,.{decimals}f} {unit}".rstrip()
-                for key, name, unit, decimals in HRV_MEASURES
-                if (value := number(hrv, key)) is not None
+                f"{name} {factor * median:{style}} {unit}"
+                for key, name, unit, factor, style in WAVE_MEASURES
+                if isinstance(waves.get(key), dict) and (median := number(waves[key], "median")) is not None
             ]
-            yield "HRV", ", ".join(parts) or "too few normal beats"
+            yield "Waves", f"median {', '.join(parts)}" if parts else "no clean normal beats"
 
     def _beats(self) -> Iterator[Row]:
         summary = self._summary

@@ -28,6 +28,7 @@ class Tally:
         self.interval_seconds = 0.0
         self.slowest, self.fastest = math.inf, -math.inf  # beats a minute
         self.lowest, self.highest = math.inf, -math.inf  # the first lead's values
+        self.measures: dict[str, tuple[float, int]] = {}  # a sum over so many beats, such as of their QTc
 
     def count(self, beat: Beat, running_rate: float | None) -> None:
         """Count a beat in usable signal."""
@@ -47,7 +48,14 @@ class Tally:
     def rate(self) -> float | None:
         return 60 * self.intervals / self.interval_seconds if self.intervals else None
 
+    def mean_of(self, name: str) -> float | None:
+        total, count = self.measures.get(name, (0, 0))
+        return total / count if count else None
+
     def absorb(self, other: "Tally") -> None:
+        for name, (total, count) in other.measures.items():
+            own = self.measures.get(name, (0, 0))
+            self.measures[name] = own[0] + total, own[1] + count
         self.kinds.update(other.kinds)
         self.beats_in_noise += other.beats_in_noise
         self.intervals += other.intervals

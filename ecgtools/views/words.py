@@ -66,9 +66,36 @@ HRV_MEASURES = (
     ("sdnn", "SDNN", "ms", 1),
     ("rmssd", "RMSSD", "ms", 1),
     ("pnn50", "pNN50", "%", 1),
+    ("sdann", "SDANN", "ms", 1),
+    ("sdnn_index", "SDNN index", "ms", 1),
+    ("triangular_index", "Triangular index", "", 1),
+    ("vlf", "VLF power", "ms²", 0),
     ("lf", "LF power", "ms²", 0),
     ("hf", "HF power", "ms²", 0),
     ("lf_hf", "LF/HF", "", 2),
+    ("lf_nu", "LF, normalized", "n.u.", 0),
+    ("hf_nu", "HF, normalized", "n.u.", 0),
+    ("sd1", "SD1", "ms", 1),
+    ("sd2", "SD2", "ms", 1),
+    ("sampen", "Sample entropy", "", 2),
+    ("dfa_alpha1", "DFA α1", "", 2),
+    ("dfa_alpha2", "DFA α2", "", 2),
+)
+
+#: Each measurement of ecg-waves with its name, the unit shown, the factor to that unit, and its format.
+WAVE_MEASURES = (
+    ("pr", "PR", "ms", 1000, ".0f"),
+    ("qrs", "QRS", "ms", 1000, ".0f"),
+    ("qt", "QT", "ms", 1000, ".0f"),
+    ("qtc", "QTc", "ms", 1000, ".0f"),
+    ("st", "ST", "mV", 1, "+z.2f"),
+)
+
+#: The name of each shaded part of a beat, the boundaries that it lies between, and its colour.
+WAVE_BANDS = (
+    ("P", "p_on", "p_off", TEAL),
+    ("QRS", "qrs_on", "qrs_off", AMBER),
+    ("ST-T", "qrs_off", "t_off", BLUE),
 )
 
 PICTURE_KINDS = ("auto", "strips", "overview", "tachogram", "poincare", "spikes")

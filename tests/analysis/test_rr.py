@@ -7,6 +7,8 @@ from ecgtools.stream import messages
 from ecgtools.stream.messages import MISSING
 from tests.support import of_type, record_of
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*HRV had no")
+
 
 def timed(intervals_ms, missing=(), labels=None, hrv=False):
     """Beats at 1 kHz, the first at 1 s, through the stage."""

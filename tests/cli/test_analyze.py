@@ -14,7 +14,7 @@ from ecgtools.sources.fetch import open_recording
 from ecgtools.views import progress
 from tests.support import environment, of_type, parse, run
 
-PIPELINE = "ecg-filter | ecg-peaks --fuse | ecg-rr | ecg-classify | ecg-rhythm"
+PIPELINE = "ecg-filter | ecg-peaks --fuse | ecg-rr | ecg-classify | ecg-rhythm | ecg-hrv --time-domain"
 
 
 @pytest.fixture

@@ -55,6 +55,7 @@ def test_findings_come_first_and_most_urgent_first(holter):
         "Hourly counts",
         "Episode timeline",
         "Heart-rate variability (HRV)",
+        "Intervals and ST level",
         "Strips",
         "Models and versions",
     ]

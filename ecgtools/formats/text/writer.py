@@ -22,6 +22,7 @@ EVENT_COLUMNS = {
     "window": ("record", "t", "end", "label", "p"),
     "annotation": ("record", "sample", "t", "symbol", "aux", "subtype", "chan", "num"),
     "summary": ("record", "duration", "beats"),
+    "hrv": ("record", "t", "end"),
 }
 
 _MAX_EXACT_DECIMALS = 15
@@ -62,6 +63,7 @@ def write_events_csv(messages: Iterable[Message], kind: str, file: BinaryIO) -> 
     columns: Sequence[str] = ()
     for message in messages:
         if message["type"] == kind:
+            message = _flattened(message)
             if not columns:
                 columns = [key for key in dict.fromkeys([*EVENT_COLUMNS[kind], *message]) if key != "type"]
                 file.write(_row(columns))
@@ -70,6 +72,15 @@ def write_events_csv(messages: Iterable[Message], kind: str, file: BinaryIO) -> 
             file.flush()
     if not columns:
         file.write(_row(EVENT_COLUMNS[kind]))
+
+
+def _flattened(message: Message) -> Message:
+    """A beat's boundaries get a column each. So do a summary's HRV figures, after its other fields."""
+    if message["type"] == "beat" and isinstance(waves := message.get("waves"), dict):
+        return {**{key: value for key, value in message.items() if key != "waves"}, **waves}
+    if message["type"] == "summary" and isinstance(hrv := message.get("hrv"), dict):
+        return {**message, **hrv}
+    return message
 
 
 def _leads(record: Record) -> list[Message]:

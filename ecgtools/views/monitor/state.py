@@ -178,7 +178,7 @@ class MonitorState:
         self.ring.beats.append(beat)
         if beat.kind in self.kinds or len(self.kinds) < MAX_KINDS:
             self.kinds[beat.kind] += 1
-        look, rate = beat_look(beat.kind), mean_rate(self._run)
+        look, rate = beat_look(beat.kind), None if "VF" in self.ongoing else mean_rate(self._run)
         letter = beat.kind if len(beat.kind) == 1 else "-"
         name = "" if beat.kind in (NORMAL, UNLABELLED) else f"  {look.name.lower()} beat"
         text = f"{letter}  {f'{rate:.0f}' if rate else '--':>3} bpm{name}"
@@ -199,6 +199,8 @@ class MonitorState:
                 self.ongoing[span.label] = span.t
             return Event(span.t, f"{urgent}{look.name} began", look.colour, f"{short} began")
         self.ongoing.pop(span.label, None)
+        if span.label == "VF":
+            self._run = deque((beat for beat in self._run if beat.t - (beat.rr or 0) > span.end), RATE_BEATS)
         rate = f" at {span.hr:.0f} bpm" if span.hr else ""
         course = f"{length(span.seconds)}{rate}, until {self.times.short(span.end)}"
         for onset in [event for event in self._events if event.headline == f"{short} began"]:

@@ -35,6 +35,8 @@ MAX_JOINED_POINTS = 400
 MAX_VECTOR_POINTS = 1500  # more than this are drawn as pixels, to keep SVG and PDF small
 MIN_INTERVALS = 3  # behind a point of the trend; fewer are scraps at the edge of noise
 SQUARE_MM = 56
+MEASURE_TREND_MM = 34
+LEAST_REACH = {"qtc": 0.04, "st": 0.1}  # s and mV on either side, so that jitter does not look like a trend
 LEGEND_MM_PER_CHAR = 1.4
 
 
@@ -108,6 +110,22 @@ def rate_trend(overview: Overview, height: float = 44, *, titled: bool = True) -
         _shade_noise(axes, overview)
 
     return Panel(height, draw)
+
+
+def measure_trend(overview: Overview, key: str, name: str, unit: str, factor: float) -> Panel:
+    """One of the measurements of ecg-waves, over clean normal beats."""
+
+    def draw(box: Box) -> None:
+        t, values = _series(overview, lambda tally: tally.mean_of(key))
+        box.heading(name, f"for each {length(overview.trend.width_s)}")
+        axes = _time_axes(box, overview, MEASURE_TREND_MM)
+        axes.plot(t, factor * values, color=BLUE, linewidth=0.9, marker=".", ms=3 if len(t) < 60 else 1)
+        middle, (bottom, top) = factor * (overview.total.mean_of(key) or 0), axes.get_ylim()
+        reach = factor * LEAST_REACH[key]
+        axes.set(ylim=(min(bottom, middle - reach), max(top, middle + reach)), ylabel=unit)
+        _shade_noise(axes, overview)
+
+    return Panel(MEASURE_TREND_MM, draw)
 
 
 def signal_range(overview: Overview, height: float = 44) -> Panel:

@@ -11,11 +11,12 @@ from matplotlib.patches import FancyBboxPatch, Rectangle
 from numpy.typing import NDArray
 
 from ecgtools.analysis.matching import MATCH_WINDOW_S, pair_beats
+from ecgtools.analysis.waves.names import BOUNDARIES
 from ecgtools.views.marks import Beat, mean_rate
 from ecgtools.views.pictures.page import FAINT_INK, INK, SOFT_INK, Box, Panel
 from ecgtools.views.ring_buffer import Lead, Strip
 from ecgtools.views.times import Times
-from ecgtools.views.words import AMBER, BEAT_LOOKS, BEATLESS, GREY, beat_look, span_look
+from ecgtools.views.words import AMBER, BEAT_LOOKS, BEATLESS, GREY, WAVE_BANDS, beat_look, span_look
 
 Floats = NDArray[np.float64]
 
@@ -47,15 +48,20 @@ def paper_width(seconds: float) -> float:
     return PULSE_MM + seconds * MM_PER_S
 
 
-def strip_panels(strips: Sequence[Strip], times: Times, *, same_scale: bool) -> list[Panel]:
-    """A panel for each strip. Strips that follow one another in time should share a scale."""
+def strip_panels(
+    strips: Sequence[Strip], times: Times, *, same_scale: bool, waves: bool = False
+) -> list[Panel]:
+    """A panel for each strip. Strips that follow one another in time should share a scale.
+
+    With `waves`, those that ecg-waves has found are shaded.
+    """
     shared = _scales(strips) if same_scale and strips else None
     panels = []
     for strip in strips:
         scales = shared or _scales([strip])
         rows = 2 + bool(strip.reference and strip.beats)
         height = sum(scale.height for scale in scales) + rows * LABEL_ROW_MM
-        panels.append(Panel(HEADING_MM + height + 1.5, partial(_draw, strip, times, scales, height)))
+        panels.append(Panel(HEADING_MM + height + 1.5, partial(_draw, strip, times, scales, height, waves)))
     return panels
 
 
@@ -93,7 +99,7 @@ def _x(strip: Strip, t: float) -> float:
     return PULSE_MM + (min(max(t, strip.start), strip.end) - strip.start) * MM_PER_S
 
 
-def _draw(strip: Strip, times: Times, scales: list[Scale], height: float, box: Box) -> None:
+def _draw(strip: Strip, times: Times, scales: list[Scale], height: float, waves: bool, box: Box) -> None:
     in_vf = any(span.label == "VF" for span in strip.spans)
     rate = None if in_vf else mean_rate(strip.beats or strip.reference)
     aside = (f"strip mean {rate:.0f} bpm  ·  " if rate else "") + _scale_note(strip.leads, scales)
@@ -112,6 +118,8 @@ def _draw(strip: Strip, times: Times, scales: list[Scale], height: float, box: B
         if lead.calibrated:
             _pulse(axes, foot + min(max(scale.zero, 1), scale.height - 14), scale.mm_per_unit)
     _gaps(axes, strip, top)
+    if waves:
+        _waves(axes, strip, top)
     _spans(axes, strip)
     _beats(axes, strip, strip.beats or strip.reference, top)
     if strip.reference and strip.beats:
@@ -165,6 +173,18 @@ def _gaps(axes: Axes, strip: Strip, top: float) -> None:
     for left, right in spans:
         if right - left > 14:
             axes.text((left + right) / 2, top / 2 + 2, "no signal", ha="center", color=SOFT_INK)
+
+
+def _waves(axes: Axes, strip: Strip, top: float) -> None:
+    """A band for each wave, and their names in the margin."""
+    beats = [dict(zip(BOUNDARIES, beat.boundaries(), strict=True)) for beat in strip.beats if beat.measured]
+    for row, (name, first, last, colour) in enumerate(WAVE_BANDS if beats else ()):
+        spans = [(beat[first], beat[last]) for beat in beats]
+        bars = [
+            (_x(strip, a), _x(strip, b) - _x(strip, a)) for a, b in spans if a is not None and b is not None
+        ]
+        axes.broken_barh(bars, (LABEL_ROW_MM, top - LABEL_ROW_MM), fc=colour, alpha=0.16, zorder=2)
+        axes.text(PULSE_MM - 0.5, top - 2.2 * (row + 1), name, ha="right", size=5, color=colour)
 
 
 def _spans(axes: Axes, strip: Strip) -> None:

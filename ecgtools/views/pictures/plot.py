@@ -45,6 +45,7 @@ class Request(NamedTuple):
     until: float | None = None
     leads: tuple[str, ...] = ()
     title: str | None = None
+    waves: bool = True  # shade them, if the stream has them
 
 
 class Page(NamedTuple):
@@ -67,11 +68,12 @@ def page_of(record: Record, request: Request) -> Page:
     elif kind == "poincare":
         panels, width = [charts.poincare(overview, POINCARE_MM)], POINCARE_MM
     elif kind == "overview":
-        panels = _overview(overview)
+        panels = _overview(overview, request.waves)
     elif kind == "spikes" and not spikes.frames:
         panels = raster.segment_panels(spikes)
     else:
-        panels, width = _strips(overview, strip_s, spikes if kind == "spikes" else None), paper_width(strip_s)
+        panels = _strips(overview, strip_s, spikes if kind == "spikes" else None, request.waves)
+        width = paper_width(strip_s)
         if request.kind == "auto" and kind == "strips" and overview.intervals.seen >= MIN_INTERVALS:
             panels.append(charts.interval_charts(overview))
     about = _about(overview, spikes if kind == "spikes" else None)
@@ -145,7 +147,7 @@ def _most_seconds(overview: Overview) -> float:
     return STRIP_S * max(MAX_STRIP_ROWS // max(len(overview.ring.leads), 1), 1)
 
 
-def _strips(overview: Overview, strip_s: float, spikes: SpikeLog | None) -> list[Panel]:
+def _strips(overview: Overview, strip_s: float, spikes: SpikeLog | None, waves: bool) -> list[Panel]:
     """Strips that follow one another from the start, each over its spikes if those are given."""
     start, end = overview.start, overview.end
     if spikes and not overview.ring.has_signal:
@@ -153,14 +155,14 @@ def _strips(overview: Overview, strip_s: float, spikes: SpikeLog | None) -> list
     end = min(end, start + _most_seconds(overview))
     starts = [start + row * strip_s for row in range(max(math.ceil((end - start - STUB_S) / strip_s), 1))]
     strips = [overview.ring.cut(t, t + strip_s) for t in starts] if overview.ring.has_signal else []
-    papers = strip_panels(strips, overview.times, same_scale=True)
+    papers = strip_panels(strips, overview.times, same_scale=True, waves=waves)
     if not spikes:
         return papers
     rasters = [raster.under_strip(spikes, t, t + strip_s) for t in starts]
     return [panel for pair in zip(papers, rasters, strict=True) for panel in pair] if papers else rasters
 
 
-def _overview(overview: Overview) -> list[Panel]:
+def _overview(overview: Overview, waves: bool) -> list[Panel]:
     if overview.intervals.points:
         panels = [charts.rate_trend(overview), charts.timeline(overview), charts.interval_charts(overview)]
     else:
@@ -168,7 +170,9 @@ def _overview(overview: Overview) -> list[Panel]:
             charts.signal_range(overview) if overview.ring.has_signal else None,
             charts.timeline(overview),
         ]
-    strips = strip_panels(overview.highlights()[:MAX_HIGHLIGHTS], overview.times, same_scale=False)
+    strips = strip_panels(
+        overview.highlights()[:MAX_HIGHLIGHTS], overview.times, same_scale=False, waves=waves
+    )
     return [panel for panel in panels if panel] + strips
 
 

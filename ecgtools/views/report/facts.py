@@ -12,7 +12,9 @@ from ecgtools.views.words import (
     NORMAL,
     SPAN_LOOKS,
     UNLABELLED,
+    WAVE_MEASURES,
     beat_look,
+    counted,
     length,
     percent,
     shown,
@@ -140,25 +142,44 @@ def hours(overview: Overview) -> list[Hour]:
 
 
 def variability(overview: Overview) -> tuple[list[Measure], str]:
-    """The HRV measures, and where they come from."""
-    stated = overview.summary.get("hrv")
-    if isinstance(stated, dict):
-        values, source = stated, "as ecg-rr --hrv gave them"
-    else:
-        values, source = (
-            overview.variability.result() if overview.variability else {},
-            "outside unusable signal and VF" if "VF" in overview.episodes else "outside unusable signal",
-        )
+    """The HRV measures, and what they rest on. Those in the summary may date from before the episodes."""
+    values = overview.hrv
     measures = [
-        Measure(name, "–" if (value := number(values, key)) is None else f"{value:,.{decimals}f}", unit)
+        Measure(name, "–" if (value := values.get(key)) is None else f"{value:,.{decimals}f}", unit)
         for key, name, unit, decimals in HRV_MEASURES
     ]
-    remark = f"From {number(values, 'nn') or 0:,.0f} intervals between normal beats, {source}."
-    if number(values, "lf") is None:
-        remark += " Band powers need two minutes of them."
-    if "AF" in overview.episodes:
-        remark += " The recording has AF, so these measures do not describe the sinus node."
-    return measures, remark
+    if not overview.variability:
+        return measures, "HRV is measured for human hearts only."
+    remark = (
+        f"From {values['nn']:,} intervals between normal beats, outside unusable signal, AF and VF. "
+        f"They cover {percent(values['kept'] or 0)} of the time."
+    )
+    if values["lf"] is None:
+        remark += " Band powers need two minutes that are mostly of such intervals."
+    doubts = overview.variability.doubts(values)
+    return measures, " ".join([remark, *(f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts)])
+
+
+def beat_measures(overview: Overview) -> tuple[list[Measure], str]:
+    """The medians of PR, QRS, QT, QTc and ST, and what they rest on."""
+    found = overview.waves.result()
+    if not found["beats"]:
+        return [], "No clean normal beats could be measured."
+    measures = []
+    for key, name, unit, factor, style in WAVE_MEASURES:
+        if figures := found[key]:
+            median, low, high = (format(factor * figures[each], style) for each in ("median", "low", "high"))
+            measures.append(Measure(name, median, unit, f"{low} to {high}"))
+        else:
+            measures.append(Measure(name, "–", unit))
+    settings = [step for step in overview.header["history"] if isinstance(step, dict) and "qtc" in step]
+    formula = "Bazett" if settings and settings[-1]["qtc"] == "bazett" else "Fridericia"
+    lead = f" in lead {overview.analysed_leads[0]}" if overview.analysed_leads else ""
+    return measures, (
+        f"Medians over {counted(found['beats'], 'clean normal beat')}, with the range of the middle 90 %. "
+        f"QTc is {formula}'s. ST is the level 60 ms after the QRS complex{lead}, if its units are known. "
+        "These are measurements, and no finding is drawn from them."
+    )
 
 
 def steps(overview: Overview) -> list[tuple[str, str]]:

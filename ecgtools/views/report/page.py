@@ -16,11 +16,13 @@ from ecgtools.views.overview import STRIP_S, Overview
 from ecgtools.views.partial_records import PartialRecords
 from ecgtools.views.pictures import charts
 from ecgtools.views.pictures.paper import strip_panels
+from ecgtools.views.pictures.waves import median_beat
 from ecgtools.views.report import facts
 from ecgtools.views.report.html import write_page
 from ecgtools.views.report.svg import inline_svg
 from ecgtools.views.ring_buffer import Strip
 from ecgtools.views.times import Times
+from ecgtools.views.words import WAVE_MEASURES
 
 SHORT_S = 62  # a recording up to this long is also printed whole
 MAX_STRIPS = 20
@@ -46,7 +48,7 @@ def _titled(sections: Iterator[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _overview_of(record: Record) -> Overview:
-    overview = Overview(record.header)
+    overview = Overview(record.header, waves=True)
     for message in record:
         overview.add(message)
     overview.close(record)
@@ -71,6 +73,7 @@ def _section(overview: Overview) -> dict[str, Any]:
     has_intervals = bool(overview.intervals.points)
     timeline = charts.timeline(overview, titled=False)
     hrv, hrv_remark = facts.variability(overview)
+    beat_measures, beat_remark = facts.beat_measures(overview)
     return {
         "name": overview.name,
         "synthetic": bool(overview.header.get("synthetic")),
@@ -91,6 +94,9 @@ def _section(overview: Overview) -> dict[str, Any]:
         "kinds": facts.beat_kinds(overview),
         "hours": facts.hours(overview),
         "timeline": timeline and inline_svg(timeline, "Episodes and abnormal beats against time"),
+        "beat_measures": beat_measures,
+        "beat_remark": beat_remark,
+        "beat_figures": list(_beat_figures(overview)),
         "hrv": hrv,
         "hrv_remark": hrv_remark,
         "intervals": has_intervals
@@ -99,6 +105,14 @@ def _section(overview: Overview) -> dict[str, Any]:
         "whole": _strips(_whole(overview), overview.times, same_scale=True),
         "steps": facts.steps(overview),
     }
+
+
+def _beat_figures(overview: Overview) -> Iterator[Markup]:
+    if median := overview.median_beat.result():
+        yield inline_svg(median_beat(median, overview.ring.leads), "The median beat, with its boundaries")
+    for key, name, unit, factor, _ in WAVE_MEASURES:
+        if overview.total.mean_of(key) is not None:
+            yield inline_svg(charts.measure_trend(overview, key, name, unit, factor), f"{name} against time")
 
 
 def _whole(overview: Overview) -> list[Strip]:

@@ -1,0 +1,1 @@
+"""Heart-rate variability. docs/hrv.md defines each measure."""

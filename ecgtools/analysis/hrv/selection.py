@@ -1,0 +1,123 @@
+"""Which intervals are normal-to-normal (NN)."""
+
+from bisect import bisect_left
+from collections.abc import Iterator
+from itertools import compress
+from operator import itemgetter
+from typing import NamedTuple
+
+from ecgtools.analysis.spans import Spans
+from ecgtools.stream.messages import Message
+
+MIN_NN_MS, MAX_NN_MS = 250, 2500
+#: No interval that reaches into one of these episodes comes from the sinus node.
+EXCLUDING = ("noise", "AF", "VF")
+#: Nor does a fast one in these, whatever its beats are called. Their edges may take in a sinus beat.
+RUNS, SLOWEST_RUN_MS = ("VT", "SVT"), 600
+EDGE_S = 0.002  # times are rounded, and noise often starts or ends on a good beat
+NORMAL_LABELS = ("N", "normal")
+
+# An interval is compared with the median of so many on either side.
+NEIGHBOURS = 5
+MISSED_BEAT = 1.7  # times that median: a beat was missed or blocked
+UNLABELLED_TOLERANCE = 0.2  # without labels, timing is all that can tell an ectopic or a false beat
+
+#: Beats are judged a minute at a time, by the recording's clock, whenever they arrive.
+BATCH_S = 60
+
+_sample_of = itemgetter("sample")
+
+
+class Intervals(NamedTuple):
+    """NN intervals in order. Two are successive if one ends at the time at which the other starts."""
+
+    starts: list[float]  # seconds
+    ends: list[float]
+    ms: list[float]
+
+    def part(self, first: int, stop: int) -> "Intervals":
+        return Intervals(self.starts[first:stop], self.ends[first:stop], self.ms[first:stop])
+
+
+class Selection:
+    """Holds `beats` until the episodes are known for them, and then picks their NN intervals."""
+
+    def __init__(self, fs: float, *, windows: bool) -> None:
+        self.beats: list[Message] = []
+        self.spans, self.runs = Spans(EXCLUDING, windows=windows), Spans(RUNS)
+        self.unlabelled = False
+        #: The times of the first and the latest beat that has been judged.
+        self.first_t: float | None = None
+        self.last_t = 0.0
+        self._fs = fs
+        self._place, self._was_normal = 0.0, False
+        self._recent: list[float] = []
+
+    def take(self, until_s: float) -> Iterator[Intervals]:
+        """The intervals that end before this time, which is a multiple of BATCH_S or infinite."""
+        beats, fs = self.beats, self._fs
+        beats.sort(key=_sample_of)
+        while beats and beats[0]["sample"] < until_s * fs:
+            edge = (beats[0]["sample"] / fs // BATCH_S + 1) * BATCH_S * fs
+            count = max(bisect_left(beats, edge, key=_sample_of), 1)
+            batch = beats[:count]
+            del beats[:count]
+            yield self._select(batch)
+
+    def _select(self, beats: list[Message]) -> Intervals:
+        """This loop runs for every beat of the default analysis, so it calls as little as it can."""
+        fs, last, was_normal, unlabelled = self._fs, self._place, self._was_normal, False
+        found = starts, ends, values = Intervals([], [], [])
+        to_ms = 1000 / fs
+        for beat in beats:
+            place = beat["sample"]
+            if "r_offset" in beat and type(beat["r_offset"]) is float:
+                place += beat["r_offset"] * fs
+            if "label" in beat:
+                normal = beat["label"] in NORMAL_LABELS
+            else:
+                normal, unlabelled = not (beat.get("premature") or beat.get("abnormal")), True
+            if normal and was_normal and beat.get("rr", 0) is not None:
+                ms = (place - last) * to_ms
+                if MIN_NN_MS <= ms <= MAX_NN_MS:
+                    starts.append(last / fs)
+                    ends.append(place / fs)
+                    values.append(ms)
+            last, was_normal = place, normal
+        self._place, self._was_normal, self.last_t = last, was_normal, last / fs
+        self.unlabelled |= unlabelled
+        if self.first_t is None:
+            self.first_t = beats[0]["sample"] / fs
+        for spans, slowest in (self.spans, MAX_NN_MS), (self.runs, SLOWEST_RUN_MS):
+            for t, end in spans.within(starts[0], ends[-1]) if values else ():
+                rows = zip(*found, strict=True)
+                found = _only(
+                    found, [b - EDGE_S <= t or a + EDGE_S >= end or ms > slowest for a, b, ms in rows]
+                )
+        return self._plausible(found, unlabelled) if found.ms else found
+
+    def _plausible(self, found: Intervals, unlabelled: bool) -> Intervals:
+        known, values = len(self._recent), self._recent + found.ms
+        self._recent = values[-2 * NEIGHBOURS :]
+        suspect = 0 if unlabelled else MISSED_BEAT * min(values)
+        if max(found.ms) <= suspect:
+            return found
+        keep, ectopic_at = [], None
+        for index, (start, end, ms) in enumerate(zip(*found, strict=True), known):
+            ratio = ms / _median_around(values, index) if ms > suspect else 1
+            if unlabelled:
+                keep.append(abs(ratio - 1) <= UNLABELLED_TOLERANCE and start != ectopic_at)
+                ectopic_at = end if ratio < 1 - UNLABELLED_TOLERANCE else None
+            else:
+                keep.append(ratio < MISSED_BEAT)
+        return _only(found, keep)
+
+
+def _median_around(values: list[float], index: int) -> float:
+    first = max(min(index - NEIGHBOURS, len(values) - 2 * NEIGHBOURS - 1), 0)
+    around = sorted(values[first : first + 2 * NEIGHBOURS + 1])
+    return around[len(around) // 2]
+
+
+def _only(found: Intervals, keep: list[bool]) -> Intervals:
+    return Intervals(*(list(compress(column, keep)) for column in found))

@@ -1,0 +1,59 @@
+"""The HRV stage."""
+
+from collections.abc import Iterable, Iterator
+from math import inf
+
+from ecgtools.analysis.hrv.variability import Variability
+from ecgtools.analysis.species import check_human
+from ecgtools.errors import EcgError, warn
+from ecgtools.stream.messages import Message, tidy, with_history
+from ecgtools.stream.records import Record, per_record
+
+MIN_WINDOW_S = 10
+
+
+def add_hrv(
+    messages: Iterable[Message], window_s: float | None = None, reference: bool = False, full: bool = True
+) -> Iterator[Message]:
+    """Put `hrv` in the summary and, with `window_s`, add an `hrv` message a window, in place of any.
+
+    The reference annotations are used if there are no beats, or with `reference`. Without `full`, the figures
+    are those of the time domain, and there are no warnings.
+    """
+    if window_s is not None and not MIN_WINDOW_S <= window_s < inf:
+        raise EcgError(f"a window of HRV must be {MIN_WINDOW_S} s or more; 5 min is usual")
+    options = {"window": window_s and tidy(window_s), "reference": reference, "time_domain": not full}
+
+    def stage(record: Record) -> Iterator[Message]:
+        check_human(record, "ecg-hrv")
+        variability = Variability(record.header, full=full, window_s=window_s, reference=reference)
+        yield with_history(record.header, "hrv", **{key: value for key, value in options.items() if value})
+        yield from measured(record, record, variability, quiet=not full)
+
+    return per_record(messages, stage)
+
+
+def measured(
+    record: Record, body: Iterable[Message], variability: Variability, *, quiet: bool = False
+) -> Iterator[Message]:
+    """Pass on `body`, and give the record's summary its `hrv`."""
+    plain, keep = False, variability.beats.append
+    for message in body:
+        if plain and message["type"] == "beat":
+            keep(message)
+            yield message
+        else:
+            yield from variability.add(message)
+            plain, keep = variability.takes_plain_beats, variability.beats.append
+    yield from variability.flush()
+    if variability.from_reference and not variability.has_beats and record.end:
+        if variability.forced:
+            raise EcgError(f"{record.name}: the stream has no reference beats; use ecg-fetch --ann atr")
+        if "beats" not in record.summary:
+            raise EcgError(
+                f"{record.name}: the stream has no beats; put ecg-peaks before this command, "
+                "or use ecg-fetch --ann atr"
+            )
+    record.summary["hrv"] = figures = variability.finish()
+    if not quiet and (doubts := variability.doubts(figures)):
+        warn(f"{record.name}: {'; '.join(doubts)}")

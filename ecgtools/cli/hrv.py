@@ -1,0 +1,45 @@
+"""ecg-hrv: heart-rate variability."""
+
+from functools import partial
+
+import click
+
+from ecgtools.analysis.hrv.stage import MIN_WINDOW_S, add_hrv
+from ecgtools.cli.command import command
+from ecgtools.cli.options import TIME, Output, stream_options
+from ecgtools.cli.pipe import run_stage
+
+
+@command(
+    example="ecg-analyze night.edf | ecg-hrv --window 5m | ecg-convert -o hrv.csv\n"
+    "ecg-fetch intervals.txt | ecg-hrv\n"
+    "ecg-fetch --ann atr mitdb/100 | ecg-hrv --only summary"
+)
+@click.option(
+    "--window", "window_s", type=TIME, help="Also write an hrv message for each window, such as 5m."
+)
+@click.option("--reference", is_flag=True, help="Use the reference annotations even if there are beats.")
+@click.option(
+    "--time-domain", is_flag=True, help="Give only what ecg-analyze always gives, with no warnings."
+)
+@stream_options
+def main(window_s: float | None, reference: bool, time_domain: bool, output: Output) -> None:
+    """Measure heart-rate variability, for the recording and by window.
+
+    Only intervals between normal beats count, outside noise, AF, VF and runs of ectopic beats, so this stage
+    is best placed last. It also takes a list of RR intervals, and reference annotations. `kept` is the share
+    of the time that counted. There is a warning when that is under 70 %, and when there were no labels or
+    episodes to go by.
+
+    \b
+    Time domain (ms)   mean_nn, sdnn, rmssd, pnn50, sdann, sdnn_index, triangular_index
+    Frequency (ms2)    vlf, lf, hf, lf_hf, lf_nu, hf_nu
+    Nonlinear          sd1, sd2, sampen, dfa_alpha1, dfa_alpha2
+
+    The definitions follow the Task Force of the ESC and NASPE (1996). A figure with too little behind it is
+    null: LF and HF need two minutes.
+    """
+    if window_s is not None and window_s < MIN_WINDOW_S:
+        raise click.UsageError(f"--window must be {MIN_WINDOW_S} s or more; 5m is usual")
+    stage = partial(add_hrv, window_s=window_s, reference=reference, full=not time_domain)
+    run_stage(stage, output, before="ecg-rhythm")

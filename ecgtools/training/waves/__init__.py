@@ -1,0 +1,1 @@
+"""What the delineation network learns from."""
