@@ -33,6 +33,9 @@ def board_option(required: bool = False) -> Callable[..., Any]:
 model_option = click.option(
     "-m", "--model", metavar="NAME|FILE", help=f"A shipped model or a model file.  [default: {DEFAULT_MODEL}]"
 )
+episodes_option = click.option(
+    "--episodes", is_flag=True, help="Find VF, asystole, VT, AF, pauses and noise on the board too."
+)
 capture_option = click.option(
     "--capture",
     type=click.Choice(["continuous", "button"]),
@@ -77,6 +80,7 @@ def main() -> None:
 @main.command(example="ecg-flash build --board stm32f401 --model vgg -o vgg.bin")
 @board_option()
 @model_option
+@episodes_option
 @capture_option
 @kernels_option
 @max_fs_option
@@ -111,6 +115,7 @@ def build(output: Path | None, library: Path | None, as_json: bool, **choices: A
 @main.command(example="ecg-flash write --board uno --capture button --port /dev/ttyACM0")
 @board_option(required=True)
 @model_option
+@episodes_option
 @capture_option
 @kernels_option
 @max_fs_option
@@ -132,6 +137,7 @@ def write(port: str | None, dry_run: bool, **choices: Any) -> None:
 @main.command(example="ecg-fetch --ann atr mitdb/208 | ecg-flash run --board stm32f401 | ecg-score")
 @board_option()
 @model_option
+@episodes_option
 @capture_option
 @kernels_option
 @port_option
@@ -149,6 +155,9 @@ def run(port: str | None, timeout: float | None, output: Output, **choices: Any)
     ecg-peaks | ecg-rr | ecg-classify. The samples pass on unfiltered, and any whose beats were lost in a
     reset are marked as missing. With --port, the model is the board's own.
 
+    With --episodes, the output is that of ecg-rhythm after those stages: the board finds VF, asystole, VT,
+    AF, pauses and noise, and this computer adds the other patterns and the summary.
+
     The UNO only captures: it is simulated with the signal on its ADC, and what it captures is passed on.
     """
     if port:
@@ -156,7 +165,9 @@ def run(port: str | None, timeout: float | None, output: Output, **choices: Any)
         wanted = load(choices["model"]) if choices["model"] else None
         with connect.on_port(port, timeout) as device:
             model = connect.model_on(device, choices["board"], wanted)
-            run_stage(partial(stage.run_on_device, device=device, model=model), output)
+            run_stage(
+                partial(stage.run_on_device, device=device, model=model, episodes=choices["episodes"]), output
+            )
     elif choices["board"] == UNO.name:
         from ecgtools.devices.capture import run_simulated
 
@@ -168,6 +179,7 @@ def run(port: str | None, timeout: float | None, output: Output, **choices: Any)
 @main.command(example="ecg-flash bench --board teensy41 --model squeeze --json")
 @board_option()
 @model_option
+@episodes_option
 @kernels_option
 @port_option
 @click.option("--seconds", type=TIME, default="25", show_default=True, help="How much signal to analyse.")
@@ -179,7 +191,8 @@ def bench(port: str | None, seconds: float, fs: float, as_json: bool, **choices:
     """Count the instructions for an inference and a second of signal.
 
     The signal is a generated ECG. An inference includes cutting and scaling its input. The emulator counts
-    instructions, not cycles; a real board on --port counts cycles.
+    instructions, not cycles; a real board on --port counts cycles. With --episodes, the longest step is
+    the most work that one block of samples took.
     """
     from ecgtools.devices.bench import bench_signal, count_cycles, count_instructions
 
@@ -188,7 +201,7 @@ def bench(port: str | None, seconds: float, fs: float, as_json: bool, **choices:
         wanted = load(choices["model"]) if choices["model"] else None
         with connect.on_port(port) as device:
             model = connect.model_on(device, choices["board"], wanted)
-            _show(count_cycles(device, model, bench_signal(seconds, fs)), as_json)
+            _show(count_cycles(device, model, bench_signal(seconds, fs), choices["episodes"]), as_json)
     else:
         _show(
             count_instructions(connect.fit_for_rate(_design(**choices), fs), bench_signal(seconds, fs)),
@@ -200,17 +213,22 @@ def _design(
     board: str | None,
     model: str | None,
     kernels: str,
+    episodes: bool,
     capture: str | None = None,
     max_fs: int = DEFAULT_MAX_FS_HZ,
 ) -> Design:
     chosen = BOARDS[board or STM32F401.name]
     if model:
         _refuse_uno(chosen.name, "no model fits its 2048 bytes of RAM, so give --model to ecg-classify")
+    if episodes:
+        _refuse_uno(chosen.name, "find its episodes with ecg-rhythm")
     if not chosen.analyses:
         return Design(chosen, on_button=capture == "button")
     if capture:
         raise click.UsageError("--capture is for --board uno")
-    return Design(chosen, load(model or DEFAULT_MODEL), max_fs, plain_kernels=kernels == "plain")
+    return Design(
+        chosen, load(model or DEFAULT_MODEL), max_fs, plain_kernels=kernels == "plain", episodes=episodes
+    )
 
 
 def _compile(design: Design, output: Path | None) -> dict[str, Any]:

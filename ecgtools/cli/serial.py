@@ -60,9 +60,12 @@ def main(
 
     PORT is a device such as /dev/ttyACM0, or a pyserial URL such as socket://HOST:PORT.
 
-    The binary frames of the boards from ecg-flash are recognised by themselves. Anything else is read as
-    the text of a sketch: one sample a line, alone, among other columns, or labelled as in ecg:512. Other
-    lines are skipped and counted. A line with ! (lead off), lost frames and an unplugged cable become gaps.
+    The binary frames of the boards from ecg-flash are recognised by themselves, with their beats, onsets and
+    episodes. The header gives the result of the board's self-test, and a failure is a warning.
+
+    Anything else is read as the text of a sketch: one sample a line, alone, among other columns, or labelled
+    as in ecg:512. Other lines are skipped and counted. A line with ! (lead off), lost frames and an unplugged
+    cable become gaps.
 
     Ctrl-C ends the record and leaves a whole stream. Run the computer on its battery while electrodes
     are on a person.

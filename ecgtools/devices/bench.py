@@ -27,20 +27,23 @@ def count_instructions(design: Design, signal: Iterable[Message]) -> dict[str, A
     image = build(design)
     with connect.emulated(design, None, *qemu.COUNT_INSTRUCTIONS) as device:
         scale = INSTRUCTIONS_A_SECOND / design.board.machine.clock_hz
-        measures = _measure(device, design.model, signal, "instructions", scale)
+        measures = _measure(device, design.model, signal, "instructions", scale, design.episodes)
     kernels = "plain" if design.plain_kernels else "dsp"
     return {**measures, "kernels": kernels, "flash_bytes": image.flash_bytes, "ram_bytes": image.ram_bytes}
 
 
-def count_cycles(device: Device, model: Model, signal: Iterable[Message]) -> dict[str, Any]:
+def count_cycles(
+    device: Device, model: Model, signal: Iterable[Message], episodes: bool = False
+) -> dict[str, Any]:
     """Run one record on a real board, which counts its own clock."""
-    return _measure(device, model, signal, "cycles", 1)
+    return _measure(device, model, signal, "cycles", 1, episodes)
 
 
 def _measure(
-    device: Device, model: Model, signal: Iterable[Message], unit: str, scale: float
+    device: Device, model: Model, signal: Iterable[Message], unit: str, scale: float, episodes: bool
 ) -> dict[str, Any]:
-    (summary,) = (message for message in run_on_device(signal, device, model) if message["type"] == "summary")
+    stream = run_on_device(signal, device, model, episodes)
+    (summary,) = (message for message in stream if message["type"] == "summary")
     counters = device.counters()
     if "link" in summary and summary["link"]["resets"]:
         raise EcgError("the board was reset, so its counts are incomplete; try again")
@@ -48,6 +51,9 @@ def _measure(
         raise EcgError(
             f"model {model.name} never ran in {summary['duration']:g} s of signal; raise --seconds"
         )
+    if not counters.cycles:
+        raise EcgError("this board does not count its cycles; leave out --port to count instructions instead")
+    step = counters.longest_step_cycles
     return {
         "board": device.identity["board"],
         "model": model.name,
@@ -56,5 +62,6 @@ def _measure(
         unit: round(counters.inference_cycles * scale / counters.inferences),
         f"{unit}_max": round(counters.longest_inference_cycles * scale),
         f"{unit}_per_second": round(counters.cycles * scale / summary["duration"]),
+        **({f"{unit}_longest_step": round(step * scale)} if step else {}),
         "stack_bytes": counters.stack_bytes,
     }

@@ -53,14 +53,15 @@ def build(design: Design) -> Image:
             "ecg_config.h",
             *own,
             *objects,
-            *_link_flags(board),
+            *_link_flags(design),
             "-o",
             "firmware.elf",
         )
         for suffix, kind in FORMATS.items():
             run_tool([f"{board.toolchain}-objcopy", "-O", kind, "firmware.elf", f"firmware{suffix}"], folder)
 
-    elf = cached(board.name, [core.name, digest(sources), *generated.values()], make) / "firmware.elf"
+    inputs = [core.name, digest(sources), str(design.stack_bytes), *generated.values()]
+    elf = cached(board.name, inputs, make) / "firmware.elf"
     text, data, bss = map(int, run_tool([f"{board.toolchain}-size", "-B", elf]).splitlines()[1].split()[:3])
     # A Cortex-M image reserves its stack as a section; an AVR's takes what is left.
     image = Image(design, elf, text + data, data + bss + (0 if board.analyses else board.stack_bytes))
@@ -117,21 +118,23 @@ def _gcc(board: Board, folder: Path, *arguments: str | Path) -> None:
         raise
 
 
-def _link_flags(board: Board) -> list[str]:
+def _link_flags(design: Design) -> list[str]:
+    board = design.board
     if not board.analyses:
         return ["-Wl,--gc-sections"]
     return [
         *("-Wl,--gc-sections", "-nostartfiles", "--specs=nano.specs"),
-        f"-Wl,--defsym=FLASH_ORIGIN={board.flash_origin},--defsym=STACK_BYTES={board.stack_bytes}",
+        f"-Wl,--defsym=FLASH_ORIGIN={board.flash_origin},--defsym=STACK_BYTES={design.stack_bytes}",
         f"-T{resource_dir('firmware') / 'boards' / 'cortex_m' / 'image.ld'}",
     ]
 
 
 def _check_fit(image: Image) -> None:
     board = image.design.board
+    load = f"{image.design.model_name}{' with --episodes' * image.design.episodes}"
     if image.flash_bytes > board.flash_bytes or image.ram_bytes > board.ram_bytes:
         raise EcgError(
-            f"{image.design.model_name} does not fit the {board.name}: it needs {image.flash_bytes} bytes "
+            f"{load} does not fit the {board.name}: it needs {image.flash_bytes} bytes "
             f"of flash and {image.ram_bytes} of RAM, and the board has {board.flash_bytes} and "
             f"{board.ram_bytes}; choose a smaller model or a larger board"
         )

@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Iterator
 
 from ecgtools.analysis.filtering import MAX_FS_HZ
-from ecgtools.devices import link, qemu
+from ecgtools.devices import episodes, link, qemu
 from ecgtools.devices.compiling import build
 from ecgtools.devices.design import Design
 from ecgtools.devices.device import Device
@@ -15,9 +15,20 @@ from ecgtools.devices.tools import find_tool
 from ecgtools.devices.wire import Wire, serial_wire
 from ecgtools.errors import EcgError, warn
 from ecgtools.models.model import Model, load, shipped_names
+from ecgtools.sources.serial.board import SELF_TEST_FAILED
 
 PORT_TIMEOUT_S = 10
 EMULATOR_TIMEOUT_S = 120  # its speed depends on what else the computer is doing
+
+#: The checksums of the shipped models in earlier releases, whose cuts and classes were those of today's.
+EARLIER_MODELS = {
+    "d44d23af": "beat",
+    "b6208c48": "vgg",
+    "07ba9269": "snn",
+    "47884cf6": "autoencoder",
+    "ce58660b": "rhythm",
+    "d730d77c": "squeeze",
+}
 
 
 @contextlib.contextmanager
@@ -40,6 +51,8 @@ def on_port(port: str, timeout_s: float | None = None) -> Iterator[Device]:
                 f"the board on {port} has firmware {device.identity['firmware']} from other sources, so its "
                 "results may differ from this computer's; update it with ecg-flash write"
             )
+        if device.identity.get("self_test") == "failed":
+            warn(f"the board on {port} {SELF_TEST_FAILED}")
         yield device
 
 
@@ -67,7 +80,21 @@ def model_on(device: Device, board: str | None, wanted: Model | None) -> Model:
     model = wanted or (load(identity["model"]) if identity["model"] in shipped_names() else None)
     if model and model_checksum(model) == identity["model_checksum"]:
         return model
+    name = EARLIER_MODELS.get(identity["model_checksum"])
+    if name and model and model_checksum(model) == model_checksum(load(name)):
+        warn(f"{place} holds {loaded} from an earlier release; update it with ecg-flash write")
+        return model
     if wanted:
         asked = f"{wanted.name} ({model_checksum(wanted)})"
         raise EcgError(f"{place} holds {loaded}, not {asked}; load that with ecg-flash write")
     raise EcgError(f"{place} holds {loaded}, which is not shipped; give its file with --model")
+
+
+def need_episodes(device: Device) -> None:
+    place = f"the board on {device.name}"
+    if "episodes" not in device.identity:
+        raise EcgError(
+            f"{place} labels beats only; load it with ecg-flash write --episodes, or use ecg-rhythm"
+        )
+    if device.identity["episodes"] != episodes.networks_checksum():
+        warn(f"{place} has other episode networks than ours; update it with ecg-flash write --episodes")

@@ -6,6 +6,7 @@ from ecgtools.devices.boards import Board
 from ecgtools.models.model import Model
 
 DEFAULT_MAX_FS_HZ = 512
+EPISODE_STACK_BYTES = 1536
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,12 @@ class Design:
     """The filter holds a second of signal, so its RAM grows with the highest rate that it may be sent."""
     plain_kernels: bool = False
     on_button: bool = False
+    episodes: bool = False
+    """Whether the core's episode analysis runs beside the model."""
+
+    @property
+    def stack_bytes(self) -> int:
+        return self.board.stack_bytes + self.episodes * EPISODE_STACK_BYTES
 
     @property
     def model_name(self) -> str | None:

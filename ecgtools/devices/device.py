@@ -2,9 +2,10 @@
 
 import json
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+from ecgtools.analysis.rhythm import core
 from ecgtools.devices import link
 from ecgtools.devices.link import Link, Request
 from ecgtools.errors import EcgError
@@ -13,10 +14,11 @@ from ecgtools.stream.messages import millihertz
 
 EVENT_BEAT, EVENT_CLASSIFIED, EVENT_PREMATURE = 1, 2, 4
 LONGEST_SAMPLE_BYTES = 5
+START_EPISODES = b"\1"
 
 _PROGRESS = struct.Struct("<H?")
 _EVENT = struct.Struct(driver.RESULT.format + "IB")
-_COUNTERS = struct.Struct("<QQIIII")
+_COUNTERS = "<QQIIII"
 _IDENTITY = {"board": str, "firmware": str, "model": str, "model_checksum": str, "source": str, "max_fs": int}
 
 
@@ -32,7 +34,8 @@ class Progress(NamedTuple):
     """How many of the samples the board took. The rest must be sent again."""
     more: bool
     """Whether it has further events to give."""
-    events: list[Event]
+    events: list[Event | bytes]
+    """Those of the episode analysis are left as bytes."""
 
 
 class Counters(NamedTuple):
@@ -44,6 +47,8 @@ class Counters(NamedTuple):
     longest_inference_cycles: int
     overruns: int
     stack_bytes: int
+    longest_step_cycles: int | None = None
+    """Only of a recording with episodes."""
 
 
 class Device:
@@ -53,6 +58,7 @@ class Device:
         self.link = line
         self.name = line.wire.name
         self.identity: dict[str, Any] = {}
+        self._episodes = False
 
     def greet(self) -> None:
         try:
@@ -68,8 +74,10 @@ class Device:
             raise EcgError(f"the board on {self.name} came back with other firmware; run the command again")
         self.identity = identity
 
-    def start(self, fs: float) -> None:
-        if self.link.ask(Request.START, struct.pack("<I", millihertz(fs))) != b"\1":
+    def start(self, fs: float, episodes: bool = False) -> None:
+        self._episodes = episodes
+        request = struct.pack("<I", millihertz(fs)) + START_EPISODES * episodes
+        if self.link.ask(Request.START, request) != b"\1":
             raise EcgError(
                 f"the board on {self.name} cannot start its model; load it again with ecg-flash write"
             )
@@ -82,7 +90,7 @@ class Device:
 
     def counters(self) -> Counters:
         try:
-            return Counters(*_COUNTERS.unpack(self.link.ask(Request.COUNTERS)))
+            return Counters(*struct.unpack(_COUNTERS + "I" * self._episodes, self.link.ask(Request.COUNTERS)))
         except struct.error:
             raise self._stranger() from None
 
@@ -93,10 +101,18 @@ class Device:
     def _progress(self, reply: bytes) -> Progress:
         try:
             taken, more = _PROGRESS.unpack_from(reply)
-            rows = _EVENT.iter_unpack(reply[_PROGRESS.size :])
+            return Progress(taken, more, list(self._events(reply, _PROGRESS.size)))
         except struct.error:
             raise self._stranger() from None
-        return Progress(taken, more, [Event(row[:-2], row[-2], row[-1]) for row in rows])
+
+    def _events(self, reply: bytes, at: int) -> Iterator[Event | bytes]:
+        while at < len(reply):
+            is_rhythm = self._episodes and reply[at]
+            at += self._episodes
+            layout = core.EVENT if is_rhythm else _EVENT
+            row = layout.unpack_from(reply, at)
+            yield reply[at : at + layout.size] if is_rhythm else Event(row[:-2], row[-2], row[-1])
+            at += layout.size
 
     def _stranger(self) -> EcgError:
         return EcgError(

@@ -7,13 +7,14 @@ from typing import Any
 
 from ecgtools import __version__
 from ecgtools.analysis.filtering import MIN_FS_HZ
-from ecgtools.devices import link
+from ecgtools.devices import episodes, link, self_test
 from ecgtools.devices.design import Design
 from ecgtools.devices.sources import analysis_digest
 from ecgtools.errors import EcgError
 from ecgtools.models import cuts, driver
-from ecgtools.models.c_source import to_c
+from ecgtools.models.c_source import constant_bytes, to_c
 from ecgtools.models.model import Model
+from ecgtools.models.net import Net
 
 BLOCK_SAMPLES = 32
 MAX_NAME_BYTES = 100  # messages are put together on the stack
@@ -28,7 +29,12 @@ def generated_files(design: Design) -> dict[str, str]:
         return {"ecg_config.h": _header(settings)}
     blob = driver.pack(design.model)
     settings |= _model_settings(design, design.model, blob)
-    return {"ecg_config.h": _header(settings), "ecg_model.c": to_c(design.model)}
+    files = {"ecg_model.c": to_c(design.model)}
+    if design.episodes:
+        episodes.check_model(design.model)
+        settings |= _episode_settings(design.model)
+        files["ecg_networks.c"] = _networks()
+    return {"ecg_config.h": _header(settings), **files}
 
 
 def model_checksum(model: Model) -> str:
@@ -50,15 +56,18 @@ def _board_settings(design: Design) -> dict[str, str | int]:
     device = {"board": design.board.name, "firmware": __version__}
     if model:
         device |= {"model": _checked(model.name), "model_checksum": model_checksum(model)}
+    if design.episodes:
+        device["episodes"] = episodes.networks_checksum()
     fields = {"history": history(model) if model else [], "device": device}
     identity = {"link": link.VERSION, **device, "source": analysis_digest(), "max_fs": design.max_fs_hz}
+    # The board adds its self-test to the device and to the identity, and closes them.
     settings: dict[str, str | int] = {
         "BOARD_NAME": _c_string(design.board.name),
-        "HEADER_FIELDS": _c_string(_json(fields)[1:-1]),
+        "HEADER_FIELDS": _c_string(_json(fields)[1:-2]),
         "SAMPLER_CAPACITY": design.board.sampler_capacity,
     }
     if model:
-        return settings | {"IDENTITY": _c_string(_json(identity))}
+        return settings | {"IDENTITY": _c_string(_json(identity)[:-1])}
     return settings | {"CAPTURE_ON_BUTTON": int(design.on_button)}
 
 
@@ -72,10 +81,33 @@ def _model_settings(design: Design, model: Model, blob: bytes) -> dict[str, str 
         "BLOCK_SAMPLES": BLOCK_SAMPLES,
         "MODEL_ENGINE": f"ECG_ENGINE_{driver.engine(model).upper()}",
         "WITH_SNN": int(model.engine == "snn"),
+        "WITH_EPISODES": int(design.episodes),
+        "EPISODE_ARENA_BYTES": 0,
+        "SELF_TEST_SUM": f"0x{self_test.expected_sum(model):08x}u",
         # A block lasts longest at the lowest rate.
         "CLASSIFIER_BYTES": driver.memory_bytes(blob, MIN_FS_HZ, BLOCK_SAMPLES),
         "WAITING_BEATS": 1 if cuts.is_window(cut) else math.ceil(hold_s * MOST_BEATS_A_SECOND),
     }
+
+
+def _episode_settings(model: Model) -> dict[str, str | int]:
+    classes = (str(episodes.BEAT_CLASSES.index(name)) for name in model.meta["classes"])
+    return {
+        "EPISODE_ARENA_BYTES": max(Net(program).arena_bytes for program in episodes.programs()),
+        "BEAT_CLASSES": f"{{{', '.join(classes)}}}",
+    }
+
+
+def _networks() -> str:
+    programs = {f"network_{number}": program for number, program in enumerate(episodes.programs())}
+    addresses = ", ".join(f"{name}.bytes" for name in programs)
+    sizes = ", ".join(str(len(program)) for program in programs.values())
+    return (
+        '/* Written by ecg-flash. */\n#include "model.h"\n\n'
+        + "".join(f"{constant_bytes(name, program)}\n\n" for name, program in programs.items())
+        + f"const void *const ecg_episode_networks[] = {{{addresses}}};\n"
+        + f"const size_t ecg_episode_network_sizes[] = {{{sizes}}};\n"
+    )
 
 
 def _header(settings: dict[str, str | int]) -> str:

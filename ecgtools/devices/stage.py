@@ -1,4 +1,4 @@
-"""A board as a stage: raw samples go to it, and its beats and windows join the stream."""
+"""A board as a stage: raw samples go to it, and its beats, windows and episodes join the stream."""
 
 import contextlib
 import math
@@ -7,10 +7,12 @@ from collections.abc import Iterable, Iterator
 from ecgtools.analysis.filtering import MAX_FS_HZ, check_analysis_rate
 from ecgtools.analysis.gaps import Bridge
 from ecgtools.analysis.labelling import Labeller
+from ecgtools.analysis.rhythm.stage import check_unanalysed, without_board_episodes
 from ecgtools.analysis.rr import Intervals
 from ecgtools.devices import connect, link
 from ecgtools.devices.design import Design
 from ecgtools.devices.device import EVENT_BEAT, EVENT_CLASSIFIED, EVENT_PREMATURE, Device, Event, pack_samples
+from ecgtools.devices.episodes import BoardFindings
 from ecgtools.devices.generate import history
 from ecgtools.devices.pending import PendingSamples
 from ecgtools.errors import EcgError, warn
@@ -24,9 +26,13 @@ LONGEST_DELAY_S = 7
 MOST_FRUITLESS_RESETS = 5
 
 
-def run_on_device(stream: Iterable[Message], device: Device, model: Model) -> Iterator[Message]:
+def run_on_device(
+    stream: Iterable[Message], device: Device, model: Model, episodes: bool = False
+) -> Iterator[Message]:
     """Analyse the first lead of each record on a board that holds `model`."""
-    return per_record(stream, lambda record: _Run(record, device, model).messages())
+    if episodes:
+        connect.need_episodes(device)
+    return per_record(stream, lambda record: _Run(record, device, model, episodes).messages())
 
 
 def run_emulated(
@@ -43,7 +49,7 @@ def run_emulated(
             emulator.close()
             roomy = connect.fit_for_rate(design, record.fs)
             device = emulator.enter_context(connect.emulated(roomy, timeout_s))
-        return _Run(record, device, design.model).messages()
+        return _Run(record, device, design.model, design.episodes).messages()
 
     with contextlib.ExitStack() as emulator:
         yield from per_record(stream, stage)
@@ -63,8 +69,10 @@ def _check_signal(record: Record) -> None:
 class _Run:
     """One record's passage through a board."""
 
-    def __init__(self, record: Record, device: Device, model: Model) -> None:
+    def __init__(self, record: Record, device: Device, model: Model, episodes: bool) -> None:
         _check_signal(record)
+        if episodes:
+            check_unanalysed(record)
         if record.fs > (most := device.identity["max_fs"]):
             raise EcgError(
                 f"{record.name}: the board's firmware takes up to {most} Hz, not {record.fs:g}; "
@@ -75,15 +83,20 @@ class _Run:
         self._bridge = Bridge(record.fs)  # counts the gaps that the board bridges
         self._intervals = Intervals(record.fs)
         self._labeller = Labeller(model, record.name, record.fs)
+        self._findings = BoardFindings(record.name, record.fs) if episodes else None
         self._origin: int | None = None  # the sample that the board calls 0, once it has started
         self._resets = self._fruitless_resets = 0
 
     def messages(self) -> Iterator[Message]:
         record, identity = self._record, self._device.identity
         device = {key: identity[key] for key in ("board", "firmware", "model", "model_checksum")}
-        yield {**record.header, "history": record.header["history"] + history(self._model), "device": device}
+        steps = history(self._model)
+        if self._findings:
+            device["episodes"] = identity["episodes"]
+            steps.append({"stage": "rhythm"})
+        yield {**record.header, "history": record.header["history"] + steps, "device": device}
         retries = self._device.link.retries
-        for message in record:
+        for message in without_board_episodes(record, record):
             if message["type"] == "samples":
                 self._held.add(message)
                 self._bridge.push(message["data"][0])
@@ -93,6 +106,8 @@ class _Run:
         yield from self._finish()
         yield from self._held.release(math.inf)
         self._summarize(self._device.link.retries - retries)
+        if self._findings:
+            yield from self._findings.finish(record.summary)
 
     def _send(self, block: Message) -> Iterator[Message]:
         samples, position = block["data"][0], block["start"]
@@ -102,8 +117,10 @@ class _Run:
             packed, count = pack_samples(samples[offset : offset + link.MAX_PAYLOAD_BYTES])
             try:
                 if self._origin is None:
-                    self._device.start(self._record.fs)
+                    self._device.start(self._record.fs, episodes=bool(self._findings))
                     self._origin = position
+                    if self._findings:
+                        self._findings.start(position)
                 taken, more, events = self._device.analyse(packed)
             except link.BoardReset:
                 taken, more = (0 if self._origin is None else count), False
@@ -126,9 +143,16 @@ class _Run:
         except link.BoardReset:
             yield from self._recover(self._record.start + self._record.count)
 
-    def _report(self, events: list[Event]) -> Iterator[Message]:
+    def _report(self, events: list[Event | bytes]) -> Iterator[Message]:
         record, origin = self._record, self._origin or 0
-        for result, interval, kind in events:
+        for found in events:
+            if isinstance(found, bytes):
+                assert self._findings
+                for message in self._findings.add(found):
+                    yield from self._held.release(round(message.get("end", message["t"]) * record.fs))
+                    yield message
+                continue
+            result, interval, kind = found
             self._fruitless_resets = 0
             sample = origin + result[0]
             if kind & EVENT_BEAT:
@@ -151,6 +175,8 @@ class _Run:
             span = f"{seconds(lost[0]['start'], record.fs)} to {seconds(position, record.fs)} s"
             warn(f"{record.name}: the board on {name} was reset; {span} is marked as a gap")
             yield from lost
+        if self._findings and self._origin is not None:
+            yield from self._findings.interrupt(lost[0]["start"] if lost else position, position)
         self._origin = None
         self._device.greet()
 

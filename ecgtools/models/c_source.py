@@ -23,30 +23,39 @@ const char ${symbol}_name[] = ${name};
 const char *const ${symbol}_classes[] = {${classes}};
 const size_t ${symbol}_size = ${size};
 
+${data}
+
+const uint8_t *const ${symbol} = ${symbol}_data.bytes;
+""")
+
+_BYTES = Template("""\
 #ifdef __IMXRT1062__ /* a Teensy 4 copies other constants to RAM */
 __attribute__((section(".progmem")))
 #endif
 static const union {
     uint8_t bytes[${size}];
     uint32_t alignment;
-} ${symbol}_data = {{
+} ${symbol} = {{
 ${rows}
-}};
-
-const uint8_t *const ${symbol} = ${symbol}_data.bytes;
-""")
+}};""")
 
 
 def to_c(model: Model, symbol: str = "ecg_model") -> str:
     blob = driver.pack(model)
-    lines = (blob[start : start + BYTES_PER_LINE] for start in range(0, len(blob), BYTES_PER_LINE))
     return _SOURCE.substitute(
         symbol=symbol,
         name=_literal(model.name),
         classes=", ".join([*map(_literal, model.meta["classes"]), "NULL"]),
         size=len(blob),
-        rows="\n".join("    " + " ".join(f"0x{byte:02x}," for byte in line) for line in lines),
+        data=constant_bytes(f"{symbol}_data", blob),
     )
+
+
+def constant_bytes(symbol: str, blob: bytes) -> str:
+    """Define `symbol`.bytes, aligned for the core and kept in flash."""
+    lines = (blob[start : start + BYTES_PER_LINE] for start in range(0, len(blob), BYTES_PER_LINE))
+    rows = "\n".join("    " + " ".join(f"0x{byte:02x}," for byte in line) for line in lines)
+    return _BYTES.substitute(symbol=symbol, size=len(blob), rows=rows)
 
 
 def _literal(text: str) -> str:

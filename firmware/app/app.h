@@ -6,7 +6,7 @@
 #include "board.h"
 #include "events.h"
 
-/* `board` must outlive the application. */
+/* Runs the self-test first. `board` must outlive the application. */
 void ecg_app_start(const ecg_board *board);
 
 /* Do all that is due. Call it after every interrupt, or at least ten times a second. */
@@ -18,7 +18,11 @@ void ecg_app_put_sample(int32_t sample);
 /* For the same interrupt: the sensor itself ran out of room for `count` samples. */
 void ecg_app_count_overruns(uint32_t count);
 
-/* Have `listener` called, from ecg_app_poll, with each beat or window of the board's own sensor. */
+/* Have `listener` called, from ecg_app_poll, with each beat, window, onset and episode of the board's own
+ * sensor. Each onset is followed by its episode, at the latest when a host takes over. */
 void ecg_app_listen(void (*listener)(const ecg_event *event));
+
+/* Whether the board gave the desk's results at boot. */
+bool ecg_app_self_test_passed(void);
 
 #endif

@@ -20,7 +20,10 @@ void ecg_broadcast_header(ecg_broadcast *out)
     ecg_json_string(&json, "units", board->gain ? "mV" : "adu");
     ecg_json_number(&json, "gain", board->gain ? board->gain : 1000, 3);
     ecg_json_number(&json, "baseline", board->baseline, 0);
-    ecg_json_raw(&json, "}]," ECG_HEADER_FIELDS);
+    ecg_json_raw(&json, "}]," ECG_HEADER_FIELDS); /* they leave `device` open */
+    if (out->self_test)
+        ecg_json_string(&json, "self_test", out->self_test);
+    ecg_json_raw(&json, "}");
     ecg_broadcast_message(out, &json);
 }
 
@@ -60,12 +63,17 @@ void ecg_broadcast_batch(ecg_broadcast *out, const ecg_batch *batch)
     out->position += batch->lost;
 }
 
+void ecg_status_message(uint32_t overruns, bool sensor_ok, ecg_json *json)
+{
+    ecg_json_begin(json, "status");
+    ecg_json_number(json, "overruns", overruns, 0);
+    ecg_json_string(json, "sensor", sensor_ok ? "ok" : "missing");
+}
+
 void ecg_broadcast_status(ecg_broadcast *out, uint32_t overruns, bool sensor_ok)
 {
     ecg_json json;
-    ecg_json_begin(&json, "status");
-    ecg_json_number(&json, "overruns", overruns, 0);
-    ecg_json_string(&json, "sensor", sensor_ok ? "ok" : "missing");
+    ecg_status_message(overruns, sensor_ok, &json);
     ecg_broadcast_message(out, &json);
 }
 

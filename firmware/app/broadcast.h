@@ -8,6 +8,7 @@
 
 typedef struct {
     const ecg_board *board;
+    const char *self_test; /* "passed" or "failed"; NULL on a board that only captures */
     uint64_t position; /* samples so far, the lost ones included */
     uint8_t sequence;
 } ecg_broadcast;
@@ -17,6 +18,9 @@ void ecg_broadcast_header(ecg_broadcast *out);
 
 /* Lost samples show as a jump in the next block's start. */
 void ecg_broadcast_batch(ecg_broadcast *out, const ecg_batch *batch);
+
+/* Begin a status message, for ecg_broadcast_message. */
+void ecg_status_message(uint32_t overruns, bool sensor_ok, ecg_json *json);
 
 void ecg_broadcast_status(ecg_broadcast *out, uint32_t overruns, bool sensor_ok);
 

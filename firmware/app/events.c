@@ -2,8 +2,14 @@
 
 #include "model.h"
 
+#define LONG_PAUSE_S 3
+
+const char *const ecg_episode_names[ECG_EPISODE_LABELS] = {"VF", "asystole", "VT", "pause", "AF", "noise"};
+
 const char *ecg_event_label(const ecg_event *event)
 {
+    if (ECG_WITH_EPISODES && event->is_rhythm)
+        return ecg_episode_names[event->episode.label];
     if (!event->is_classified || ECG_MODEL_ENGINE == ECG_ENGINE_AUTOENCODER)
         return "";
     if (event->result.flags & ECG_RESULT_UNREADABLE)
@@ -11,9 +17,30 @@ const char *ecg_event_label(const ecg_event *event)
     return ecg_model_classes[event->result.label];
 }
 
-static int64_t rounded_ratio(int64_t top, uint32_t bottom) { return (top + bottom / 2) / bottom; }
+/* As in ecgtools/analysis/rhythm/labels.py. */
+ecg_priority ecg_event_priority(const ecg_event *event, uint32_t fs_hz)
+{
+    const int64_t length = event->episode.end - event->episode.start;
+    if (!event->is_rhythm)
+        return ECG_PRIORITY_NONE;
+    switch (event->episode.label) {
+    case ECG_EPISODE_VF:
+    case ECG_EPISODE_ASYSTOLE:
+        return ECG_PRIORITY_CRITICAL;
+    case ECG_EPISODE_VT:
+        return length >= ECG_SUSTAINED_S * (int64_t)fs_hz ? ECG_PRIORITY_CRITICAL : ECG_PRIORITY_HIGH;
+    case ECG_EPISODE_PAUSE:
+        return length >= LONG_PAUSE_S * (int64_t)fs_hz ? ECG_PRIORITY_HIGH : ECG_PRIORITY_LOW;
+    case ECG_EPISODE_AF:
+        return ECG_PRIORITY_HIGH;
+    default:
+        return ECG_PRIORITY_NONE;
+    }
+}
 
-static void add_seconds(ecg_json *json, const char *key, int64_t samples, uint32_t fs_hz)
+static int64_t rounded_ratio(int64_t top, int64_t bottom) { return (top + bottom / 2) / bottom; }
+
+void ecg_json_seconds(ecg_json *json, const char *key, int64_t samples, uint32_t fs_hz)
 {
     ecg_json_number(json, key, rounded_ratio(samples * 1000, fs_hz), 3);
 }
@@ -26,7 +53,7 @@ static void add_flag(ecg_json *json, const char *key, bool value)
 static void add_interval(ecg_json *json, ecg_interval interval, uint32_t fs_hz)
 {
     if (interval.samples) {
-        add_seconds(json, "rr", interval.samples, fs_hz);
+        ecg_json_seconds(json, "rr", interval.samples, fs_hz);
         ecg_json_number(json, "hr", rounded_ratio(600 * fs_hz, interval.samples), 1);
     } else {
         ecg_json_literal(json, "rr", "null");
@@ -52,17 +79,54 @@ static void add_label(ecg_json *json, const ecg_event *event)
         add_flag(json, "abnormal", result->flags & ECG_RESULT_ABNORMAL);
 }
 
+static void add_rate(ecg_json *json, uint32_t beats, int64_t intervals, int64_t samples, uint32_t fs_hz)
+{
+    ecg_json_number(json, "beats", beats, 0);
+    if (samples > 0)
+        ecg_json_number(json, "hr", rounded_ratio(600 * intervals * fs_hz, samples), 1);
+    else
+        ecg_json_literal(json, "hr", "null");
+}
+
+static void episode_message(const ecg_event *event, uint32_t fs_hz, ecg_json *json)
+{
+    static const char *const PRIORITIES[] = {"none", "low", "high", "critical"};
+    static const char *const CAUSES[ECG_CAUSES] = {"", "gap", "flat", "artifact"};
+    const ecg_rhythm_event *episode = &event->episode;
+
+    ecg_json_begin(json, event->is_onset ? "onset" : "episode");
+    ecg_json_seconds(json, "t", episode->start, fs_hz);
+    if (event->is_episode)
+        ecg_json_seconds(json, "end", episode->end, fs_hz);
+    ecg_json_string(json, "label", ecg_event_label(event));
+    if (event->is_onset)
+        return;
+    if (episode->label == ECG_EPISODE_VT) {
+        add_rate(json, episode->beats, (int64_t)episode->beats - 1, episode->end - episode->start, fs_hz);
+    } else if (episode->label == ECG_EPISODE_AF) {
+        add_rate(json, episode->beats, episode->beats, episode->usable, fs_hz);
+        add_flag(json, "flutter", episode->detail & ECG_AF_FLUTTER);
+    } else if (episode->label == ECG_EPISODE_NOISE) {
+        ecg_json_string(json, "cause", CAUSES[episode->detail]);
+    }
+    ecg_json_string(json, "priority", PRIORITIES[ecg_event_priority(event, fs_hz)]);
+}
+
 void ecg_event_message(const ecg_event *event, uint32_t fs_hz, ecg_json *json)
 {
     const int64_t sample = event->result.sample;
+    if (ECG_WITH_EPISODES && event->is_rhythm) {
+        episode_message(event, fs_hz, json);
+        return;
+    }
     ecg_json_begin(json, event->is_beat ? "beat" : "window");
     if (event->is_beat) {
         ecg_json_number(json, "sample", sample, 0);
-        add_seconds(json, "t", sample, fs_hz);
+        ecg_json_seconds(json, "t", sample, fs_hz);
         add_interval(json, event->interval, fs_hz);
     } else {
-        add_seconds(json, "t", sample, fs_hz);
-        add_seconds(json, "end", sample + event->result.length, fs_hz);
+        ecg_json_seconds(json, "t", sample, fs_hz);
+        ecg_json_seconds(json, "end", sample + event->result.length, fs_hz);
     }
     if (event->is_classified)
         add_label(json, event);

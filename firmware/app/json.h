@@ -6,7 +6,7 @@
 #include "frame.h"
 
 /* The header and the beats are the longest messages. */
-#define ECG_JSON_CAPACITY (192 + sizeof ECG_HEADER_FIELDS)
+#define ECG_JSON_CAPACITY (216 + sizeof ECG_HEADER_FIELDS)
 
 typedef struct {
     uint8_t frame[ECG_FRAME_OVERHEAD + ECG_JSON_CAPACITY];

@@ -8,7 +8,7 @@
 #include "frame.h"
 
 #define ECG_LINK_REQUEST_BYTES 500u /* of payload */
-#define ECG_LINK_REPLY_BYTES 264u
+#define ECG_LINK_REPLY_BYTES 296u
 
 enum {
     ECG_LINK_HELLO = ECG_FRAME_FIRST_LINK_TYPE,

@@ -1,7 +1,7 @@
-/* ecg-filter | ecg-peaks | ecg-rr | ecg-classify, in static memory.
+/* ecg-filter | ecg-peaks | ecg-rr | ecg-classify, and the core's part of ecg-rhythm, in static memory.
  *
  * Push a block, then call ecg_pipeline_next until it returns false. The work is done there, one
- * inference at most in each call. Samples are counted from the first one pushed. */
+ * event at a time. Samples are counted from the first one pushed. */
 #ifndef ECG_PIPELINE_H
 #define ECG_PIPELINE_H
 
@@ -10,27 +10,23 @@
 #include "ecg_config.h"
 #include "dsp/bridge.h"
 #include "dsp/filter.h"
+#include "episodes.h"
 #include "gaps.h"
 #include "beats/rr.h"
 
 #define ECG_FILTER_STORAGE_SAMPLES ECG_FILTER_LENGTH(ECG_MAX_FS_HZ * 1000UL, ECG_FILTER_HIGHPASS_MILLIHZ)
 #define ECG_BRIDGED_SAMPLES ECG_BRIDGE_LENGTH(ECG_MAX_FS_HZ * 1000UL)
 
-/* A beat, a window, or a beat that a window model leaves without a label. */
-typedef struct {
-    ecg_result result; /* only `sample` is set unless `is_classified` */
-    ecg_interval interval;
-    bool is_beat, is_classified;
-} ecg_event;
-
 typedef struct {
     uint64_t cycles, inference_cycles; /* the second is part of the first */
     uint32_t inferences, longest_inference_cycles;
+    uint32_t step_cycles, longest_step_cycles; /* a step is all the work on one block */
 } ecg_effort;
 
 typedef struct {
     uint32_t rate_millihz; /* 0 if it could not start */
-    enum { ECG_RUNNING, ECG_FILTER_DONE, ECG_BRIDGE_DONE, ECG_DETECTOR_DONE, ECG_ALL_DONE } phase;
+    bool with_episodes;
+    enum { ECG_RUNNING, ECG_FILTER_DONE, ECG_BRIDGE_DONE, ECG_DETECTOR_DONE, ECG_BEATS_DONE, ECG_ALL_DONE } phase;
     ecg_effort effort;
 
     ecg_filter filter;
@@ -52,10 +48,16 @@ typedef struct {
 
     ecg_classifier classifier;
     uint64_t memory[ECG_CLASSIFIER_BYTES / sizeof(uint64_t) + 1];
+
+#if ECG_WITH_EPISODES
+    ecg_episodes episodes;
+    size_t bridged_shown; /* to the episode analysis */
+#endif
 } ecg_pipeline;
 
-/* Begin a recording. False if the rate is out of this build's range, or the model is damaged. */
-bool ecg_pipeline_start(ecg_pipeline *pipeline, uint32_t rate_millihz);
+/* Begin a recording. False if the rate is out of this build's range, a model is damaged, or episodes are
+ * asked of a build without them. */
+bool ecg_pipeline_start(ecg_pipeline *pipeline, uint32_t rate_millihz, bool with_episodes);
 
 /* At most ECG_BLOCK_SAMPLES at a time. */
 void ecg_pipeline_push(ecg_pipeline *pipeline, const int32_t *samples, size_t count);

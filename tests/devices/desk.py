@@ -3,6 +3,7 @@
 from ecgtools.analysis.classify import classify
 from ecgtools.analysis.filtering import filter_signal
 from ecgtools.analysis.peaks import find_peaks
+from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.analysis.rr import add_intervals
 from ecgtools.sources.synth.plan import Plan
 from ecgtools.sources.synth.stream import synthesize
@@ -22,8 +23,12 @@ def on_desk(stream, model):
     return list(classify(add_intervals(find_peaks(filter_signal(stream))), model))
 
 
+def episodes_on_desk(stream, model="beat"):
+    return list(find_episodes(on_desk(stream, model)))
+
+
 def findings(stream):
-    return {kind: of_type(stream, kind) for kind in ("beat", "window", "summary", "end")}
+    return {kind: of_type(stream, kind) for kind in ("beat", "window", "onset", "episode", "summary", "end")}
 
 
 def broadcast(data):

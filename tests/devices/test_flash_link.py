@@ -25,6 +25,7 @@ from ecgtools.devices.stage import run_on_device
 from ecgtools.devices.wire import serial_wire
 from ecgtools.errors import EcgError, EcgWarning
 from ecgtools.models.model import load
+from ecgtools.sources.synth.plan import Span
 from ecgtools.stream import frames
 from ecgtools.stream.messages import MISSING, missing_runs, samples
 from tests.devices.desk import CORTEX_TOOLS, findings, generated, on_desk
@@ -71,9 +72,9 @@ class Line:
 
 
 @pytest.fixture
-def line():
+def line(request):
     need_tool(*CORTEX_TOOLS)
-    elf = build(Design(STM32F401, load("beat"))).elf
+    elf = build(Design(STM32F401, load("beat"), episodes=getattr(request, "param", False))).elf
     with (
         tempfile.TemporaryDirectory() as folder,
         qemu.emulate(STM32F401.machine, elf, "-qmp", f"unix:{folder}/qmp,server=on,wait=off") as wire,
@@ -125,9 +126,9 @@ def port(line, pty):
         yield name
 
 
-def through(line, stream):
+def through(line, stream, episodes=False):
     with connect.on_wire(line, PATIENCE_S) as device:
-        return list(run_on_device(stream, device, load("beat")))
+        return list(run_on_device(stream, device, load("beat"), episodes))
 
 
 def damage(seed, rate):
@@ -179,6 +180,24 @@ def test_a_reset_becomes_a_gap_that_covers_every_lost_beat(line, kind, number):
         expected += of_type(on_desk(rest, "beat"), "beat")
         assert expected[-1]["t"] > 28
     assert of_type(found, "beat") == expected
+
+
+@pytest.mark.parametrize("line", [True], indirect=True)
+@pytest.mark.parametrize("vf", [True, False])
+def test_a_reset_closes_the_open_episodes_and_what_was_not_judged_is_noise(line, vf):
+    stream = generated(seconds=45, fs=200, vf=(Span(5),) * vf)
+    line.before_request(Request.SAMPLES, {20}, line.press_reset)
+    with pytest.warns(EcgWarning, match="was reset"):
+        found = through(line, stream, episodes=True)
+    ((first, stop),) = missing_runs(samples(0, [signal_of(found)])["data"][0])
+    spans = {
+        label: [m for m in of_type(found, "episode") if m["label"] == label] for label in ("VF", "noise")
+    }
+    for label, episodes in spans.items():
+        assert [m["t"] for m in of_type(found, "onset") if m["label"] == label] == [m["t"] for m in episodes]
+    (lost,) = (m for m in spans["noise"] if m["end"] == stop / 200)
+    assert lost["t"] <= first / 200 and found[-2]["usable"] <= 1 - (lost["end"] - lost["t"]) / 45 + 1e-4
+    assert [m["end"] for m in spans["VF"]] == [first / 200, pytest.approx(45, abs=1)] * vf
 
 
 @pytest.mark.filterwarnings("ignore::ecgtools.errors.EcgWarning")

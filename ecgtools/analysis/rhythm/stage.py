@@ -58,9 +58,7 @@ def analyse_record(
     rows: tuple[bytearray | None, ...],
     record: Record,
 ) -> Iterator[Message]:
-    if record.steps("rhythm"):
-        raise EcgError(f"{record.name} has been through ecg-rhythm already; use it once")
-    check_human(record, "ecg-rhythm")
+    check_unanalysed(record)
     has_signal, windowed = bool(record.header["leads"]), has_windows(record)
     if has_signal:
         check_analysis_rate(record.name, record.fs)
@@ -86,7 +84,7 @@ def analyse_record(
         if second_opinion:
             second_opinion.add(samples[0])
 
-    for message in record.with_beats():
+    for message in without_board_episodes(record, record.with_beats()):
         yield message
         kind = message["type"]
         if kind == "beat":
@@ -120,6 +118,20 @@ def analyse_record(
     findings.add(events)
     findings.finish(totals, record.summary)
     yield from findings.log.take()
+
+
+def check_unanalysed(record: Record) -> None:
+    if record.steps("rhythm"):
+        raise EcgError(f"{record.name} has been through ecg-rhythm already; use it once")
+    check_human(record, "ecg-rhythm")
+
+
+def without_board_episodes(record: Record, body: Iterable[Message]) -> Iterable[Message]:
+    """The episodes that a live board has sent give way to those of a whole analysis."""
+    device = record.header.get("device")
+    if isinstance(device, dict) and "episodes" in device and not record.steps("rhythm"):
+        return (message for message in body if message["type"] not in ("onset", "episode"))
+    return body
 
 
 def _block_size(message: Message, record: Record) -> int:

@@ -4,6 +4,7 @@ from collections import deque
 
 from ecgtools.errors import EcgError
 from ecgtools.formats.leads import find_leads
+from ecgtools.sources.serial.episodes import LABELS, OpenEpisodes
 from ecgtools.sources.serial.options import PortOptions
 from ecgtools.sources.serial.recorder import Recorder
 from ecgtools.stream import frames, messages
@@ -15,6 +16,11 @@ MAX_JUMP_SAMPLES = 1 << 22  # a counter that leaps further has been reset
 HEADER_PATIENCE_S = 3.0  # boards repeat their header every second
 MAX_EARLY_FRAMES = 256
 
+SELF_TEST_FAILED = (
+    "failed its self-test, so its beats and episodes may be wrong; "
+    "compile it without -Ofast or -ffast-math, and load it again"
+)
+
 
 class BoardReader:
     """Passes the messages in a port's frames to a recorder, with sample 0 where we joined."""
@@ -24,6 +30,7 @@ class BoardReader:
         self.ended = False  # whether the device has closed a record and opened no other
         self._port, self._name = port, name
         self._options, self._recorder = options, recorder
+        self._episodes = OpenEpisodes(recorder)
         self._scanner = frames.Scanner(MAX_FRAME_BYTES)
         self._header: Message | None = None  # as the device sent it
         self._chosen: list[int] = []
@@ -108,6 +115,8 @@ class BoardReader:
         self._chosen = wanted or list(range(len(names)))
         self._header = header
         self._open(header, at)
+        if isinstance(device := header.get("device"), dict) and device.get("self_test") == "failed":
+            self._recorder.warn(f"the board on {self._port} {SELF_TEST_FAILED}", "self-test")
         early = list(self._early)
         self._early.clear()
         for message in early:
@@ -137,6 +146,7 @@ class BoardReader:
             self._offset = start
         elif start < self._expected or start - self._offset - recorder.position > MAX_JUMP_SAMPLES:
             recorder.warn(f"the device on {self._port} restarted; marked as a gap")
+            recorder.end_episodes()
             recorder.gap_until(at - len(data[0]) / header["fs"])
             recorder.gap(1)
             self._rebase(start)
@@ -173,7 +183,10 @@ class BoardReader:
             return
         if type(event.get("end")) in (int, float):
             event["end"] = round(event["end"] - offset / fs, 3)
-        if event["t"] >= messages.seconds(self._valid_from, fs):
+        since = messages.seconds(self._valid_from, fs)
+        if event["type"] in ("onset", "episode"):
+            self._episodes.take(event, since)
+        elif event["t"] >= since:
             self._recorder.event(event)
 
     def _take_status(self, status: Message) -> None:
@@ -186,3 +199,12 @@ class BoardReader:
             if self._overruns is not None and overruns > self._overruns:
                 self._recorder.warn(f"the board on {self._port} cannot keep up and drops samples", "overruns")
             self._overruns = overruns
+        device = (self._header or {}).get("device")
+        if self._header and self._offset is not None and isinstance(device, dict) and "episodes" in device:
+            fs = self._header["fs"]
+            onsets = {
+                label: round(t - self._offset / fs, 3)
+                for label in LABELS
+                if type(t := status.get(label)) in (int, float) and 0 <= t <= self._expected / fs
+            }
+            self._episodes.confirm(onsets, messages.seconds(self._valid_from, fs))

@@ -20,6 +20,7 @@ class Recorder:
         self.filled_to = 0.0  # the time that its last sample stands for
         self.records = 0
         self.full = False  # whether `seconds` of signal have been recorded
+        self.ongoing: dict[str, float] = {}  # the onsets, by label, that await their episodes
         self._seconds_left = seconds
         self._opened_at = 0.0
         self._fs = 1.0
@@ -46,6 +47,7 @@ class Recorder:
     def close(self, results: Message | None = None) -> None:
         """End the open record, if any, with `results` added to its summary."""
         results = dict(results or {})
+        self.end_episodes()
         if self.header:
             summary, end = messages.closing(self.header["record"], self._fs, self.position)
             if self._labels:
@@ -85,6 +87,20 @@ class Recorder:
             self._out.append(named | message | named)
             if message["type"] == "beat":
                 self._labels[message.get("label", "")] += 1
+            elif message["type"] == "onset":
+                self.ongoing[message["label"]] = message["t"]
+            elif message["type"] == "episode":
+                self.ongoing.pop(message["label"], None)
+
+    def end_episode(self, label: str, end: float | None = None) -> None:
+        """Close an episode, if it is open, whose own message will not come. By default it ends now."""
+        if (t := self.ongoing.get(label)) is not None:
+            end = messages.seconds(self.position, self._fs) if end is None else end
+            self.event({"type": "episode", "t": t, "end": max(end, t), "label": label})
+
+    def end_episodes(self) -> None:
+        for label in list(self.ongoing):
+            self.end_episode(label)
 
     def warn(self, text: str, once: str = "") -> None:
         """Warn on stderr and in the stream, where a full-screen view can show it.

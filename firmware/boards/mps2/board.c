@@ -56,10 +56,14 @@ void board_uart_interrupt(void)
         cortex_received((uint8_t)reg_read(UART_DATA));
 }
 
+/* The emulated UART is full for as long as a busy desk does not read, and the host counts on losing nothing. */
 void ecg_board_write(const uint8_t *bytes, size_t count)
 {
-    for (size_t i = 0; i < count && reg_wait(UART_STATE, STATE_TX_FULL, 0); i++)
+    for (size_t i = 0; i < count; i++) {
+        while (reg_read(UART_STATE) & STATE_TX_FULL)
+            continue;
         reg_write(UART_DATA, bytes[i]);
+    }
 }
 
 bool ecg_board_sensor_ok(void) { return false; }
