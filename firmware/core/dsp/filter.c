@@ -71,20 +71,33 @@ bool ecg_filter_init(ecg_filter *filter, const ecg_filter_config *config, int32_
     return true;
 }
 
+static inline float notch_step(ecg_notch *n, float x)
+{
+    const float y = (n->gain * (x - n->zero * n->x1 + n->x2) - n->pole_squared * n->y2) + n->pole * n->y1;
+    n->x2 = n->x1;
+    n->x1 = x;
+    n->y2 = n->y1;
+    return n->y1 = y;
+}
+
 static void run_notch(ecg_notch *notch, float *values, uint32_t count, bool primed)
 {
     ecg_notch n = *notch;
     if (!primed)
         n.x1 = n.x2 = n.y1 = n.y2 = values[0];
-    for (uint32_t i = 0; i < count; i++) {
-        const float x = values[i];
-        const float y = (n.gain * (x - n.zero * n.x1 + n.x2) - n.pole_squared * n.y2) + n.pole * n.y1;
-        n.x2 = n.x1;
-        n.x1 = x;
-        n.y2 = n.y1;
-        n.y1 = values[i] = y;
-    }
+    for (uint32_t i = 0; i < count; i++)
+        values[i] = notch_step(&n, values[i]);
     *notch = n;
+}
+
+/* Each output waits for the one before it, and a processor can wait for two notches at once. */
+static void run_two_notches(ecg_notch *notches, float *values, uint32_t count)
+{
+    ecg_notch first = notches[0], second = notches[1];
+    for (uint32_t i = 0; i < count; i++)
+        values[i] = notch_step(&second, notch_step(&first, values[i]));
+    notches[0] = first;
+    notches[1] = second;
 }
 
 /* Write up to CHUNK samples. Sample i loses the baseline level + slope * (first + i). */
@@ -98,7 +111,10 @@ static void write_chunk(ecg_filter *filter, const int32_t *samples, uint32_t cou
         values[i] = value;
     }
     filter->notch_input = value;
-    for (uint32_t k = 0; k < filter->notches; k++)
+    uint32_t k = 0;
+    for (; filter->primed && k + 2 <= filter->notches; k += 2)
+        run_two_notches(&filter->notch[k], values, count);
+    for (; k < filter->notches; k++)
         run_notch(&filter->notch[k], values, count, filter->primed);
     filter->primed = true;
     const float kept = filter->highpass ? 0.0f : (float)filter->origin;

@@ -15,6 +15,8 @@
 #define LANES 8          /* int32 values in a register */
 #define ROW 16           /* channels that the elementwise kernels take at a time */
 #define TILE_POSITIONS 4 /* with two registers of channels, 8 of the 16 registers hold sums */
+#define TILE_SUMS 8
+#define DENSE_CHANNELS 48
 #define PAIR_LIMIT 256   /* times a weight of -128, the least int16 */
 
 int ecg_cpu_has_avx2(void)
@@ -45,36 +47,55 @@ INLINE __m128i saturate(__m256i first, __m256i second)
     return _mm_packus_epi16(_mm256_castsi256_si128(words), _mm256_extracti128_si256(words, 1));
 }
 
-INLINE __m256i requantize(const ecg_conv *job, size_t channel, size_t lanes, __m256i sum)
+/* What ecg_requantize needs for eight channels. */
+typedef struct {
+    __m256i even, odd, rounding, shift;
+} scaling;
+
+INLINE scaling scaling_of(const ecg_conv *job, size_t channel, size_t lanes)
 {
     __m256i multiplier = load_lanes(job->multiplier + channel, lanes);
     __m256i shift = load_lanes(job->shift + channel, lanes);
-    __m256i rounding = _mm256_sllv_epi32(_mm256_set1_epi32(2 * job->zero + 1),
-                                         _mm256_sub_epi32(shift, _mm256_set1_epi32(1)));
-    __m256i even = _mm256_mul_epi32(sum, multiplier);
-    __m256i odd = _mm256_mul_epi32(_mm256_srli_epi64(sum, 32), _mm256_srli_epi64(multiplier, 32));
-    __m256i high = _mm256_blend_epi32(_mm256_srli_epi64(even, 32), odd, 0xaa);
-    return _mm256_srav_epi32(_mm256_add_epi32(high, rounding), shift);
+    __m256i rounding = _mm256_srli_epi32(_mm256_sllv_epi32(_mm256_set1_epi32(2 * job->zero + 1), shift), 1);
+    return (scaling){multiplier, _mm256_shuffle_epi32(multiplier, 0xf5), rounding, shift};
 }
 
-/* VPMADDUBSW adds two products in 16 bits and saturates. It cannot while the two inputs sum to
- * PAIR_LIMIT or less, and after a ReLU they nearly always do. This checks `count` bytes. */
-INLINE int pairs_are_small(const uint8_t *input, size_t count)
+INLINE __m256i requantize(scaling by, __m256i sum)
+{
+    __m256i even = _mm256_mul_epi32(sum, by.even);
+    __m256i odd = _mm256_mul_epi32(_mm256_shuffle_epi32(sum, 0xf5), by.odd);
+    __m256i high = _mm256_blend_epi32(_mm256_shuffle_epi32(even, 0xf5), odd, 0xaa);
+    return _mm256_srav_epi32(_mm256_add_epi32(high, by.rounding), by.shift);
+}
+
+/* VPMADDUBSW adds two products in 16 bits and saturates. It cannot while the two inputs sum to PAIR_LIMIT or less,
+ * and after a ReLU they nearly always do. With half of that, two of its results can be added before widening. */
+enum { ANY_PAIRS, SMALL_PAIRS, TINY_PAIRS };
+
+INLINE int size_of_pairs(const uint8_t *input, size_t count)
 {
     const __m256i ones = _mm256_set1_epi8(1);
     if (count < sizeof ones)
-        return 0;
+        return ANY_PAIRS;
     __m256i most = _mm256_maddubs_epi16(load(input + count - sizeof ones), ones);
     for (size_t i = 0; i + sizeof ones < count; i += sizeof ones)
         most = _mm256_max_epi16(most, _mm256_maddubs_epi16(load(input + i), ones));
-    return !_mm256_movemask_epi8(_mm256_cmpgt_epi16(most, _mm256_set1_epi16(PAIR_LIMIT)));
+    return !_mm256_movemask_epi8(_mm256_cmpgt_epi16(most, _mm256_set1_epi16(PAIR_LIMIT))) +
+           !_mm256_movemask_epi8(_mm256_cmpgt_epi16(most, _mm256_set1_epi16(PAIR_LIMIT / 2)));
 }
 
-/* For eight channels, the sum of one group's four products. Unless `small`, the even and odd
- * bytes are widened in place and go through VPMADDWD. */
-INLINE __m256i group_sums(__m256i taps, __m256i weights, int small)
+INLINE __m256i broadcast(const uint8_t *taps)
 {
-    if (small)
+    int32_t word;
+    memcpy(&word, taps, sizeof word);
+    return _mm256_set1_epi32(word);
+}
+
+/* For eight channels, the sum of one group's four products. With ANY_PAIRS, the even and odd bytes are widened in
+ * place and go through VPMADDWD. */
+INLINE __m256i group_sums(__m256i taps, __m256i weights, int pairs)
+{
+    if (pairs != ANY_PAIRS)
         return _mm256_madd_epi16(_mm256_maddubs_epi16(taps, weights), _mm256_set1_epi16(1));
     __m256i even = _mm256_madd_epi16(_mm256_and_si256(taps, _mm256_set1_epi16(0xff)),
                                      _mm256_srai_epi16(_mm256_slli_epi16(weights, 8), 8));
@@ -82,63 +103,80 @@ INLINE __m256i group_sums(__m256i taps, __m256i weights, int small)
     return _mm256_add_epi32(even, odd);
 }
 
-/* `positions` by `channels` (4, 8 or 16) outputs. Both, and `small`, are constants once this is
+/* `positions` by `channels` (4, 8, or a multiple of 16) outputs. Both, and `pairs`, are constants once this is
  * inlined. */
-INLINE void conv_tile(const ecg_conv *job, size_t position, size_t positions, size_t channel,
-                      size_t channels, int small)
+INLINE void conv_tile(const ecg_conv *job, size_t position, size_t positions, size_t channel, size_t channels,
+                      int pairs)
 {
-    const size_t registers = channels > LANES ? 2 : 1;
-    const uint8_t *input = job->input + position * job->step;
-    __m256i sums[TILE_POSITIONS][2];
+    const size_t registers = (channels + LANES - 1) / LANES, stride = job->channels * ECG_TAP_GROUP;
+    const uint8_t *input = job->input + position * job->step, *const end = input + job->groups * ECG_TAP_GROUP;
+    const int8_t *group = job->weights + channel * ECG_TAP_GROUP;
+    __m256i sums[TILE_SUMS];
 
     for (size_t p = 0; p < positions; p++)
         for (size_t r = 0; r < registers; r++)
-            sums[p][r] = load_lanes(job->bias + channel + r * LANES, channels);
+            sums[p * registers + r] = load_lanes(job->bias + channel + r * LANES, channels);
 
-    for (size_t g = 0; g < job->groups; g++, input += ECG_TAP_GROUP) {
-        const int8_t *group = job->weights + (g * job->channels + channel) * ECG_TAP_GROUP;
-        __m256i weights[2];
-        for (size_t r = 0; r < registers; r++)
-            weights[r] = load_lanes(group + r * LANES * ECG_TAP_GROUP, channels);
+    for (; pairs == TINY_PAIRS && input + ECG_TAP_GROUP < end; input += 2 * ECG_TAP_GROUP, group += 2 * stride)
         for (size_t p = 0; p < positions; p++) {
-            int32_t word;
-            memcpy(&word, input + p * job->step, sizeof word);
-            for (size_t r = 0; r < registers; r++)
-                sums[p][r] = _mm256_add_epi32(
-                    sums[p][r], group_sums(_mm256_set1_epi32(word), weights[r], small));
+            const __m256i first = broadcast(input + p * job->step);
+            const __m256i second = broadcast(input + p * job->step + ECG_TAP_GROUP);
+            for (size_t r = 0; r < registers; r++) {
+                const int8_t *weights = group + r * LANES * ECG_TAP_GROUP;
+                __m256i both = _mm256_add_epi16(_mm256_maddubs_epi16(first, load_lanes(weights, channels)),
+                                                _mm256_maddubs_epi16(second, load_lanes(weights + stride, channels)));
+                __m256i *sum = &sums[p * registers + r];
+                *sum = _mm256_add_epi32(*sum, _mm256_madd_epi16(both, _mm256_set1_epi16(1)));
+            }
         }
-    }
+    for (; input < end; input += ECG_TAP_GROUP, group += stride)
+        for (size_t p = 0; p < positions; p++)
+            for (size_t r = 0; r < registers; r++) {
+                __m256i weights = load_lanes(group + r * LANES * ECG_TAP_GROUP, channels);
+                __m256i *sum = &sums[p * registers + r];
+                *sum = _mm256_add_epi32(*sum, group_sums(broadcast(input + p * job->step), weights, pairs));
+            }
 
-    for (size_t p = 0; p < positions; p++) {
-        __m256i first = requantize(job, channel, channels, sums[p][0]);
-        __m256i second = registers == 2 ? requantize(job, channel + LANES, LANES, sums[p][1]) : first;
-        __m128i bytes = saturate(first, second);
-        memcpy(job->output + (position + p) * job->channels + channel, &bytes, channels);
+    for (size_t r = 0; r < registers; r++) {
+        const scaling by = scaling_of(job, channel + r * LANES, channels);
+        for (size_t p = 0; p < positions; p++)
+            sums[p * registers + r] = requantize(by, sums[p * registers + r]);
     }
+    for (size_t p = 0; p < positions; p++)
+        for (size_t r = 0; r < registers; r += 2) {
+            __m128i bytes = saturate(sums[p * registers + r], sums[p * registers + r + (registers > 1)]);
+            memcpy(job->output + (position + p) * job->channels + channel + r * LANES, &bytes,
+                   channels < ROW ? channels : ROW);
+        }
 }
 
-INLINE void conv_channels(const ecg_conv *job, size_t position, size_t positions, int small)
+INLINE void conv_channels(const ecg_conv *job, size_t position, size_t positions, int pairs)
 {
     size_t c = 0;
-    for (; c + 2 * LANES <= job->channels; c += 2 * LANES)
-        conv_tile(job, position, positions, c, 2 * LANES, small);
+    /* With one position, more channels share each group of taps. */
+    for (; positions == 1 && c + DENSE_CHANNELS <= job->channels; c += DENSE_CHANNELS)
+        conv_tile(job, position, 1, c, DENSE_CHANNELS, pairs);
+    for (; c + ROW <= job->channels; c += ROW)
+        conv_tile(job, position, positions, c, ROW, pairs);
     if (c + LANES <= job->channels) {
-        conv_tile(job, position, positions, c, LANES, small);
+        conv_tile(job, position, positions, c, LANES, pairs);
         c += LANES;
     }
     if (c < job->channels)
-        conv_tile(job, position, positions, c, ECG_CHANNEL_GROUP, small);
+        conv_tile(job, position, positions, c, ECG_CHANNEL_GROUP, pairs);
 }
 
 INLINE void conv_positions(const ecg_conv *job, size_t position, size_t positions)
 {
-    const size_t reach = (positions - 1) * job->step;
+    const size_t reach = (positions - 1) * job->step + job->groups * ECG_TAP_GROUP;
     const int same_pairs = positions == 1 || job->step % 2 == 0;
-    if (same_pairs &&
-        pairs_are_small(job->input + position * job->step, reach + job->groups * ECG_TAP_GROUP))
-        conv_channels(job, position, positions, 1);
+    const int pairs = same_pairs ? size_of_pairs(job->input + position * job->step, reach) : ANY_PAIRS;
+    if (pairs == TINY_PAIRS)
+        conv_channels(job, position, positions, TINY_PAIRS);
+    else if (pairs == SMALL_PAIRS)
+        conv_channels(job, position, positions, SMALL_PAIRS);
     else
-        conv_channels(job, position, positions, 0);
+        conv_channels(job, position, positions, ANY_PAIRS);
 }
 
 AVX2 void ecg_conv_avx2(const ecg_conv *given)
@@ -147,7 +185,9 @@ AVX2 void ecg_conv_avx2(const ecg_conv *given)
     size_t p = 0;
     for (; p + TILE_POSITIONS <= job.positions; p += TILE_POSITIONS)
         conv_positions(&job, p, TILE_POSITIONS);
-    for (; p < job.positions; p++)
+    for (; p + 2 <= job.positions; p += 2)
+        conv_positions(&job, p, 2);
+    if (p < job.positions)
         conv_positions(&job, p, 1);
 }
 

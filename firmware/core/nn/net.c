@@ -172,6 +172,7 @@ static void mean(const ecg_step *step, const int32_t *parameters, uint8_t *arena
 }
 
 /* The last dense layer leaves in floats, since eight bits would make close classes tie. */
+ECG_ALSO_AVX2
 static void emit(const ecg_step *step, const int32_t *bias, const uint8_t *arena, float *output)
 {
     const uint8_t *input = arena + step->input;
