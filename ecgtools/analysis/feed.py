@@ -1,5 +1,6 @@
 """Feed a record to the C core's driver: the loop that ecg-classify and ecg-segment share."""
 
+from array import array
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -8,11 +9,12 @@ from ecgtools.analysis.filtering import check_analysis_rate
 from ecgtools.analysis.leads import LeadFeed
 from ecgtools.errors import EcgError, warn
 from ecgtools.models import driver
-from ecgtools.stream.messages import Message, seconds
+from ecgtools.stream.messages import Message, is_bulk, seconds
 from ecgtools.stream.records import Record
 
 LATENESS_S = 3  # the stream's promise: no block that starts this long after a beat comes before it
 LEAST_FS_HZ = 25
+MOST_IN_BATCH = 1024
 MOST_EARLY_BEATS = 200_000  # two days' annotations, should they all precede the signal
 
 #: Given a beat (None for a window) and what the driver made of it, the messages to send for it.
@@ -59,6 +61,7 @@ class Feed:
         self._lateness = LATENESS_S * record.fs
         self._early: deque[Message] = deque()  # beats whose samples have not come
         self._waiting: deque[Message] = deque()  # beats in the driver
+        self._batch: list[Message] = []  # beats of a large block, which go to the driver together
         self._blocks: deque[Message] = deque()
         self._covered = 0  # the driver has the signal up to this sample
         self._overdue: float = 0  # a beat before this sample has come too late
@@ -85,18 +88,25 @@ class Feed:
         yield from self._finish()
 
     def _follow(self, body: Iterable[Message], kind: str) -> Iterator[Message]:
-        early, blocks, last = self._early, self._blocks, 0
+        early, blocks, batch, last, bulk = self._early, self._blocks, self._batch, 0, False
         for message in body:
             if message["type"] == kind:
                 sample = message["sample"]
                 if sample < last or sample < self._overdue:
                     self._complain(sample, last)
                 last = sample
+                if bulk and sample < self._covered and len(batch) < MOST_IN_BATCH:
+                    batch.append(message)
+                    continue
+            if batch:
+                yield from self._push_batch()
+            if message["type"] == kind:
                 if sample >= self._covered:
                     self._hold(message)
                 elif results := self._push_beat(message):
                     yield from self._beats(results)
             elif message["type"] == "samples":
+                bulk = is_bulk(message)
                 blocks.append(message)
                 self._overdue = message["start"] - self._lateness - 1
                 yield from self._beats(self._push_block(message))
@@ -104,8 +114,26 @@ class Feed:
                     yield from self._beats(self._push_beat(early.popleft()))
             else:
                 yield message
+        yield from self._push_batch()
+
+    def _push_batch(self) -> Iterator[Message]:
+        """The same as pushing each beat in turn."""
+        beats, origin, waiting, ready = self._batch[:], self._record.start, self._waiting, []
+        self._batch.clear()
+        answers = driver.push_beats(self._state, array("q", [beat["sample"] - origin for beat in beats]))
+        for beat, results in zip(beats, answers, strict=False):
+            waiting.append(beat)
+            if len(results) == 1 and not self._blocks:
+                ready += self._finisher(waiting.popleft(), results[0])
+            elif results:
+                ready += self._beats(results)
+        yield from ready
+        for beat in beats[len(answers) :]:
+            if results := self._push_beat(beat):
+                yield from self._beats(results)
 
     def _finish(self) -> Iterator[Message]:
+        yield from self._push_batch()
         yield from self._beats(self._flush())
         while self._early and self._early[0]["sample"] < self._covered:
             yield from self._beats(self._push_beat(self._early.popleft()))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
+from math import floor
 
 from ecgtools import _core
 from ecgtools.analysis.gaps import Gaps
@@ -28,7 +29,7 @@ class Intervals:
             self._samples += interval
             self._premature += premature
             beat["rr"] = seconds(interval, self._fs)
-            beat["hr"] = (600 * self._fs / interval + 0.5) // 1 / 10
+            beat["hr"] = floor(600 * self._fs / interval + 0.5) / 10
         else:
             beat["rr"] = beat["hr"] = None
         beat["premature"] = premature

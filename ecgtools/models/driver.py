@@ -73,6 +73,7 @@ def new_segmenter(cut: cuts.Cut, fs: float) -> Any:
 # Each takes the state and returns whatever has become ready. firmware/core/beats/segmenter.h gives the rules.
 push_samples = _core.driver_push
 push_beat = _core.driver_push_beat
+push_beats = _core.driver_push_beats
 finish = _core.driver_finish
 
 

@@ -200,6 +200,53 @@ static PyObject *driver_push_beat(PyObject *Py_UNUSED(self), PyObject *args)
     return drain(state);
 }
 
+/* Pushes beats for as long as there is room, and notes how many results are known after each. Gives their number. */
+static Py_ssize_t classify_beats(driver *state, const int64_t *beats, Py_ssize_t count, ecg_result *results,
+                                 int64_t *known)
+{
+    int64_t made = 0;
+    for (Py_ssize_t k = 0; k < count; k++) {
+        for (int i = 0; i < state->leads; i++)
+            if (!ecg_segmenter_push_beat(&state->classifiers[i].cutter, beats[k]))
+                return k;
+        while (next_result(state, results + made))
+            made++;
+        known[k] = made;
+    }
+    return count;
+}
+
+/* driver_push_beats(state, int64 samples) -> for each beat that had room, what driver_push_beat would give.
+ * A state without a beat model takes none. */
+static PyObject *driver_push_beats(PyObject *Py_UNUSED(self), PyObject *args)
+{
+    PyObject *capsule, *lists = NULL;
+    Py_buffer beats;
+    if (!PyArg_ParseTuple(args, "Oy*", &capsule, &beats))
+        return NULL;
+    driver *state = PyCapsule_GetPointer(capsule, CAPSULE);
+    const ecg_segmenter *segmenter = state ? &state->classifiers[0].cutter : NULL;
+    Py_ssize_t count = state && state->has_model && segmenter->queue_length ? beats.len / 8 : 0;
+    const size_t most = (size_t)count + (state ? segmenter->queued : 0) + 1;
+    ecg_result *results = state ? PyMem_Calloc(most, sizeof *results + sizeof(int64_t)) : NULL;
+    if (results) {
+        int64_t *const known = (int64_t *)(results + most), taken = 0;
+        ECG_UNLOCKED(count, count = classify_beats(state, beats.buf, count, results, known));
+        lists = PyList_New(0);
+        for (Py_ssize_t k = 0; lists && k < count; k++) {
+            PyObject *list = PyList_New(0);
+            while (list && taken < known[k])
+                if (!ecg_append(list, result_tuple(results + taken++)))
+                    Py_CLEAR(list);
+            if (!ecg_append(lists, list))
+                Py_CLEAR(lists);
+        }
+    }
+    PyMem_Free(results);
+    PyBuffer_Release(&beats);
+    return lists || PyErr_Occurred() ? lists : PyErr_NoMemory();
+}
+
 /* driver_finish(state) -> list */
 static PyObject *driver_finish(PyObject *Py_UNUSED(self), PyObject *capsule)
 {
@@ -218,6 +265,7 @@ PyMethodDef ecg_classifier_methods[] = {
     {"classifier_new", classifier_new, METH_VARARGS, NULL},
     {"driver_push", driver_push, METH_VARARGS, NULL},
     {"driver_push_beat", driver_push_beat, METH_VARARGS, NULL},
+    {"driver_push_beats", driver_push_beats, METH_VARARGS, NULL},
     {"driver_finish", driver_finish, METH_O, NULL},
     {NULL, NULL, 0, NULL},
 };

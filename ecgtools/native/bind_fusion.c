@@ -26,7 +26,8 @@ static PyObject *find(ecg_fusion *fusion, const Py_buffer *leads, bool last)
     int64_t *beats = PyMem_Malloc((ECG_DETECTOR_MAX_BEATS(count) + ECG_DETECTOR_MAX_BEATS(0)) * sizeof *beats);
     if (!beats)
         return PyErr_NoMemory();
-    size_t found = ecg_fusion_push(fusion, samples, count, beats);
+    size_t found;
+    ECG_UNLOCKED(count > ECG_LONG_BLOCK, found = ecg_fusion_push(fusion, samples, count, beats));
     found += last ? ecg_fusion_finish(fusion, beats + found) : 0;
     PyObject *list = PyList_New(0);
     for (size_t i = 0; list && i < found; i++)

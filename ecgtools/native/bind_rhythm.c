@@ -5,11 +5,15 @@
 
 static const char CAPSULE[] = "ecg_rhythm";
 
+#define KEPT_EVENTS 512
+
 /* Followed by the leads and the arena. The caller keeps the programs, `events` and `rows` alive. */
 typedef struct {
     ecg_rhythm rhythm;
     PyObject *events, *rows;
     int64_t pushed;
+    ecg_rhythm_event kept[KEPT_EVENTS]; /* on their way to `events`, which only the lock's holder may touch */
+    size_t kept_count;
 } analysis;
 
 static void append(PyObject *bytes, const void *data, size_t size)
@@ -19,9 +23,21 @@ static void append(PyObject *bytes, const void *data, size_t size)
         memcpy(PyByteArray_AS_STRING(bytes) + at, data, size);
 }
 
+static void hand_over(analysis *state)
+{
+    append(state->events, state->kept, state->kept_count * sizeof *state->kept);
+    state->kept_count = 0;
+}
+
 static void keep_event(void *context, const ecg_rhythm_event *event)
 {
-    append(((analysis *)context)->events, event, sizeof *event);
+    analysis *state = context;
+    state->kept[state->kept_count++] = *event;
+    if (state->kept_count == KEPT_EVENTS) {
+        const PyGILState_STATE lock = PyGILState_Ensure();
+        hand_over(state);
+        PyGILState_Release(lock);
+    }
 }
 
 /* A float32 row: the start and end in seconds, and the inputs. */
@@ -57,7 +73,7 @@ static PyObject *rhythm_new(PyObject *Py_UNUSED(self), PyObject *args)
     if (!capsule)
         return NULL;
     ecg_lead *first = (ecg_lead *)(state + 1);
-    *state = (analysis){trial, events, rows, 0};
+    *state = (analysis){.rhythm = trial, .events = events, .rows = rows};
     if (!ecg_rhythm_start(&state->rhythm, &options, first, leads, first + leads, keep_event, state)) {
         Py_DECREF(capsule);
         return PyErr_Format(PyExc_ValueError, "options out of range");
@@ -102,47 +118,60 @@ static bool read_beat(PyObject *message, int64_t origin, ecg_rhythm_beat *beat)
     return !PyErr_Occurred();
 }
 
-/* Pushes the beats of the list, from `*used` on, that lie before `until`. */
-static bool push_beats(analysis *state, PyObject *beats, int64_t origin, int64_t until, Py_ssize_t *used)
+/* Reads the beats of the list that lie before `until`. Gives their number, or -1. */
+static Py_ssize_t read_beats(PyObject *list, int64_t origin, int64_t until, ecg_rhythm_beat *beats)
 {
-    ecg_rhythm_beat beat;
-    for (; *used < PyList_GET_SIZE(beats); ++*used) {
-        if (!read_beat(PyList_GET_ITEM(beats, *used), origin, &beat))
-            return false;
-        if (beat.sample >= until)
+    Py_ssize_t count = 0;
+    for (; count < PyList_GET_SIZE(list); count++) {
+        if (!read_beat(PyList_GET_ITEM(list, count), origin, beats + count))
+            return -1;
+        if (beats[count].sample >= until)
             break;
-        ecg_rhythm_push_beat(&state->rhythm, &beat);
     }
-    return true;
+    return count;
+}
+
+/* Each beat goes in shortly before its samples. */
+static void push(analysis *state, const int32_t **samples, size_t count, const ecg_rhythm_beat *beat,
+                 const ecg_rhythm_beat *end)
+{
+    const size_t most = 2 * (size_t)state->rhythm.fs;
+    for (size_t size; count; count -= size) {
+        size = count < most ? count : most;
+        state->pushed += (int64_t)size;
+        while (beat < end && beat->sample < state->pushed)
+            ecg_rhythm_push_beat(&state->rhythm, beat++);
+        ecg_rhythm_push(&state->rhythm, samples, size);
+        for (int i = 0; i < state->rhythm.lead_count; i++)
+            samples[i] += size;
+    }
+    while (beat < end)
+        ecg_rhythm_push_beat(&state->rhythm, beat++);
 }
 
 static PyObject *rhythm_push(PyObject *Py_UNUSED(self), PyObject *args)
 {
-    PyObject *capsule, *beats;
+    PyObject *capsule, *list;
     long long origin;
     Py_buffer leads[ECG_RHYTHM_MAX_LEADS] = {{0}};
-    if (!PyArg_ParseTuple(args, "OO!L|y*y*y*", &capsule, &PyList_Type, &beats, &origin, leads, leads + 1, leads + 2))
+    if (!PyArg_ParseTuple(args, "OO!L|y*y*y*", &capsule, &PyList_Type, &list, &origin, leads, leads + 1, leads + 2))
         return NULL;
     analysis *state = PyCapsule_GetPointer(capsule, CAPSULE);
-    Py_ssize_t used = 0;
-    if (state && state->rhythm.lead_count) {
+    ecg_rhythm_beat *beats = PyMem_Malloc(((size_t)PyList_GET_SIZE(list) + 1) * sizeof *beats);
+    Py_ssize_t used = -1;
+    if (state && beats) {
         const int32_t *samples[ECG_RHYTHM_MAX_LEADS];
-        const size_t count = ecg_common_length(leads, state->rhythm.lead_count, samples), most = 2 * (size_t)state->rhythm.fs;
-        for (size_t done = 0, size; done < count; done += size) {
-            size = count - done < most ? count - done : most;
-            state->pushed += (int64_t)size;
-            if (!push_beats(state, beats, origin, state->pushed, &used))
-                break;
-            ecg_rhythm_push(&state->rhythm, samples, size);
-            for (int i = 0; i < state->rhythm.lead_count; i++)
-                samples[i] += size;
-        }
+        const size_t count = ecg_common_length(leads, state->rhythm.lead_count, samples);
+        used = read_beats(list, origin, state->rhythm.lead_count ? state->pushed + (int64_t)count : INT64_MAX, beats);
+        if (used >= 0)
+            ECG_UNLOCKED(count > ECG_LONG_BLOCK && !state->rhythm.observer,
+                         push(state, samples, count, beats, beats + used));
+        hand_over(state);
     }
-    if (state && !PyErr_Occurred())
-        push_beats(state, beats, origin, state->rhythm.lead_count ? state->pushed : INT64_MAX, &used);
+    PyMem_Free(beats);
     for (int i = 0; i < ECG_RHYTHM_MAX_LEADS; i++)
         PyBuffer_Release(leads + i);
-    return PyErr_Occurred() ? NULL : PyLong_FromSsize_t(used);
+    return PyErr_Occurred() ? NULL : used < 0 ? PyErr_NoMemory() : PyLong_FromSsize_t(used);
 }
 
 static PyObject *rhythm_window(PyObject *Py_UNUSED(self), PyObject *args)
@@ -169,6 +198,7 @@ static PyObject *rhythm_finish(PyObject *Py_UNUSED(self), PyObject *args)
     if (!state)
         return NULL;
     const ecg_rhythm_totals totals = ecg_rhythm_finish(&state->rhythm, state->rhythm.lead_count ? state->pushed : end);
+    hand_over(state);
     return PyErr_Occurred() ? NULL
                             : Py_BuildValue("LLLO", (long long)totals.length, (long long)totals.usable,
                                             (long long)totals.pulse, totals.readable ? Py_True : Py_False);

@@ -46,7 +46,9 @@ static PyObject *filter_push(PyObject *Py_UNUSED(self), PyObject *args)
     filter_state *state = PyCapsule_GetPointer(capsule, FILTER);
     if (state && (out = PyBytes_FromStringAndSize(NULL, samples.len + 4 * (Py_ssize_t)state->filter.length + 4))) {
         int32_t *values = (int32_t *)PyBytes_AS_STRING(out);
-        size_t written = ecg_filter_push(&state->filter, samples.buf, (size_t)samples.len / 4, values);
+        const size_t count = (size_t)samples.len / 4;
+        size_t written;
+        ECG_UNLOCKED(count > ECG_LONG_BLOCK, written = ecg_filter_push(&state->filter, samples.buf, count, values));
         if (last)
             written += ecg_filter_finish(&state->filter, values + written);
         _PyBytes_Resize(&out, 4 * (Py_ssize_t)written);
@@ -116,7 +118,9 @@ static PyObject *detect(ecg_detector *detector, const Py_buffer *samples, bool l
     int64_t *beats = PyMem_Malloc((ECG_DETECTOR_MAX_BEATS(count) + ECG_DETECTOR_MAX_BEATS(0)) * sizeof *beats);
     if (!beats)
         return PyErr_NoMemory();
-    size_t found = ecg_detector_push(detector, samples->buf, count, beats);
+    size_t found;
+    ECG_UNLOCKED(count > ECG_LONG_BLOCK && !detector->networks.observe,
+                 found = ecg_detector_push(detector, samples->buf, count, beats));
     if (last)
         found += ecg_detector_finish(detector, beats + found);
     PyObject *list = PyList_New(0);
@@ -141,7 +145,7 @@ static PyObject *detector_push(PyObject *Py_UNUSED(self), PyObject *args)
     return list;
 }
 
-/* Append a float32 row to the networks's own bytearray: the tick, the envelope's height, the inputs. */
+/* Append a float32 row to the network's own bytearray: the tick, the envelope's height, the inputs. */
 static void keep_row(void *context, const ecg_qrs_candidate *candidate, const float *inputs, int count)
 {
     PyObject *rows = ((PyObject **)context)[count == ECG_QRS_SEQUENCE_INPUTS];
@@ -153,7 +157,7 @@ static void keep_row(void *context, const ecg_qrs_candidate *candidate, const fl
     }
 }
 
-/* detector_features(rate_millihz, samples, shape_weights, sequence_weights, shape_rows, sequence_rows), for training. */
+/* detector_features(rate_millihz, samples, shape_weights, sequence_weights, shape_rows, sequence_rows) */
 static PyObject *detector_features(PyObject *Py_UNUSED(self), PyObject *args)
 {
     unsigned int rate_millihz;
@@ -196,7 +200,10 @@ static PyObject *rr_push(PyObject *Py_UNUSED(self), PyObject *const *args, Py_ss
     if (sample == -1 && PyErr_Occurred())
         return NULL;
     const ecg_interval interval = ecg_rr_push(rr, sample);
-    return Py_BuildValue("IO", interval.samples, interval.premature ? Py_True : Py_False);
+    PyObject *samples = PyLong_FromUnsignedLong(interval.samples);
+    PyObject *pair = samples ? PyTuple_Pack(2, samples, interval.premature ? Py_True : Py_False) : NULL;
+    Py_XDECREF(samples);
+    return pair;
 }
 
 PyMethodDef ecg_signal_methods[] = {

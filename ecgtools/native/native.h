@@ -19,6 +19,16 @@ bool ecg_append(PyObject *list, PyObject *item);
 /* The samples that all of so many leads have, and where each lead's lie. */
 size_t ecg_common_length(const Py_buffer *leads, int count, const int32_t **samples);
 
+/* Lets other threads run during a statement that touches no Python object, if it is long enough to repay that. */
+#define ECG_UNLOCKED(is_long, statement) \
+    do { \
+        PyThreadState *const thread = (is_long) ? PyEval_SaveThread() : NULL; \
+        statement; \
+        if (thread) \
+            PyEval_RestoreThread(thread); \
+    } while (0)
+#define ECG_LONG_BLOCK 4096
+
 void ecg_crc32_prepare(void);
 
 #endif

@@ -6,6 +6,7 @@ A `samples` message holds one `array('i')` a lead, with MISSING where the stream
 
 from array import array
 from collections.abc import Iterable, Iterator
+from math import floor
 from typing import Any
 
 from ecgtools import _core
@@ -86,6 +87,11 @@ def as_lead(values: Any) -> array:
     return array("i", values)
 
 
+def is_bulk(block: Message) -> bool:
+    """Whether a block is as large as a file gives. Work on its beats may then wait for the next, to save time."""
+    return len(block["data"][0]) >= BLOCK_SAMPLES // 2
+
+
 def missing_runs(values: array) -> list[tuple[int, int]]:
     """The (first, past the last) index of each run of missing samples."""
     return _core.missing_runs(values)
@@ -93,7 +99,7 @@ def missing_runs(values: array) -> list[tuple[int, int]]:
 
 def seconds(sample: int, fs: float) -> float:
     """A time to the millisecond. This is several times faster than round(), and runs for every beat."""
-    return (sample * 1000 / fs + 0.5) // 1 / 1000
+    return floor(sample * 1000 / fs + 0.5) / 1000
 
 
 def millihertz(fs: float) -> int:

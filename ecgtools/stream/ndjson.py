@@ -36,7 +36,7 @@ def is_plain_block(message: Message) -> bool:
 
 
 def encode(message: Message) -> bytes:
-    if is_plain_block(message):
+    if len(message) == 3 and is_plain_block(message):
         return _core.format_samples(message["start"], message["data"])
     return dumps(message) + b"\n"
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from typing import BinaryIO
 
 from ecgtools.stream import frames, ndjson
-from ecgtools.stream.messages import Message
+from ecgtools.stream.messages import Message, is_bulk
 
 
 def write(
@@ -16,11 +16,14 @@ def write(
 ) -> None:
     """Write the messages, or those of the types in `only`. All that precedes an error is flushed."""
     encode = frames.encode if binary else ndjson.encode
+    bulk = False
     try:
         for message in messages:
-            if only is None or message["type"] in only:
+            kind = message["type"]
+            if only is None or kind in only:
                 file.write(encode(message))
-                if flush_each:
-                    file.flush()
+            if flush_each and not (bulk and kind == "beat"):
+                file.flush()
+                bulk = is_bulk(message) if kind == "samples" else bulk and kind != "end"
     finally:
         file.flush()

@@ -118,7 +118,7 @@ static void mark_peaks(const float *envelope, int count, uint8_t *restrict marks
     }
 }
 
-/* Look for a spike as tick `k` of `count` arrives, so that what is read before its removal does not depend on blocks. */
+/* Looks for a spike as tick `k` of `count` arrives, so that what is read before then does not depend on blocks. */
 static bool remove_spike(ecg_detector *detector, int k, int count)
 {
     const int spike = detector->fill + k - SPIKE_LAG, end = detector->fill + count;

@@ -1,0 +1,73 @@
+"""Run the stages before this point in a thread of their own, so that a long file uses more than one core.
+
+The core releases the interpreter's lock while it works on a block. The messages and their order stay the same.
+"""
+
+import os
+from collections.abc import Iterable, Iterator
+
+from ecgtools.stream.messages import Message, is_bulk
+
+BLOCKS_ALONE = 64  # a shorter recording is over before a thread would pay
+BLOCKS_A_BATCH, BATCHES_AHEAD = 2, 2
+#: Python hands its lock over after 5 ms by default, which is longer than a stage takes for a block.
+SWITCH_INTERVAL_S = 2e-4
+
+
+def read_ahead(messages: Iterable[Message]) -> Iterator[Message]:
+    """The source must never wait for input, since leaving early waits for the batch that is being read."""
+    rest, blocks = iter(messages), 0
+    for message in rest:
+        yield message
+        if message["type"] == "samples" and is_bulk(message) and (blocks := blocks + 1) == BLOCKS_ALONE:
+            break
+    yield from _in_thread(rest) if blocks == BLOCKS_ALONE and _cores() > 1 else rest
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _in_thread(messages: Iterator[Message]) -> Iterator[Message]:
+    import sys
+    from queue import SimpleQueue
+    from threading import Thread
+
+    # Each batch comes with None, or with what ended the messages. The reader needs a True for each.
+    batches: SimpleQueue[tuple[list[Message], BaseException | None]] = SimpleQueue()
+    wanted: SimpleQueue[bool] = SimpleQueue()
+
+    def read() -> None:
+        while wanted.get():
+            batch, blocks = [], 0
+            try:
+                for message in messages:
+                    batch.append(message)
+                    if message["type"] == "samples" and (blocks := blocks + 1) == BLOCKS_A_BATCH:
+                        break
+                else:
+                    raise StopIteration
+            except BaseException as ending:
+                batches.put((batch, ending))
+                return
+            batches.put((batch, None))
+
+    reader, interval = Thread(target=read, daemon=True), sys.getswitchinterval()
+    sys.setswitchinterval(min(interval, SWITCH_INTERVAL_S))
+    for _ in range(BATCHES_AHEAD):
+        wanted.put(True)
+    reader.start()
+    try:
+        ending = None
+        while ending is None:
+            batch, ending = batches.get()
+            wanted.put(True)
+            yield from batch
+        if not isinstance(ending, StopIteration):
+            raise ending
+    finally:
+        wanted.put(False)
+        if not sys.is_finalizing():
+            reader.join()
+        if interval > SWITCH_INTERVAL_S:
+            sys.setswitchinterval(interval)
