@@ -19,6 +19,7 @@ $(VENV)/bin/python:
 
 $(VENV)/.installed: setup.cfg | $(VENV)/bin/python
 	$(PYTHON) -m pip install --quiet --disable-pip-version-check --editable .
+	$(PYTHON) -m compileall -q ecgtools
 	touch $@
 
 $(VENV)/.installed-dev: setup.cfg | $(VENV)/bin/python
@@ -35,6 +36,7 @@ dev: $(VENV)/.installed-dev ## Install everything that development needs
 
 core: ## Rebuild the C core in place
 	$(PYTHON) setup.py --quiet build_ext --inplace
+	$(PYTHON) -m compileall -q ecgtools
 
 data: install ## Download the PhysioNet databases that some tests read
 	$(PYTHON) -m tests.data build/mirror

@@ -18,13 +18,22 @@ from ecgtools.errors import EcgError
 from ecgtools.models import driver
 from ecgtools.models.model import Model, load
 from ecgtools.stream.messages import Message
+from ecgtools.stream.read_ahead import read_ahead
 
 
 def label_beats(
-    messages: Iterable[Message], model: Model | str | os.PathLike[str] = DEFAULT_MODEL, fuse: bool = False
+    messages: Iterable[Message],
+    model: Model | str | os.PathLike[str] = DEFAULT_MODEL,
+    fuse: bool = False,
+    *,
+    threads: bool = False,
 ) -> Iterator[Message]:
-    """ecg-filter | ecg-peaks | ecg-rr | ecg-classify, each with its defaults, but for `ecg-peaks --fuse`."""
-    return classify(add_intervals(find_peaks(filter_signal(messages), fuse=fuse)), model)
+    """ecg-filter | ecg-peaks | ecg-rr | ecg-classify, each with its defaults, but for `ecg-peaks --fuse`.
+
+    With `threads`, a long recording is read ahead on other cores. Its source must never wait for input.
+    """
+    ahead = read_ahead if threads else iter
+    return ahead(classify(add_intervals(ahead(find_peaks(filter_signal(messages), fuse=fuse))), model))
 
 
 class Pipeline:
@@ -62,13 +71,17 @@ class Pipeline:
     def episode_weights(self) -> bytes:
         return b"".join(network.blob for network in shipped_networks().values())
 
-    def __call__(self, messages: Iterable[Message]) -> Iterator[Message]:
+    def __call__(self, messages: Iterable[Message], *, threads: bool = False) -> Iterator[Message]:
         """A list of beats goes through the stages that need no signal."""
         messages = iter(messages)
         first = list(islice(messages, 1))
         stream = chain(first, messages)
         beats_alone = first and first[0].get("leads") == [] and first[0]["history"]
-        beats = add_intervals(stream) if beats_alone else label_beats(stream, self._beat_model, self._fuse)
+        beats = (
+            add_intervals(stream)
+            if beats_alone
+            else label_beats(stream, self._beat_model, self._fuse, threads=threads)
+        )
         analysed = find_episodes(beats, self._thresholds, self._window_model)
         if self._waves and not beats_alone:
             from ecgtools.analysis.waves.stage import find_waves  # brings numpy

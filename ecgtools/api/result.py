@@ -217,7 +217,8 @@ def analyze_record(
         example = f", such as {first.name}" if first else ""
         raise EcgError(f"{source} is not one recording; give source= one at a time{example}")
     files = [] if first.database else recording_files(first)
-    return Result(pipeline(open_recording(first, options)), [file.absolute() for file in files])
+    messages = pipeline(open_recording(first, options), threads=first.is_stored)
+    return Result(messages, [file.absolute() for file in files])
 
 
 def _from_memory(source: Any, options: ReadOptions) -> Iterator[Message]:

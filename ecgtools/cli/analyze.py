@@ -29,8 +29,6 @@ from ecgtools.sources.fetch import NoAnnotationsError, open_recording
 from ecgtools.stream.messages import Message
 from ecgtools.stream.reader import raising_failure
 from ecgtools.views import outputs
-from ecgtools.views.progress import seconds_in, with_progress
-from ecgtools.views.terminal_summary import summary_lines
 
 
 def _fetch_options(function: Any) -> Any:
@@ -150,8 +148,11 @@ def _analysed(
     failure: EcgError | None = None
     found = False
     for recording in find_recordings(sources):
-        messages = pipeline(raising_failure(open_recording(recording, options), recording.name))
+        signal = raising_failure(open_recording(recording, options), recording.name)
+        messages = pipeline(signal, threads=recording.is_stored)
         if sys.stderr.isatty() and not lines_on_screen:
+            from ecgtools.views.progress import seconds_in, with_progress
+
             messages = with_progress(messages, partial(seconds_in, recording, options))
         try:
             yield from messages
@@ -194,6 +195,8 @@ def _run(messages: Iterator[Message], paths: tuple[str, ...], plain: bool, outpu
 
 def _print(messages: Iterable[Message], plain: bool, output: Output) -> None:
     if plain or (sys.stdout.isatty() and output.binary is not False and not output.only):
+        from ecgtools.views.terminal_summary import summary_lines
+
         for line in summary_lines(messages, hint=""):
             print(line, flush=True)
     else:

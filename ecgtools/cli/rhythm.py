@@ -24,8 +24,8 @@ def main(thresholds: Thresholds, rhythm_model: str | None, output: Output) -> No
     of it is set aside as noise. This is a research tool, and cannot watch over a patient.
 
     The summary gains the findings, the rate's extremes, the AF and ectopic burdens, the share of usable
-    signal, a priority, and a verdict: normal, abnormal or unreadable. A recording of about a minute or less is judged
-    for AF as a whole.
+    signal, a priority, and a verdict: normal, abnormal or unreadable. A recording of about a minute or less
+    is judged for AF as a whole.
 
     Windows from ecg-classify --model rhythm or squeeze, if the stream has them, or from --rhythm-model,
     are a second opinion on AF and noise.

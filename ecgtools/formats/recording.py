@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from array import array
 from collections.abc import Callable, Iterable, Iterator
@@ -36,6 +37,11 @@ class Recording(NamedTuple):
     listed: bool = False
     #: Why the source could not be found. Opening the recording raises this.
     error: str = ""
+
+    @property
+    def is_stored(self) -> bool:
+        """Whether it is a file, whose reading never waits as that of a pipe may."""
+        return bool(self.database) or (self.path != "-" and os.path.isfile(self.path))
 
 
 class ReadOptions(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 from ecgtools import _core
 from ecgtools.errors import EcgError
 from ecgtools.models import cuts
+from ecgtools.models.kernels import choose_kernels
 from ecgtools.models.model import Model, damaged
 from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, millihertz
 
@@ -62,7 +63,7 @@ def memory_bytes(blob: bytes, fs: float, max_block: int) -> int:
 
 def new_classifier(blob: bytes, fs: float, leads: int = 1) -> Any:
     """The state for one recording, for the functions below, which then give lists of Result."""
-    return _core.classifier_new(blob, millihertz(fs), _LONGEST_BLOCK, leads)
+    return _core.classifier_new(blob, millihertz(fs), _LONGEST_BLOCK, leads, choose_kernels())
 
 
 def new_segmenter(cut: cuts.Cut, fs: float) -> Any:

@@ -7,9 +7,10 @@ from typing import Any
 
 from ecgtools import _core
 from ecgtools.errors import EcgError
+from ecgtools.models.kernels import KERNELS as KERNELS
+from ecgtools.models.kernels import choose_kernels, usable_kernels
 from ecgtools.models.model import damaged, newer
 
-KERNELS = ("plain", "dsp", "neon", "avx2", "vnni")  # ecg_kernels in net.h
 _STATUS_NEWER = 2  # ecg_net_status
 
 
@@ -17,7 +18,7 @@ class Net:
     """A checked network program. `kernels` lists the sets that this processor has, fastest last."""
 
     def __init__(self, program: bytes, source: str = "the model") -> None:
-        status, inputs, outputs, arena_bytes, kernels = _core.net_check(program)
+        status, inputs, outputs, arena_bytes = _core.net_check(program)
         if status == _STATUS_NEWER:
             raise newer(source, "its network has a later format")
         if status:
@@ -26,14 +27,12 @@ class Net:
         self.inputs: int = inputs
         self.outputs: int = outputs
         self.arena_bytes: int = arena_bytes
-        self.kernels = tuple(name for bit, name in enumerate(KERNELS) if kernels >> bit & 1)
+        self.kernels = usable_kernels()
 
     def run(self, rows: Any, kernels: str | None = None) -> array[float]:
         """The outputs, flat, for a contiguous float32 buffer of whole input rows."""
-        chosen = kernels or self.kernels[-1]
-        if chosen not in self.kernels:
-            raise EcgError(f"no {chosen} kernels here: use one of {', '.join(self.kernels)}")
+        chosen = choose_kernels(kernels)
         view = memoryview(rows)
         if view.format != "f" or not view.c_contiguous or view.nbytes % (4 * self.inputs):
             raise EcgError(f"the network takes contiguous float32 rows of {self.inputs} values")
-        return array("f", _core.net_run(self.program, view, KERNELS.index(chosen)))
+        return array("f", _core.net_run(self.program, view, chosen))

@@ -79,7 +79,7 @@ static PyObject *classifier_memory(PyObject *Py_UNUSED(self), PyObject *args)
     return PyLong_FromSize_t(valid ? ecg_classifier_memory(&classifier, rate_millihz, max_block) : 0);
 }
 
-/* classifier_new(blob, rate_millihz, max_block) -> state */
+/* classifier_new(blob, rate_millihz, max_block, leads, kernels) -> state */
 static PyObject *classifier_new(PyObject *Py_UNUSED(self), PyObject *args)
 {
     const char *blob;
@@ -87,8 +87,8 @@ static PyObject *classifier_new(PyObject *Py_UNUSED(self), PyObject *args)
     unsigned int rate_millihz, max_block;
     ecg_classifier trial;
     driver *state;
-    int leads = 1;
-    if (!PyArg_ParseTuple(args, "y#II|i", &blob, &size, &rate_millihz, &max_block, &leads))
+    int leads = 1, kernels = -1;
+    if (!PyArg_ParseTuple(args, "y#II|ii", &blob, &size, &rate_millihz, &max_block, &leads, &kernels))
         return NULL;
     bool valid = leads >= 1 && leads <= MOST_LEADS && ecg_classifier_open(&trial, blob, (size_t)size);
     size_t memory = valid ? aligned(ecg_classifier_memory(&trial, rate_millihz, max_block)) : 0;
@@ -102,7 +102,9 @@ static PyObject *classifier_new(PyObject *Py_UNUSED(self), PyObject *args)
         state->leads = leads;
         for (int i = 0; i < leads; i++) {
             ecg_classifier_open(&state->classifiers[i], copy, (size_t)size);
-            ecg_classifier_start(&state->classifiers[i], rate_millihz, max_block, (char *)(state + 1) + (size_t)i * memory, memory);
+            ecg_net_use(&state->classifiers[i].net, (ecg_kernels)kernels);
+            ecg_classifier_start(&state->classifiers[i], rate_millihz, max_block,
+                                 (char *)(state + 1) + (size_t)i * memory, memory);
         }
     }
     return capsule;

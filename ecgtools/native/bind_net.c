@@ -3,7 +3,7 @@
 
 #include "nn/net.h"
 
-/* net_check(program) -> (status, inputs, outputs, arena bytes, one bit for each usable set of kernels) */
+/* net_check(program) -> (status, inputs, outputs, arena bytes) */
 static PyObject *net_check(PyObject *Py_UNUSED(module), PyObject *args)
 {
     PyObject *program;
@@ -11,10 +11,17 @@ static PyObject *net_check(PyObject *Py_UNUSED(module), PyObject *args)
         return NULL;
     ecg_net net = {0};
     ecg_net_status status = ecg_net_open(&net, PyBytes_AS_STRING(program), (size_t)PyBytes_GET_SIZE(program));
+    return Py_BuildValue("iIII", (int)status, net.inputs, net.outputs, net.arena_bytes);
+}
+
+/* net_kernels() -> one bit for each usable set of kernels */
+static PyObject *net_kernels(PyObject *Py_UNUSED(module), PyObject *Py_UNUSED(args))
+{
+    ecg_net net = {0};
     unsigned usable = 0;
     for (int kernels = 0; kernels < ECG_KERNELS_COUNT; kernels++)
         usable |= (unsigned)ecg_net_use(&net, (ecg_kernels)kernels) << kernels;
-    return Py_BuildValue("iIIII", (int)status, net.inputs, net.outputs, net.arena_bytes, usable);
+    return PyLong_FromUnsignedLong(usable);
 }
 
 static PyObject *run_rows(const ecg_net *net, const float *input, size_t rows)
@@ -57,6 +64,7 @@ static PyObject *net_run(PyObject *Py_UNUSED(module), PyObject *args)
 
 PyMethodDef ecg_net_methods[] = {
     {"net_check", net_check, METH_VARARGS, NULL},
+    {"net_kernels", net_kernels, METH_NOARGS, NULL},
     {"net_run", net_run, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

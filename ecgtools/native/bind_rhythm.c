@@ -57,19 +57,22 @@ static PyObject *rhythm_new(PyObject *Py_UNUSED(self), PyObject *args)
     const void *programs[ECG_RHYTHM_NETS];
     Py_ssize_t sizes[ECG_RHYTHM_NETS];
     ecg_rhythm_options options;
-    int leads;
+    int leads, kernels = -1;
     PyObject *events, *rows;
-    if (!PyArg_ParseTuple(args, "(y#y#y#y#)(IIfffff)iYO!", programs, sizes, programs + 1, sizes + 1, programs + 2,
+    if (!PyArg_ParseTuple(args, "(y#y#y#y#)(IIfffff)iYO!|i", programs, sizes, programs + 1, sizes + 1, programs + 2,
                           sizes + 2, programs + 3, sizes + 3, &options.rate_millihz, &options.vt_beats,
                           &options.vt_interval, &options.pause, &options.longest_pause, &options.shortest_af,
-                          &options.least_usable, &leads, &events, &PyTuple_Type, &rows))
+                          &options.least_usable, &leads, &events, &PyTuple_Type, &rows, &kernels))
         return NULL;
     ecg_rhythm trial;
     const size_t arena = ecg_rhythm_open(&trial, programs, (const size_t *)sizes);
     if (!arena || leads < 0 || leads > ECG_RHYTHM_MAX_LEADS)
         return PyErr_Format(PyExc_ValueError, "bad networks, or too many leads");
+    for (int i = 0; i < ECG_RHYTHM_NETS; i++)
+        ecg_net_use(&trial.nets[i], (ecg_kernels)kernels);
     analysis *state;
-    PyObject *capsule = ecg_new_state(CAPSULE, sizeof *state + (size_t)leads * sizeof(ecg_lead) + arena, (void **)&state);
+    PyObject *capsule =
+        ecg_new_state(CAPSULE, sizeof *state + (size_t)leads * sizeof(ecg_lead) + arena, (void **)&state);
     if (!capsule)
         return NULL;
     ecg_lead *first = (ecg_lead *)(state + 1);

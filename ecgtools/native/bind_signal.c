@@ -25,7 +25,8 @@ static PyObject *filter_new(PyObject *Py_UNUSED(self), PyObject *args)
 {
     ecg_filter_config config = {0};
     uint32_t *notch = config.notch_millihz;
-    if (!PyArg_ParseTuple(args, "II|IIII", &config.rate_millihz, &config.highpass_millihz, notch, notch + 1, notch + 2, notch + 3))
+    if (!PyArg_ParseTuple(args, "II|IIII", &config.rate_millihz, &config.highpass_millihz, notch, notch + 1, notch + 2,
+                          notch + 3))
         return NULL;
     const uint32_t length = ecg_filter_length(&config);
     filter_state *state;

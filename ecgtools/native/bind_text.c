@@ -109,7 +109,8 @@ static double take_date(span *text)
     span rest = *text;
     int year = count_digits(rest) == 4 ? take_digits(&rest, 4) : -1;
     const char mark = rest.at < rest.end ? *rest.at : 0;
-    int month = year > 0 && (mark == '-' || mark == '/' || mark == '.') && take(&rest, mark) ? take_digits(&rest, 2) : -1;
+    int month =
+        year > 0 && (mark == '-' || mark == '/' || mark == '.') && take(&rest, mark) ? take_digits(&rest, 2) : -1;
     const int day = month > 0 && take(&rest, mark) ? take_digits(&rest, 2) : -1;
     if (day < 1)
         return 0;

@@ -51,6 +51,17 @@ static inline uint32_t unpack(selection wanted, int format, int bits, int32_t pr
 {
     const int32_t invalid = extend_sign(UINT32_C(1) << (bits - 1), bits);
     uint32_t sum = 0;
+    if (format == 212 && wanted.run == 1 && wanted.stride % 2 == 0) {
+        /* The signal is always in the same half of its three bytes. */
+        const uint8_t *pair = wanted.bytes + wanted.first / 2 * 3;
+        const size_t step = wanted.stride / 2 * 3, low = wanted.first % 2 * 2, shift = wanted.first % 2 ? 4 : 8;
+        for (size_t frame = 0; frame < wanted.frames; frame++, pair += step) {
+            const int32_t value = (int32_t)((pair[low] | ((uint32_t)pair[1] << shift & 0xf00u)) ^ 0x800u) - 0x800;
+            sum += (uint32_t)value;
+            wanted.out[frame] = value == invalid ? INT32_MIN : value;
+        }
+        return sum;
+    }
     for (size_t frame = 0; frame < wanted.frames; frame++) {
         for (size_t j = 0; j < wanted.run; j++) {
             const size_t i = wanted.first + frame * wanted.stride + j;

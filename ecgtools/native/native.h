@@ -8,7 +8,8 @@
 #include "ecg.h"
 
 extern PyMethodDef ecg_stream_methods[], ecg_signal_methods[], ecg_cutoff_methods[], ecg_wfdb_methods[],
-    ecg_text_methods[], ecg_net_methods[], ecg_spikes_methods[], ecg_classifier_methods[], ecg_rhythm_methods[], ecg_fusion_methods[];
+    ecg_text_methods[], ecg_net_methods[], ecg_spikes_methods[], ecg_classifier_methods[], ecg_rhythm_methods[],
+    ecg_fusion_methods[];
 
 /* A capsule that owns `size` zeroed bytes of state, returned in *state. NULL with an exception on failure. */
 PyObject *ecg_new_state(const char *name, size_t size, void **state);

@@ -88,7 +88,7 @@ def as_lead(values: Any) -> array:
 
 
 def is_bulk(block: Message) -> bool:
-    """Whether a block is as large as a file gives. Work on its beats may then wait for the next, to save time."""
+    """Whether a block is as large as a file gives. Its beats may then wait for the next, to save time."""
     return len(block["data"][0]) >= BLOCK_SAMPLES // 2
 
 

@@ -1,6 +1,6 @@
 """Run the stages before this point in a thread of their own, so that a long file uses more than one core.
 
-The core releases the interpreter's lock while it works on a block. The messages and their order stay the same.
+The core releases the interpreter's lock while it works on a block. The messages stay the same.
 """
 
 import os
@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from ecgtools.stream.messages import Message, is_bulk
 
-BLOCKS_ALONE = 64  # a shorter recording is over before a thread would pay
+BLOCKS_ALONE = 4  # a shorter recording is over before a thread would pay
 BLOCKS_A_BATCH, BATCHES_AHEAD = 2, 2
 #: Python hands its lock over after 5 ms by default, which is longer than a stage takes for a block.
 SWITCH_INTERVAL_S = 2e-4

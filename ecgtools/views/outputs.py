@@ -1,7 +1,6 @@
 """Write an analysed stream to files of any kind, chosen by their names."""
 
 import os
-import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -99,6 +98,8 @@ class Spool:
     """A stream kept to be read again: in memory if it is short, else in a temporary file."""
 
     def __init__(self, folder: Path | None = None) -> None:
+        import tempfile  # slow to import, and most runs write no file
+
         self.cut_short = False  # whether any record lacks its end
         self.is_empty = True
         usable = str(folder) if folder and os.access(folder, os.W_OK) else None

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from ecgtools import _core
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import EcgError
+from ecgtools.models.kernels import choose_kernels
 from ecgtools.models.model import SHIPPED_DIR, SUFFIX, Model, load
 from ecgtools.stream.messages import Message, millihertz
 
@@ -76,7 +77,9 @@ class Core:
             limits.least_usable,
         )
         try:
-            self._state = _core.rhythm_new(self._programs, options, leads, self._events, rows)
+            self._state = _core.rhythm_new(
+                self._programs, options, leads, self._events, rows, choose_kernels()
+            )
         except ValueError as error:
             raise EcgError(f"cannot look for episodes: {error}") from None
 
