@@ -29,6 +29,8 @@ def main(thresholds: Thresholds, rhythm_model: str | None, output: Output) -> No
 
     Windows from ecg-classify --model rhythm or squeeze, if the stream has them, or from --rhythm-model,
     are a second opinion on AF and noise.
+
+    On a stream that has episodes it replaces them, and recounts the summary's beats, labels and HRV.
     """
     run_stage(
         partial(find_episodes, thresholds=thresholds, model=rhythm_model), output, before="ecg-classify"

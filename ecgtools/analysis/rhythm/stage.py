@@ -58,7 +58,12 @@ def analyse_record(
     rows: tuple[bytearray | None, ...],
     record: Record,
 ) -> Iterator[Message]:
-    check_unanalysed(record)
+    if record.steps("rhythm"):
+        from ecgtools.analysis.rhythm.again import analyse_again
+
+        yield from analyse_again(record, partial(analyse_record, thresholds, model, networks, rows))
+        return
+    check_human(record, "ecg-rhythm")
     has_signal, windowed = bool(record.header["leads"]), has_windows(record)
     if has_signal:
         check_analysis_rate(record.name, record.fs)
