@@ -12,6 +12,7 @@ import click
 from ecgtools.analysis.classify import DEFAULT_MODEL
 from ecgtools.analysis.filtering import MAX_FS_HZ, MIN_FS_HZ
 from ecgtools.cli.command import Group, command
+from ecgtools.cli.live import stop_on_interrupt
 from ecgtools.cli.options import POSITIVE, TIME, Number, Output, stream_options
 from ecgtools.cli.pipe import run_stage
 from ecgtools.devices import arduino, compiling, connect, programmer, stage
@@ -23,6 +24,7 @@ from ecgtools.files import atomic_path
 from ecgtools.models.model import load
 
 IMAGE_SUFFIXES = (".elf", *compiling.FORMATS)
+SHORTEST_CHECK_S, LONGEST_CHECK_S = 3, 3600
 
 
 def board_option(required: bool = False) -> Callable[..., Any]:
@@ -73,7 +75,8 @@ def main() -> None:
     uno        Arduino UNO with an AD8232; capture only
 
     Left alone, a board streams its sensor and its results to ecg-serial. While electrodes are on a person,
-    run the board and the computer on batteries.
+    run the board and the computer on batteries. No physical board has run this firmware, and none may be
+    used to watch over a patient.
     """
 
 
@@ -131,7 +134,37 @@ def write(port: str | None, dry_run: bool, **choices: Any) -> None:
         click.echo("\n".join(map(format_command, programmer.commands(design, port))))
     else:
         programmer.write(design, port)
-        note(f"loaded the {design.board.chip}; watch it with: ecg-serial {port or 'PORT'} | ecg-monitor")
+        port = port or "PORT"
+        note(
+            f"loaded the {design.board.chip}; try it with: ecg-flash check --port {port}, "
+            f"and watch it with: ecg-serial {port} | ecg-monitor"
+        )
+
+
+@main.command(example="ecg-flash check --port /dev/ttyACM0")
+@click.option("--port", metavar="PORT", required=True, help="The board's serial port, or a pyserial URL.")
+@click.option("--seconds", type=TIME, default="15", show_default=True, help="How long to listen.")
+@json_option
+def check(port: str, seconds: float, as_json: bool) -> None:
+    """Listen to a real board, and say what is wrong with it.
+
+    It reports the firmware, the self-test, the measured rate, losses, lead-off, the signal's size, hum and
+    clipping, and gives each fault its likely remedy. The exit status is 1 if there is a fault.
+
+    Connect an ECG simulator, or run the board and the computer on batteries while electrodes are on a person.
+    """
+    from ecgtools.devices.check.broadcast import listen
+    from ecgtools.devices.check.findings import assess
+
+    if not SHORTEST_CHECK_S <= seconds <= LONGEST_CHECK_S:
+        raise click.UsageError(f"--seconds must be from {SHORTEST_CHECK_S} to {LONGEST_CHECK_S}")
+    findings = assess(listen(port, seconds, stop_on_interrupt()))
+    if as_json:
+        click.echo(json.dumps({name: finding.as_dict() for name, finding in findings.items()}))
+    else:
+        click.echo("\n".join(finding.as_text(name) for name, finding in findings.items()))
+    if faults := [name for name, finding in findings.items() if finding.ok is False]:
+        raise EcgError(f"the board on {port} has faults: {', '.join(faults)}")
 
 
 @main.command(example="ecg-fetch --ann atr mitdb/208 | ecg-flash run --board stm32f401 | ecg-score")

@@ -31,7 +31,9 @@ def commands(design: Design, port: str | None) -> list[Command]:
         return _teensy_commands(design)
     elf = build(design).elf
     if design.board is STM32F401:
-        return [["st-flash", "--reset", "write", elf.with_suffix(".bin"), f"0x{STM32F401.flash_origin:08x}"]]
+        # Whatever the chip holds now may sleep with its debug port off. This needs the wire to NRST.
+        options = ["--connect-under-reset", "--reset"]
+        return [["st-flash", *options, "write", elf.with_suffix(".bin"), f"0x{STM32F401.flash_origin:08x}"]]
     target = ["-p", "atmega328p", "-c", "arduino", "-P", port or usual_uno_port(), "-b", "115200"]
     return [["avrdude", *target, "-D", "-U", f"flash:w:{elf.with_suffix('.hex')}:i"]]
 

@@ -11,6 +11,7 @@ import pytest
 
 from ecgtools.devices.boards import STM32F401, TEENSY41
 from tests.devices.desk import CORTEX_TOOLS, generated
+from tests.firmware.call_stack import worst_stack_bytes
 from tests.support import ROOT, encode, need_tool, run
 
 pytestmark = pytest.mark.toolchain
@@ -57,7 +58,7 @@ def test_the_default_pipeline_keeps_to_its_budget_and_both_emulators_count_alike
     m4, m7 = (measures(f"bench --board {board} --seconds 12") for board in ("stm32f401", "teensy41"))
     assert m4["instructions"] * m4["inferences"] / 12 < m4["instructions_per_second"] <= 1e6
     assert m4["instructions"] == pytest.approx(m7["instructions"], rel=0.1)
-    assert m4["stack_bytes"] < 0.7 * STM32F401.stack_bytes  # the rest is for the sensor's interrupt
+    assert m4["stack_bytes"] < worst_stack_bytes(Path(measures("build")["image"])) <= STM32F401.stack_bytes
     assert measures("bench --kernels plain --seconds 12")["instructions"] > 1.3 * m4["instructions"]
 
 
@@ -66,7 +67,8 @@ def test_squeeze_keeps_to_its_budget():
     counted = measures("bench --board teensy41 --model squeeze --seconds 9")
     assert SQUEEZE_MULTIPLY_ADDS < counted["instructions"] <= 130e6
     assert counted["flash_bytes"] <= 260_000 and counted["ram_bytes"] <= 128_000
-    assert counted["stack_bytes"] < 0.7 * TEENSY41.stack_bytes
+    image = Path(measures("build --board teensy41 --model squeeze")["image"])
+    assert counted["stack_bytes"] < worst_stack_bytes(image) <= TEENSY41.stack_bytes
 
 
 def test_dry_runs_print_commands_whose_inputs_exist():
@@ -86,7 +88,8 @@ def test_dry_runs_print_commands_whose_inputs_exist():
 
 def test_write_calls_the_programmer_and_passes_on_its_complaint(tmp_path):
     path, fake = without(tmp_path / "bin", "st-flash"), tmp_path / "bin" / "st-flash"
-    fake.write_text(f'#!/bin/sh\ncp "$3" {tmp_path}/written\n')
+    asleep = '[ "$1" = --connect-under-reset ] || { echo unknown chip id! 0; exit 255; }'
+    fake.write_text(f'#!/bin/sh\n{asleep}\ncp "$4" {tmp_path}/written\n')
     fake.chmod(0o755)
     run(f"ecg-flash write --board stm32f401 && ecg-flash build -o {tmp_path}/built.bin", PATH=path)
     assert (tmp_path / "written").read_bytes() == (tmp_path / "built.bin").read_bytes()
@@ -132,6 +135,9 @@ def test_the_arduino_library_replaces_only_its_own_files(tmp_path):
         ("build -o image.exe", 2, ".hex"),
         ("build --model /dev/null", 1, "not a model"),
         ("write", 2, "--board"),
+        ("check", 2, "--port"),
+        ("check --port /no/such/port", 1, "ecg-serial --list"),
+        ("check --port /no/such/port --seconds 0", 2, "--seconds"),
     ],
 )
 def test_a_mistake_gets_one_line(arguments, code, words):

@@ -8,6 +8,7 @@ import pytest
 from ecgtools.devices import connect
 from ecgtools.devices.bench import count_instructions
 from ecgtools.devices.boards import STM32F401, TEENSY41
+from ecgtools.devices.compiling import build
 from ecgtools.devices.design import Design
 from ecgtools.devices.generate import generated_files
 from ecgtools.devices.stage import run_emulated, run_on_device
@@ -18,6 +19,7 @@ from ecgtools.stream.messages import MISSING
 from ecgtools.training.networks.layers import Dense, Output
 from tests.devices.desk import CORTEX_TOOLS, episodes_on_desk, findings, generated, on_desk
 from tests.devices.untrained import untrained
+from tests.firmware.call_stack import worst_stack_bytes
 from tests.support import need_tool, of_type, parse, record_of, run, signal_of
 
 pytestmark = [pytest.mark.toolchain, pytest.mark.filterwarnings("ignore::ecgtools.errors.EcgWarning")]
@@ -31,8 +33,6 @@ STORIES = {
     "AF": ({"seconds": 70, "af": (Span(),), "gaps": (Span(30, 33),)}, 0, 70),
     "noise": ({"seconds": 30, "gaps": (Span(5, 5.01), Span(10, 18), Span(29, 30))}, 10, 18),
 }
-#: The sensor's interrupt and the UART's, each with the FPU's registers, come on top of what QEMU shows.
-INTERRUPT_STACK_BYTES = 600
 
 
 @pytest.fixture(autouse=True)
@@ -100,7 +100,7 @@ def test_it_keeps_to_its_budgets_where_the_work_is_hardest():
     counted = count_instructions(design(), generated(seconds=50, fs=200, **plan))
     assert counted["flash_bytes"] <= 192_000 and counted["ram_bytes"] <= 60_000
     assert counted["instructions_per_second"] < 2e6
-    assert counted["stack_bytes"] + INTERRUPT_STACK_BYTES < design().stack_bytes
+    assert counted["stack_bytes"] < worst_stack_bytes(build(design()).elf) <= design().stack_bytes
     buffer_cycles = 84e6 * STM32F401.sampler_capacity / STM32F401.fs_hz
     assert counted["instructions_max"] < counted["instructions_longest_step"] < buffer_cycles / 3
 

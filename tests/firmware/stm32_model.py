@@ -8,6 +8,7 @@ from collections import defaultdict, deque
 RCC_CR, RCC_PLLCFGR, RCC_CFGR, AHB1ENR, APB1ENR = (0x40023800 + at for at in (0, 4, 8, 0x30, 0x40))
 FLASH_ACR, IWDG, USART2, I2C1 = 0x40023C00, 0x40003000, 0x40004400, 0x40005400
 GPIOA, GPIOB, SYST_RVR = 0x40020000, 0x40020400, 0xE000E014
+DBGMCU_CR, DBGMCU_APB1_FZ = 0xE0042004, 0xE0042008
 CLOCK_GATES = {GPIOA: (AHB1ENR, 0), GPIOB: (AHB1ENR, 1), USART2: (APB1ENR, 17), I2C1: (APB1ENR, 21)}
 PE, START, STOP, ACK, SWRST = 1, 1 << 8, 1 << 9, 1 << 10, 1 << 15
 
@@ -162,6 +163,19 @@ class Chip:
         divider = self.registers[RCC_CFGR] >> 10 & 7
         return self.processor_hz / (1 if divider < 4 else 2 << divider - 4)
 
+    @property
+    def can_be_programmed(self):
+        """Asleep, it answers a probe only with DBG_SLEEP. Halted, its watchdog bites unless frozen."""
+        frozen = self.registers[DBGMCU_APB1_FZ] >> 12 & 1
+        return bool(self.registers[DBGMCU_CR] & 1 and (frozen or 0xCCCC not in self.watchdog_keys))
+
+    @property
+    def pll_in_range(self):
+        pll = self.registers[RCC_PLLCFGR]
+        input_hz, n, q = 16e6 / (pll & 63), pll >> 6 & 511, pll >> 24 & 15
+        in_range = 0.95e6 <= input_hz <= 2.1e6 and 192 <= n <= 432 and 192e6 <= input_hz * n <= 432e6
+        return in_range and input_hz * n / q <= 48e6
+
     def pin_function(self, port, pin):
         """The alternate function, or None."""
         if self.registers[port] >> 2 * pin & 3 != 2:
@@ -174,7 +188,7 @@ class Chip:
         if address & ~0x3FF == I2C1:
             return self.i2c.read(address - I2C1)
         if address == RCC_CR:
-            return value | (self.pll_locks and value >> 24 & 1) << 25
+            return value | (self.pll_locks and self.pll_in_range and value >> 24 & 1) << 25
         if address == RCC_CFGR:
             return value & ~0xC | (value & 3) << 2
         if address == GPIOB + 0x10:

@@ -100,6 +100,12 @@ def test_clocks_pins_and_rates(boot, pll_locks, hz):
     assert [chip.sensor.registers[at] for at in (0x09, 0x0D, 0x3C, 0x3E)] == [0x09, 0x04, 3, 0x0D]
 
 
+def test_a_running_board_can_be_programmed_again_and_has_passed_its_self_test(boot):
+    board = boot()
+    board.tick(5)
+    assert board.chip.can_be_programmed and board.sent()[0]["device"]["self_test"] == "passed"
+
+
 def test_the_watchdog_is_fed_by_the_main_loop_alone(boot):
     board = boot()
     keys = board.chip.watchdog_keys

@@ -45,11 +45,14 @@ class FakeDevice:
         for _ in range(2):
             self.send(b"\n")
 
-    def send(self, data):
-        """Write, and wait for the reader to take it all."""
+    def write(self, data):
         view = memoryview(data)
         while view:
             view = view[os.write(self._master, view) :]
+
+    def send(self, data):
+        """Write, and wait for the reader to take it all."""
+        self.write(data)
         time.sleep(0.03)
         wait_until(lambda: not self._waiting())
 

@@ -83,6 +83,6 @@ void cortex_sleep(void)
     /* A masked interrupt still ends WFI, so a byte cannot slip in between the test and sleep. */
     INSTRUCTION("cpsid i");
     if (ring_read == ring_written)
-        INSTRUCTION("wfi");
+        INSTRUCTION("wfi; nop; nop; nop"); /* with DBG_SLEEP, an STM32F4 may run on a little before it sleeps */
     INSTRUCTION("cpsie i");
 }

@@ -57,6 +57,7 @@ static void start_usart(void)
 
 void board_start(void)
 {
+    chip_allow_debugger();
     start_watchdog();
     clocks = chip_start_clocks();
     start_usart();

@@ -7,12 +7,14 @@
 #define RCC_PLLCFGR 0x40023804u
 #define RCC_CFGR 0x40023808u
 #define FLASH_ACR 0x40023C00u
+#define DBGMCU_CR 0xE0042004u
+#define DBGMCU_APB1_FZ 0xE0042008u
 
 #define CR_PLLON BIT(24)
 #define CR_PLLRDY BIT(25)
 #define PLLCFGR_FIELDS 0x0F437FFFu
-/* 16 MHz / 8 * 168 / 4; the USB clock, at / 7, must not pass 48 MHz. */
-#define PLLCFGR_84_MHZ (8u | 168u << 6 | 1u << 16 | 7u << 24)
+/* 16 MHz / 16 * 336 / 4. On the F401 the multiplier is at least 192. The USB clock, at / 7, must not pass 48 MHz. */
+#define PLLCFGR_84_MHZ (16u | 336u << 6 | 1u << 16 | 7u << 24)
 #define CFGR_SW_PLL 2u
 #define CFGR_SWS (3u << 2)
 #define CFGR_SWS_PLL (2u << 2)
@@ -20,6 +22,8 @@
 #define ACR_LATENCY 0xFu
 #define ACR_TWO_WAIT_STATES 2u
 #define ACR_PREFETCH_AND_CACHES (BIT(8) | BIT(9) | BIT(10))
+#define DBG_SLEEP BIT(0)
+#define DBG_IWDG_STOP BIT(12)
 
 #define GPIO_MODER 0x00u
 #define GPIO_PUPDR 0x0Cu
@@ -48,6 +52,12 @@ chip_clocks chip_start_clocks(void)
         return (chip_clocks){PLL_HZ, PLL_HZ / 2};
     reg_write(RCC_CFGR, 0);
     return (chip_clocks){HSI_HZ, HSI_HZ};
+}
+
+void chip_allow_debugger(void)
+{
+    reg_change(DBGMCU_CR, 0, DBG_SLEEP);
+    reg_change(DBGMCU_APB1_FZ, 0, DBG_IWDG_STOP);
 }
 
 void chip_enable(uint32_t rcc_register, uint32_t peripherals)

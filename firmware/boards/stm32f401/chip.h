@@ -25,6 +25,9 @@ typedef struct {
  * without. Stay at 16 MHz if the PLL does not lock. */
 chip_clocks chip_start_clocks(void);
 
+/* Let a programmer connect while the processor sleeps, and halt it without the watchdog biting. */
+void chip_allow_debugger(void);
+
 void chip_enable(uint32_t rcc_register, uint32_t peripherals);
 void chip_pin_output(uint32_t port, unsigned pin);
 
