@@ -1,7 +1,7 @@
-/* ecgtools/devices/self_test.py is the desk's half. */
+/* ecgtools/devices/self_test.py is the desk's half.
+ *
+ * It asks nothing of subnormal floats: the core keeps clear of them, and an RP2040 flushes them to zero. */
 #include "self_test.h"
-
-#include <float.h>
 
 #define RATE_HZ 250u
 #define SAMPLES (5 * RATE_HZ)
@@ -30,14 +30,6 @@ static uint32_t mix_event(uint32_t sum, const ecg_result *result)
     return mix(mix(mix(sum, (uint32_t)result->sample), answer), anomaly.bits);
 }
 
-/* Linking with -Ofast switches them off for the whole program. */
-static bool keeps_subnormals(void)
-{
-    volatile float tiny = FLT_MIN;
-    tiny = tiny * 0.5f;
-    return tiny * 2.0f == FLT_MIN;
-}
-
 bool ecg_self_test(ecg_pipeline *pipeline)
 {
     uint32_t samples_sum = 0, events_sum = 0;
@@ -57,5 +49,5 @@ bool ecg_self_test(ecg_pipeline *pipeline)
         for (ecg_event event; ecg_pipeline_next(pipeline, &event);)
             events_sum = event.is_beat ? mix_event(events_sum, &event.result) : events_sum;
     }
-    return (samples_sum ^ events_sum) == ECG_SELF_TEST_SUM && keeps_subnormals();
+    return (samples_sum ^ events_sum) == ECG_SELF_TEST_SUM;
 }

@@ -5,11 +5,18 @@
 #ifndef ECG_H
 #define ECG_H
 
-/* A fused multiply-add rounds once where two operations round twice. Arduino builds take no flags. */
+/* A fused multiply-add rounds once where two operations round twice, and -Ofast reorders sums. Some Arduino cores
+ * ask for both, and a library cannot set flags. */
 #if defined(__clang__)
 #pragma STDC FP_CONTRACT OFF
-#elif defined(__GNUC__) && !defined(__STRICT_ANSI__)
+#elif defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(__RECIPROCAL_MATH__)
+#pragma GCC optimize("no-fast-math", "no-unsafe-math-optimizations", "no-associative-math", "no-reciprocal-math")
 #pragma GCC optimize("fp-contract=off")
+#elif defined(__GNUC__) && (!defined(__STRICT_ANSI__) || defined(ARDUINO))
+#pragma GCC optimize("fp-contract=off")
+#endif
+#if defined(__clang__) && defined(__FAST_MATH__) && !defined(__cplusplus)
+#error "-Ofast and -ffast-math change the ECG analysis' results; compile it with -O2 or -Os"
 #endif
 
 #include <stdbool.h>

@@ -1,5 +1,6 @@
 """Record a device that sends binary frames. Its sample counter shows exactly what was lost."""
 
+import math
 from collections import deque
 
 from ecgtools.errors import EcgError
@@ -15,6 +16,9 @@ MAX_FRAME_BYTES = 1 << 20
 MAX_JUMP_SAMPLES = 1 << 22  # a counter that leaps further has been reset
 HEADER_PATIENCE_S = 3.0  # boards repeat their header every second
 MAX_EARLY_FRAMES = 256
+# A USB port keeps what was written while nobody listened. The counter then leaps soon after we join.
+STALE_JUMP_S, STALE_WITHIN_S = 5.0, 1.0
+STALE_GAP_S = 0.1  # too long to be bridged
 
 SELF_TEST_FAILED = (
     "failed its self-test, so its beats and episodes may be wrong; "
@@ -38,6 +42,7 @@ class BoardReader:
         self._early_since = 0.0
         self._unplaced: list[Message] = []  # events that came before the first samples gave an offset
         self._offset: int | None = None  # the device's sample number minus ours
+        self._joined_at = 0.0
         self._expected = 0  # the device's number for its next sample
         self._valid_from = 0  # our first sample under the present offset
         self._results: Message = {}
@@ -143,7 +148,7 @@ class BoardReader:
         if not recorder.header:
             self._open(header, at)  # the header of this capture was lost; it is that of the last
         if self._offset is None:
-            self._offset = start
+            self._offset, self._joined_at = start, at
         elif start < self._expected or start - self._offset - recorder.position > MAX_JUMP_SAMPLES:
             recorder.warn(f"the device on {self._port} restarted; marked as a gap")
             recorder.end_episodes()
@@ -152,6 +157,12 @@ class BoardReader:
             self._rebase(start)
         elif start - self._offset < recorder.position:
             self._rebase(start)  # our clock made a gap a little longer than the device's count does
+        elif at - self._joined_at < STALE_WITHIN_S and start - self._expected > STALE_JUMP_S * header["fs"]:
+            old = messages.seconds(recorder.position, header["fs"])
+            recorder.warn(f"the first {old:g} s from {self._port} had waited in its buffer, and are older")
+            recorder.end_episodes()
+            recorder.gap(math.ceil(STALE_GAP_S * header["fs"]))
+            self._rebase(start)
         elif lost := start - self._offset - recorder.position:
             recorder.warn(
                 f"frames from {self._port} are lost or damaged and become gaps; check the cable", "lost"

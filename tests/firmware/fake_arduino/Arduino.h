@@ -1,11 +1,15 @@
-// The calls and registers of Arduino and Teensyduino that the library and its examples use.
+// What the library and its examples use of the Arduino cores, with the signatures in the vendors' sources.
+// Each core shows only its own part, by the macros that its platform.txt defines.
 #ifndef ARDUINO_H
 #define ARDUINO_H
 
 #include <stddef.h>
 #include <stdint.h>
 
-enum { INPUT, OUTPUT, LED_BUILTIN = 13, A0 };
+enum { INPUT, OUTPUT, A0 = 14 };
+#ifndef ARDUINO_ARCH_ESP32
+#define LED_BUILTIN 25
+#endif
 
 void setup();
 void loop();
@@ -15,16 +19,24 @@ uint8_t digitalRead(uint8_t pin);
 void digitalWrite(uint8_t pin, uint8_t value);
 int analogRead(uint8_t pin);
 void analogReadResolution(unsigned bits);
-uint32_t millis();
-uint32_t micros();
+unsigned long millis();
+unsigned long micros();
 
 struct Stream {
     void begin(long) {}
     int read();
+    int availableForWrite();
     size_t write(const uint8_t *bytes, size_t count);
 };
+#ifndef USE_TINYUSB
 extern Stream Serial;
+#endif
 
+#ifdef ARDUINO_NRF52_ADAFRUIT
+#include "freertos/task.h"
+#endif
+
+#ifdef TEENSYDUINO
 struct IntervalTimer {
     bool begin(void (*handler)(), int microseconds);
 };
@@ -43,5 +55,14 @@ extern uint32_t CCM_CCGR3;
 #define WDOG_WCR_SRS (1 << 4)
 #define WDOG_WCR_WDT (1 << 3)
 #define WDOG_WCR_WDE (1 << 2)
+
+// A sketch's `asm volatile("wfi")` reaches the model.
+void execute(const char *instruction);
+#ifndef __arm__
+#define __arm__ 1
+#endif
+#define asm
+#define volatile(text) execute(text)
+#endif
 
 #endif

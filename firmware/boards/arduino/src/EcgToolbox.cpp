@@ -1,21 +1,39 @@
 // The board layer of ecg/board.h, on the Arduino API.
 #include "EcgToolbox.h"
 
+#include "EcgOutput.h"
+
 #if defined(__AVR__)
 #error "The analysis needs a 32-bit board. For an UNO, use: ecg-flash write --board uno"
 #endif
 
 static Stream *hostPort;
+static EcgOutput output;
 static void (*watchdogFeeder)();
+static uint16_t fsHz;
+static uint32_t polledMs;
 
 void EcgToolbox::begin(Stream &port, const ecg_board &board, void (*feedWatchdog)())
 {
     hostPort = &port;
+    output.begin(port);
     watchdogFeeder = feedWatchdog;
+    fsHz = board.fs_hz;
     ecg_app_start(&board);
 }
 
-void ecg_board_write(const uint8_t *bytes, size_t count) { hostPort->write(bytes, count); }
+void EcgToolbox::poll()
+{
+    const uint32_t idleMs = millis() - polledMs;
+    sampleIfDue();
+    ecg_app_poll();
+    output.send(idleMs);
+    polledMs = millis();
+}
+
+ecg_priority EcgToolbox::priority(const ecg_event *event) { return ecg_event_priority(event, fsHz); }
+
+void ecg_board_write(const uint8_t *bytes, size_t count) { output.add(bytes, count); }
 
 int ecg_board_read(void) { return hostPort->read(); }
 

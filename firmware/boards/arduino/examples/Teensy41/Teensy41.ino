@@ -47,10 +47,5 @@ void setup()
     sampleTimer.begin(takeSample, 1000000 / FS_HZ);
 }
 
-void loop()
-{
-    EcgToolbox::poll();
-#ifdef __arm__
-    asm volatile("wfi");  // until the next sample at the latest
-#endif
-}
+// It does not sleep: on a Teensy 4, `wfi` stops SysTick, and millis() with it.
+void loop() { EcgToolbox::poll(); }
