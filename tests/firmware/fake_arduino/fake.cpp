@@ -1,7 +1,8 @@
 // Runs a sketch on the desk, in made-up time:  sketch SIGNAL STALL_MS LOOP_MS DEAF_MS HOST_MS < input > output
 //
 // SIGNAL holds an int16 for each sample; a negative one raises that lead-off pin. A pass of loop() takes LOOP_MS,
-// or 0.5 ms for 0. Every 5 s the main loop is held up for STALL_MS, as by an inference, while timers go on.
+// or 0.5 ms for 0, or 10 us if it sleeps.
+// Every 5 s the main loop is held up for STALL_MS, as by an inference, while timers go on.
 // The port is a UART with a FIFO of 64 bytes, or on the Teensy USB, and write() waits for room. It sends nothing
 // for the first DEAF_MS. The host's bytes arrive from HOST_MS on. What the pins and the watchdog did goes
 // to stderr.
@@ -49,7 +50,7 @@ static unsigned adcBits = 10;
 static ns now, asleep, levelUntil = SAMPLE, stall, lastStall, deafUntil, fifoEmptyAt, waited, lastFed, longestUnfed;
 static ns hostFrom, timerDue = NEVER;
 static std::function<void()> onTimer;
-static bool interrupting, pins[32];
+static bool interrupting, slept, pins[32];
 static std::string pinChanges, registers;
 
 static void finish()
@@ -217,6 +218,7 @@ void WatchdogService::operator=(uint16_t key)
 void execute(const char *instruction)
 {
     if (std::string(instruction) == "wfi") {
+        slept = true;
         asleep += timerDue - now;
         pass(timerDue - now);
     }
@@ -235,5 +237,5 @@ int main(int, char **argv)
     deafUntil = atoi(argv[4]) * MS;
     hostFrom = atoi(argv[5]) * MS;
     for (setup();; loop())
-        pass(loopTime);
+        pass(slept ? 10 * US : loopTime);
 }

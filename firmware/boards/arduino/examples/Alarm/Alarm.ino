@@ -37,10 +37,11 @@ struct {
 } alarms[ECG_EPISODE_LABELS];
 
 bool working;
+volatile bool leadOff;  // shown at once, since its noise onset takes 20 s
 
 int32_t readSample()
 {
-    const bool leadOff = digitalRead(LEAD_OFF_PLUS_PIN) || digitalRead(LEAD_OFF_MINUS_PIN);
+    leadOff = digitalRead(LEAD_OFF_PLUS_PIN) || digitalRead(LEAD_OFF_MINUS_PIN);
     return leadOff ? ECG_MISSING : analogRead(SIGNAL_PIN);
 }
 
@@ -97,5 +98,5 @@ void loop()
     else if (priority != ECG_PRIORITY_NONE)
         show(true, priority == ECG_PRIORITY_HIGH && slow);
     else
-        show(alarms[ECG_EPISODE_NOISE].ongoing && slow, false);
+        show((leadOff || alarms[ECG_EPISODE_NOISE].ongoing) && slow, false);
 }
