@@ -149,7 +149,8 @@ class _Run:
             if isinstance(found, bytes):
                 assert self._findings
                 for message in self._findings.add(found):
-                    yield from self._held.release(round(message.get("end", message["t"]) * record.fs))
+                    until = message["end" if "end" in message else "t"]
+                    yield from self._held.release(round(until * record.fs))
                     yield message
                 continue
             result, interval, kind = found

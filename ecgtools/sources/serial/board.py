@@ -216,6 +216,6 @@ class BoardReader:
             onsets = {
                 label: round(t - self._offset / fs, 3)
                 for label in LABELS
-                if type(t := status.get(label)) in (int, float) and 0 <= t <= self._expected / fs
+                if isinstance(t := status.get(label), int | float) and 0 <= t <= self._expected / fs
             }
             self._episodes.confirm(onsets, messages.seconds(self._valid_from, fs))
