@@ -7,13 +7,16 @@ from importlib import import_module
 
 import pytest
 
+from ecgtools.analysis.corrections.edits import Note
 from ecgtools.cli import COMMANDS
+from ecgtools.review.shelf import Settings, Shelf, find_entries
 from tests.support import ROOT, need_tool, run
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 NEEDS_MORE = re.compile(
     r"/dev/tty|^ecg-(flash|fpga) write|^(make|arduino-cli|teensy_|dask|pip|\. |export )|--scheduler"
+    r"|^ecg-review (?!.*(--groups|-o ))"  # it serves until it is stopped
 )
 DATABASES = r"\b(mit|sv|nst|af|cu|vf)db\b|cinc201"
 ROUTED_IN_TESTS_FPGA = "ecg-fpga build --board icebreaker"
@@ -66,6 +69,8 @@ def users_files(tmp_path_factory):
         "ecg-synth --fs 250 | ecg-convert -o arduino.txt && cp night.edf incoming",
         cwd=folder,
     )
+    session = Shelf(find_entries([str(folder / "night.edf")]), Settings()).session(0)
+    session.edit(session.snapshot().revision, Note(5, "palpitations"))
     (folder / "ptbdb_abnormal.csv").write_text((",".join(["0.5", "0.1"] * 93 + ["0", "1"]) + "\n") * 3)
     return folder
 

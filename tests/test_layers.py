@@ -51,3 +51,6 @@ def test_the_default_pipeline_imports_nothing_heavy(tmp_path):
     modules = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in modules
     assert not modules & {"numpy", "scipy", "wfdb", "pandas", "torch", "matplotlib", "rich"}
+    assert not [
+        name for name in modules if name.startswith(("ecgtools.review", "ecgtools.analysis.corrections"))
+    ]

@@ -1,7 +1,7 @@
 """The one definition of the whole analysis, for everything that runs it in one process."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, islice
 
 from ecgtools.analysis.aami import CLASSES
@@ -71,8 +71,17 @@ class Pipeline:
     def episode_weights(self) -> bytes:
         return b"".join(network.blob for network in shipped_networks().values())
 
-    def __call__(self, messages: Iterable[Message], *, threads: bool = False) -> Iterator[Message]:
-        """A list of beats goes through the stages that need no signal."""
+    def __call__(
+        self,
+        messages: Iterable[Message],
+        *,
+        threads: bool = False,
+        correct: Callable[[Iterable[Message]], Iterator[Message]] = iter,
+    ) -> Iterator[Message]:
+        """A list of beats goes through the stages that need no signal.
+
+        `correct` applies a person's corrections, which the waves and HRV then follow.
+        """
         messages = iter(messages)
         first = list(islice(messages, 1))
         stream = chain(first, messages)
@@ -82,7 +91,7 @@ class Pipeline:
             if beats_alone
             else label_beats(stream, self._beat_model, self._fuse, threads=threads)
         )
-        analysed = find_episodes(beats, self._thresholds, self._window_model)
+        analysed = correct(find_episodes(beats, self._thresholds, self._window_model))
         if self._waves and not beats_alone:
             from ecgtools.analysis.waves.stage import find_waves  # brings numpy
 

@@ -5,7 +5,7 @@ import os
 import threading
 import warnings
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -41,6 +41,20 @@ class Settings(NamedTuple):
     thresholds: Thresholds = Thresholds()
     hrv: bool = False
     waves: bool = False
+    #: The folder of corrections, if they are not in their usual places.
+    corrections: Path | None = None
+
+    def given(self) -> Message:
+        """What ecg-review needs, beyond a stream's history, to repeat the analysis. Defaults are left out."""
+        models = {"model": self.model, "rhythm_model": self.rhythm_model}
+        fields = {key: getattr(self.reading, key) for key in ("leads", "fs", "units")} | {
+            **{
+                key: os.path.abspath(name) if name and os.path.isfile(name) else name
+                for key, name in models.items()
+            },
+            "corrections": self.corrections and _encodable(str(self.corrections)),
+        }
+        return {key: value for key, value in fields.items() if value and (key, value) != ("model", "beat")}
 
     def recipe(self) -> str:
         """A hash of the options, the release and the weights. Fails if a model is unfit."""
@@ -86,6 +100,9 @@ class Job(NamedTuple):
     known_digest: str
     #: ECGTOOLS_MIRROR, which a worker elsewhere would not inherit.
     mirror: str
+    #: The recording's corrections, if it has any, and a hash of them as they were when the job was made.
+    corrections: Path | None = None
+    corrections_digest: str = ""
 
 
 class Outcome(NamedTuple):
@@ -142,8 +159,9 @@ def _screen_if_changed(job: Job) -> Outcome:
 
 def _screen(job: Job) -> Message:
     options = job.settings.reading._replace(leads=job.settings.reading.leads or ALL_ECG)
-    analysed = _pipeline(job.settings, job.recipe)(open_recording(job.recording, options))
-    events = _Events(job.recording.name, job.report)
+    signal = open_recording(job.recording, options)
+    analysed = _pipeline(job.settings, job.recipe)(signal, correct=partial(_corrected, job))
+    events = _Events(job.recording.name, job.report, job.settings.given())
     stem = job.folder / stem_of(job.recording)
     stem.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(f"{stem}{EVENTS_SUFFIX}") as path:
@@ -156,11 +174,20 @@ def _screen(job: Job) -> Message:
     return events.summary
 
 
+def _corrected(job: Job, messages: Iterable[Message]) -> Iterator[Message]:
+    """Corrections that cannot be applied must not cost a recording its findings and alerts."""
+    if (path := job.corrections) is None:
+        return iter(messages)
+    from ecgtools.analysis.corrections.stage import apply_corrections
+
+    return apply_corrections(messages, job.recording, lambda _: path, strict=False)
+
+
 class _Events:
     """Picks a record's events from its stream, and feeds the report on the way."""
 
-    def __init__(self, name: str, report: bool) -> None:
-        self._name, self._report = name, report
+    def __init__(self, name: str, report: bool, options: Message) -> None:
+        self._name, self._report, self._options = name, report, options
         self._overview: Overview | None = None
         self._whole = False
         self.summary: Message = {}
@@ -178,6 +205,7 @@ class _Events:
             kind = message["type"]
             if kind == "header":
                 self._begin(message)
+                message = {**message, "options": self._options} if self._options else message
             elif self._overview is not None:
                 self._overview.add(message)
             if kind == "summary":

@@ -8,6 +8,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
+from ecgtools.analysis.corrections import places
 from ecgtools.batch import changes, folder
 from ecgtools.batch.job import Job, Outcome, Settings, failed, pending
 from ecgtools.batch.state import Entry, State, open_state
@@ -80,7 +81,7 @@ class _Run:
                 continue
             self._seen.add(source)
             stamp = changes.stamp_of(recording)
-            known = self._up_to_date(recording)
+            known = self._up_to_date(recording, self._corrections(recording)[1])
             if recording.error:
                 self._store(recording, "", failed(recording, recording.error))
             elif known and known.stamp == stamp.text:
@@ -99,17 +100,17 @@ class _Run:
 
     def pass_over(self, path: str) -> None:
         source = folder.source_of(Recording("", os.path.abspath(path)))
-        if not folder.is_output(self._folder, source):
+        if not (folder.is_output(self._folder, source) or path.endswith(places.SUFFIX)):
             self._passed_over.add(source)
 
     def record(self, job: Job, outcome: Outcome) -> None:
         known = self._state.get(folder.source_of(job.recording))
         if outcome.message is None and known:
-            entry = known._replace(stamp=job.stamp, recipe=self._recipe)
+            entry = known._replace(stamp=job.stamp, recipe=self._recipe + job.corrections_digest)
             self._state.put(entry)
             self._recall(entry)
         else:
-            self._store(job.recording, job.stamp, outcome)
+            self._store(job.recording, job.stamp, outcome, job.corrections_digest)
         self._state.commit(if_due=True)
 
     def finish(self) -> Result:
@@ -139,10 +140,22 @@ class _Run:
             listed = self._folder / folder.PASSED_OVER
             note(f"passed over {count} of no known kind, such as {example}; {listed} lists all")
 
-    def _up_to_date(self, recording: Recording) -> Entry | None:
+    def _corrections(self, recording: Recording) -> tuple[Path | None, str]:
+        """The recording's file of corrections and a hash of it, if it has one."""
+        given = self._request.settings.corrections
+        path = (
+            places.within(given, recording)
+            if given
+            else places.usual(recording, self._folder / places.SCREENED)
+        )
+        if not os.path.isfile(path):
+            return None, ""
+        return path, changes.digest_of(changes.Stamp((path,), "", 0))
+
+    def _up_to_date(self, recording: Recording, corrections_digest: str) -> Entry | None:
         """The recording's entry, if its outputs are there and were made as this run would make them."""
         entry = self._state.get(folder.source_of(recording))
-        if entry is None or entry.recipe != self._recipe:
+        if entry is None or entry.recipe != self._recipe + corrections_digest:
             return None
         suffixes = [folder.EVENTS_SUFFIX] + [folder.PAGE_SUFFIX] * (self._request.report or entry.has_page)
         return entry if all((self._folder / (entry.stem + end)).is_file() for end in suffixes) else None
@@ -151,7 +164,8 @@ class _Run:
         if changes.open_for_writing(stamp):
             self._store(recording, "", pending(recording))
             return
-        known = self._up_to_date(recording)
+        corrections, corrections_digest = self._corrections(recording)
+        known = self._up_to_date(recording, corrections_digest)
         if earlier := self._state.get(folder.source_of(recording)):
             # If this run is killed, the outputs may be the old ones or the new.
             self._state.put(earlier._replace(recipe=""))
@@ -166,9 +180,13 @@ class _Run:
             stamp.text,
             known.digest if known else "",
             mirror if "://" in mirror else os.path.abspath(mirror),
+            corrections,
+            corrections_digest,
         )
 
-    def _store(self, recording: Recording, stamp: str, outcome: Outcome) -> None:
+    def _store(
+        self, recording: Recording, stamp: str, outcome: Outcome, corrections_digest: str = ""
+    ) -> None:
         assert outcome.message is not None
         source, stem, kind = folder.source_of(recording), folder.stem_of(recording), outcome.message["type"]
         earlier = self._state.get(source)
@@ -179,10 +197,12 @@ class _Run:
         done = kind == "summary"
         # Like any failure, one that was cut short is tried again by each run.
         failure = kind == "error" or "cut_short" in outcome.message
-        recipe = self._recipe if done and not failure else ""
+        recipe = self._recipe + corrections_digest if done and not failure else ""
         entry = Entry(source, stem, stamp, outcome.digest, recipe, outcome.message)
         entry = entry._replace(has_page=done and self._request.report)
-        if earlier and done and earlier.message == entry.message:
+        # Whoever has corrected a recording needs no second alert for what was raised before.
+        reviewed = earlier and earlier.digest == entry.digest and "corrections" in entry.message
+        if earlier and done and (reviewed or earlier.message == entry.message):
             entry = entry._replace(alerted=earlier.alerted)
         if kind == "pending":
             self._state.remove(source)

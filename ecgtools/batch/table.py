@@ -23,6 +23,7 @@ COLUMNS = (
     *("source", "events", "page", "notes"),
     *("priority", "VF", "asystole", "cut_short"),
     *(*TIME_FIELDS, *FULL_FIELDS, *MEASURES),
+    "corrected",
 )
 
 
@@ -41,5 +42,6 @@ def _cells(row: Message) -> Message:
         return {**row, "verdict": "error", "notes": row["message"], "priority": priority(row)}
     counts = {label: row["episodes"].get(label, 0) for label in URGENCY}
     words = {"findings": " ".join(row["findings"]), "notes": " | ".join(row.get("notes", ()))}
+    words["corrected"] = "yes" if "corrections" in row else ""
     medians = {name: found["median"] for name in MEASURES if (found := row.get("waves", {}).get(name))}
     return {**row, **counts, **words, **row.get("hrv", {}), **medians, "priority": priority(row)}

@@ -19,6 +19,7 @@ COMMANDS = (
     "plot",
     "monitor",
     "report",
+    "review",
     "train",
     "export",
     "flash",

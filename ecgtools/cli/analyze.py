@@ -2,7 +2,7 @@
 
 import sys
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from copy import copy
 from functools import partial
@@ -21,9 +21,9 @@ from ecgtools.cli.explain import pipeline_text
 from ecgtools.cli.options import Output, comma_list, measure_options, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.cli.thresholds import threshold_options
-from ecgtools.errors import EcgError, warn
+from ecgtools.errors import EcgError, note, warn
 from ecgtools.formats.leads import ALL_ECG, standard_units
-from ecgtools.formats.recording import ReadOptions
+from ecgtools.formats.recording import ReadOptions, Recording
 from ecgtools.sources.catalog import find_recordings, recording_files
 from ecgtools.sources.fetch import NoAnnotationsError, open_recording
 from ecgtools.stream.messages import Message
@@ -31,7 +31,7 @@ from ecgtools.stream.reader import raising_failure
 from ecgtools.views import outputs
 
 
-def _fetch_options(function: Any) -> Any:
+def fetch_options(function: Any) -> Any:
     """Give a command the argument and the reading options of ecg-fetch."""
     for param in reversed(fetch.main.params):
         if param.name in ("sources", "list_only", *ReadOptions._fields):
@@ -55,9 +55,15 @@ def _fetch_options(function: Any) -> Any:
     type=click.Path(readable=False),
     help="Write this file too; see above. May be repeated.",
 )
+@click.option(
+    "--corrections",
+    metavar="FILE|DIR",
+    type=click.Path(exists=True, path_type=Path),
+    help="Apply what a person corrected in ecg-review: one recording's file, or a folder of such files.",
+)
 @click.option("--explain", is_flag=True, help="Print the equivalent pipeline, and do not run it.")
 @click.option("--plain", is_flag=True, help="Print the readable lines even when piped.")
-@_fetch_options
+@fetch_options
 @click.option(
     "-m",
     "--model",
@@ -71,6 +77,7 @@ def _fetch_options(function: Any) -> Any:
 def main(
     sources: tuple[str, ...],
     paths: tuple[str, ...],
+    corrections: Path | None,
     explain: bool,
     plain: bool,
     list_only: bool,
@@ -100,10 +107,12 @@ def main(
 
     With {record} in its name, each record gets a file. The findings are for research, and are no diagnosis.
     """
-    options = _read_options(reading)
+    options = read_options(reading)
     if plain and output != Output():
         raise click.UsageError("--plain excludes --json, --binary and --only")
-    _check_paths(paths, sources)
+    if explain and corrections:
+        raise click.UsageError("--explain excludes --corrections, which no stage of a pipeline applies")
+    check_paths(paths, sources)
     if list_only:
         click.get_current_context().invoke(fetch.main, sources=sources, list_only=True)
     elif explain:
@@ -111,10 +120,10 @@ def main(
         click.echo(pipeline_text(click.get_current_context(), ReadOptions._fields, rhythm_options))
     else:
         pipeline = Pipeline(model, rhythm_model, thresholds, fuse=True, hrv=hrv, waves=waves)
-        _run(_analysed(sources, options, pipeline, output), paths, plain, output)
+        _run(_analysed(sources, options, pipeline, corrections, output), paths, plain, output)
 
 
-def _read_options(given: dict[str, Any]) -> ReadOptions:
+def read_options(given: dict[str, Any]) -> ReadOptions:
     options = ReadOptions(**given)
     if options.stop_s is not None and options.stop_s <= options.start_s:
         raise click.UsageError("--to must be later than --from")
@@ -126,7 +135,7 @@ def _read_options(given: dict[str, Any]) -> ReadOptions:
     )
 
 
-def _check_paths(paths: Iterable[str], sources: Iterable[str]) -> None:
+def check_paths(paths: Iterable[str], sources: Iterable[str]) -> None:
     def inputs() -> Iterator[Path]:
         for recording in find_recordings(sources):
             with suppress(EcgError, OSError):  # opening it will say what is wrong
@@ -140,8 +149,19 @@ def _check_paths(paths: Iterable[str], sources: Iterable[str]) -> None:
         outputs.check_target(path, inputs())
 
 
+def _correcting(recording: Recording, given: Path | None) -> Callable[[Iterable[Message]], Iterator[Message]]:
+    if given is None:
+        return iter
+    from ecgtools.analysis.corrections import places
+    from ecgtools.analysis.corrections.stage import apply_corrections
+
+    if not recording.error and not (path := places.chosen(given, recording)).exists():
+        note(f"{recording.name} has no corrections: there is no {path}")
+    return partial(apply_corrections, recording=recording, place=partial(places.chosen, given, recording))
+
+
 def _analysed(
-    sources: Iterable[str], options: ReadOptions, pipeline: Pipeline, output: Output
+    sources: Iterable[str], options: ReadOptions, pipeline: Pipeline, corrections: Path | None, output: Output
 ) -> Iterator[Message]:
     """A recording that cannot be read or analysed does not stop the rest: its error is raised last."""
     lines_on_screen = sys.stdout.isatty() and (output.only or output.binary is False)
@@ -149,7 +169,7 @@ def _analysed(
     found = False
     for recording in find_recordings(sources):
         signal = raising_failure(open_recording(recording, options), recording.name)
-        messages = pipeline(signal, threads=recording.is_stored)
+        messages = pipeline(signal, threads=recording.is_stored, correct=_correcting(recording, corrections))
         if sys.stderr.isatty() and not lines_on_screen:
             from ecgtools.views.progress import seconds_in, with_progress
 

@@ -41,6 +41,8 @@ class Command(click.Command):
         writes_stream = any("--binary" in param.opts for param in self.params)
         if self.name == "ecg-convert" and not words & {"-o", "--output"}:
             writes_stream = re.search(r"--to[ =](json|binary)\b", " ".join(args)) is not None
+        if self.name == "ecg-review":
+            writes_stream = "--groups" in words
         whole = not words & {"--only", "--list", "--explain", "--plain"}
         failure.mark_on_failure(writes_stream and whole, binary=bool(words & {"-b", "--binary"}))
         given = list(args)

@@ -46,6 +46,12 @@ def _alert_names(ctx: click.Context, param: click.Parameter, texts: tuple[str, .
     help="Exit 3 on the priority critical or high (which takes in critical), on these episodes, such as "
     "AF,VT,pause, or on the verdict abnormal or unreadable.",
 )
+@click.option(
+    "--corrections",
+    metavar="DIR",
+    type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path),
+    help="Take ecg-review's corrections from this folder. Default: from beside each recording.",
+)
 @click.option("--all", "announce_all", is_flag=True, help="Print, and alert on, unchanged recordings too.")
 @click.option("-j", "--jobs", type=click.IntRange(min=1), metavar="N", help="Processes. Default: one a core.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
@@ -75,6 +81,7 @@ def main(
     output: str,
     report: bool,
     alerts: tuple[str, ...],
+    corrections: Path | None,
     announce_all: bool,
     jobs: int | None,
     scheduler: str | None,
@@ -93,11 +100,12 @@ def main(
     """Screen many recordings, from cron or on a cluster.
 
     Each SOURCE, as for ecg-fetch, goes through ecg-filter, ecg-peaks --fuse, ecg-rr, ecg-classify,
-    ecg-rhythm and ecg-hrv. DIR gets each recording's events, and summary.csv in order of priority.
+    ecg-rhythm and ecg-hrv. DIR gets each recording's events, and summary.csv in order of priority. What a
+    person has corrected in ecg-review is applied.
 
-    Only what is new or changed is done: a recording, a model or an option. Each such recording gets one
-    line on stdout: its summary, an error, or pending if it is still being written. A run that was killed
-    is finished by the next, and a second run on the same DIR waits for the first.
+    Only what is new or changed is done: a recording, its corrections, a model or an option. Each such
+    recording gets one line on stdout: its summary, an error, or pending if it is still being written. A run
+    that was killed is finished by the next, and a second run on the same DIR waits for the first.
 
     A file that breaks off gets the findings and alerts of its readable part, marked as cut short, and counts
     as failed. --alert VT also fires on VF, --alert pause on asystole, and --alert unreadable on both.
@@ -118,7 +126,7 @@ def main(
     from ecgtools.batch.screening import Request, Runner, screen
 
     reading = ReadOptions(leads, fs=fs, units=units and standard_units(units))
-    settings = Settings(reading, model, rhythm_model, thresholds, hrv, waves)
+    settings = Settings(reading, model, rhythm_model, thresholds, hrv, waves, corrections)
     request = Request(Path(output), settings, report, alerts, announce_all, settle)
     runner: Runner = partial(pool.run_in_processes, processes=jobs or pool.available_cores())
     if scheduler:

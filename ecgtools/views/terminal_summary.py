@@ -7,6 +7,7 @@ from typing import Any
 from ecgtools.errors import EcgError, printable
 from ecgtools.stream.messages import Message
 from ecgtools.views import findings
+from ecgtools.views.corrections import Corrections
 from ecgtools.views.marks import leads_used, number, span_of
 from ecgtools.views.times import Times
 from ecgtools.views.trends import Episodes
@@ -33,7 +34,7 @@ _WORDED = (
         "usable",
     ),
     *("hr", "hr_mean", "hr_min", "hr_min_t", "hr_max", "hr_max_t", "longest_pause", "hrv", "waves"),
-    *("beats", "labels", "premature", "af_burden", "v_burden", "s_burden"),
+    *("beats", "labels", "premature", "af_burden", "v_burden", "s_burden", "corrections"),
 )
 _HRV_ROWS = (
     ("sdnn", "rmssd", "pnn50"),
@@ -127,6 +128,7 @@ class RecordSummary:
             *self._waves(),
             *self._beats(),
             *self._extent(),
+            *self._corrections(),
         ]
         others = {k: v for k, v in self._summary.items() if k not in _WORDED}
         counts = {kind if kind.endswith("s") else f"{kind}s": count for kind, count in self._counts.items()}
@@ -200,6 +202,10 @@ class RecordSummary:
         ]
         if burdens:
             yield "Ectopy", f"{' and '.join(burdens)}, of usable beats"
+
+    def _corrections(self) -> Iterator[Row]:
+        for index, text in enumerate(Corrections(self._summary).counts()):
+            yield "" if index else "Corrected", text
 
     def _extent(self) -> Iterator[Row]:
         seconds, usable = number(self._summary, "duration"), number(self._summary, "usable")

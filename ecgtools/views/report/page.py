@@ -12,6 +12,7 @@ from ecgtools.errors import EcgError, warn
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
 from ecgtools.views import findings
+from ecgtools.views.corrections import Corrections
 from ecgtools.views.overview import STRIP_S, Overview
 from ecgtools.views.partial_records import PartialRecords
 from ecgtools.views.pictures import charts
@@ -89,6 +90,7 @@ def _section(overview: Overview) -> dict[str, Any]:
         "verdict": facts.verdict(overview),
         "findings": findings.by_urgency(overview.episodes),
         "measures": facts.key_measures(overview),
+        "corrections": Corrections(overview.summary),
         "trend": has_intervals
         and inline_svg(charts.rate_trend(overview, titled=False), "Heart rate against time"),
         "kinds": facts.beat_kinds(overview),

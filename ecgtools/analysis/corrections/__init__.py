@@ -1,0 +1,1 @@
+"""What a person has corrected in an analysis: the file that keeps it, and the results that follow."""

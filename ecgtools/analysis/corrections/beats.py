@@ -1,0 +1,131 @@
+"""A record's beats, after a person's edits."""
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import chain, repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgtools import _core
+from ecgtools.analysis.corrections import edits
+from ecgtools.analysis.corrections.held import LABELS, HeldRecord
+
+#: An edit concerns the nearest beat within this, which is EC57's window. So it outlives a new detector.
+MATCH_S = 0.15
+NEW = -1
+
+
+class Beats(NamedTuple):
+    """An item a beat, in order of time."""
+
+    sample: np.ndarray
+    label: np.ndarray
+    #: Its index among the automatic beats, or NEW.
+    origin: np.ndarray
+    #: Whether a person has given or confirmed its label; has put it where it is; has deleted it.
+    labelled: np.ndarray
+    placed: np.ndarray
+    deleted: np.ndarray
+
+    def take(self, which: np.ndarray) -> "Beats":
+        return Beats(*(column[which] for column in self))
+
+    def live(self) -> "Beats":
+        return self.take(~self.deleted)
+
+    def nearest(self, samples: np.ndarray, fs: float) -> np.ndarray:
+        """The index of the beat that each of `samples` means, or -1."""
+        if not len(self.sample):
+            return np.full(len(samples), -1)
+        after = np.searchsorted(self.sample, samples).clip(max=len(self.sample) - 1)
+        before = (after - 1).clip(min=0)
+        best = np.where(samples - self.sample[before] <= self.sample[after] - samples, before, after)
+        return np.where(np.abs(self.sample[best] - samples) <= MATCH_S * fs, best, -1)
+
+
+def edited_beats(held: HeldRecord, done: Iterable[edits.Edit]) -> tuple[Beats, int]:
+    """The beats, deleted ones included, and how many times that were given a label have no beat."""
+    flags = (np.zeros(len(held.sample), bool) for _ in range(3))
+    beats = Beats(held.sample, held.label.copy(), np.arange(len(held.sample), dtype=np.int32), *flags)
+    unmatched: set[float] = set()
+    for edit in done:
+        if isinstance(edit, edits.Label | edits.Delete):
+            samples = (edit.t + np.cumsum((0, *edit.then_ms), dtype=float) / 1000) * held.fs
+            found = beats.nearest(samples, held.fs)
+            chosen = found[found >= 0]
+            beats.deleted[chosen] = isinstance(edit, edits.Delete)
+            if isinstance(edit, edits.Label):
+                beats.label[chosen], beats.labelled[chosen] = LABELS.index(edit.label), True
+                lost = samples[(found < 0) & (samples >= held.first) & (samples < held.stop)]
+                unmatched.update(lost.round().tolist())
+        elif isinstance(edit, edits.Add):
+            beats = _placed(held, beats, edit)
+    return beats, len(unmatched)
+
+
+def _placed(held: HeldRecord, beats: Beats, edit: edits.Add) -> Beats:
+    """The beat takes the place of any that is too near to be another."""
+    sample = round((edit.to if isinstance(edit, edits.Move) else edit.t) * held.fs)
+    (source,) = beats.nearest(np.array([edit.t * held.fs]), held.fs)
+    origin, labelled = NEW, True
+    if source >= 0:
+        origin = beats.origin[source]
+        moved_only = isinstance(edit, edits.Move) and LABELS[beats.label[source]] == edit.label
+        labelled = beats.labelled[source] or not moved_only
+    others = np.abs(beats.sample - sample) > MATCH_S * held.fs
+    others[source : source + 1] = False
+    if not held.first <= sample < held.stop:
+        return beats
+    beats = beats.take(others)
+    row = (sample, LABELS.index(edit.label), origin, labelled, True, False)
+    at = np.searchsorted(beats.sample, sample)
+    return Beats(*(np.insert(column, at, value) for column, value in zip(beats, row, strict=True)))
+
+
+def timed(held: HeldRecord, live: Beats) -> np.ndarray:
+    """Whether each beat has an interval: it is not the first, and no gap may lie before it."""
+    gap_ends = np.flatnonzero(~held.timed[1:]) + 1
+    opened = np.searchsorted(held.sample[gap_ends - 1], live.sample[1:], "left")
+    closed = np.searchsorted(held.sample[gap_ends], live.sample[:-1], "right")
+    return np.concatenate([[False], opened <= closed])[: len(live.sample)]
+
+
+def intervals(held: HeldRecord, live: Beats) -> np.ndarray:
+    """A row a beat: its interval in samples, or 0, and whether it is premature, as ecg-rr has them."""
+    series = np.split(live.sample, np.flatnonzero(~timed(held, live)))
+    rows = (map(_core.rr_push, repeat(_core.rr_new()), samples.tolist()) for samples in series)
+    return np.fromiter(chain.from_iterable(chain.from_iterable(rows)), np.int64).reshape(-1, 2)
+
+
+#: What a person has done with a beat. Its `review` field is one of these.
+REVIEWS = (None, "confirmed", "relabelled", "moved", "added")
+
+
+def reviews(held: HeldRecord, beats: Beats) -> np.ndarray:
+    """Each beat's index in REVIEWS."""
+    new, sample, label = beats.origin == NEW, *_before(held, beats)
+    cases = [new, beats.label != label, beats.sample != sample, beats.labelled]
+    return np.select(cases, [REVIEWS.index(word) for word in ("added", "relabelled", "moved", "confirmed")])
+
+
+def changes(held: HeldRecord, live: Beats) -> dict[str, object]:
+    """How the beats differ from the automatic ones."""
+    kept = live.take(live.origin != NEW)
+    sample, label = _before(held, kept)
+    changed = label != kept.label
+    pairs = Counter(zip(label[changed].tolist(), kept.label[changed].tolist(), strict=True))
+    return {
+        "relabelled": {
+            f"{LABELS[old] or 'none'} to {LABELS[new]}": n for (old, new), n in pairs.most_common()
+        },
+        "confirmed": int((kept.labelled & ~changed).sum()),
+        "added": len(live.sample) - len(kept.sample),
+        "moved": int((sample != kept.sample).sum()),
+        "deleted": len(held.sample) - len(kept.sample),
+    }
+
+
+def _before(held: HeldRecord, beats: Beats) -> tuple[np.ndarray, np.ndarray]:
+    """Each beat's automatic sample and label, which are -1 for a new one."""
+    return np.append(held.sample, -1)[beats.origin], np.append(held.label, -1)[beats.origin]

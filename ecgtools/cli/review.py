@@ -1,0 +1,178 @@
+"""ecg-review: look through an analysis, and correct it."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ecgtools.analysis.classify import DEFAULT_MODEL
+from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.cli import fetch
+from ecgtools.cli.analyze import check_paths, fetch_options, read_options
+from ecgtools.cli.command import command
+from ecgtools.cli.options import Output, stream_options
+from ecgtools.cli.pipe import run_source
+from ecgtools.cli.thresholds import threshold_options
+from ecgtools.errors import CutShortError, EcgError, note, warn
+from ecgtools.formats.recording import ReadOptions, Recording
+from ecgtools.stream.messages import Message
+from ecgtools.views.words import RECORD_FIELD, file_name
+
+if TYPE_CHECKING:
+    from ecgtools.review.session import Session
+    from ecgtools.review.shelf import Shelf
+
+
+@command(
+    example="ecg-review night.edf\n"
+    "ecg-review ~/screened\n"
+    "ecg-review night.edf -o night.html -o night.rev\n"
+    "ecg-review night.edf --groups --only beat"
+)
+@click.option(
+    "--corrections",
+    metavar="FILE|DIR",
+    type=click.Path(readable=False),
+    help="Keep the corrections in this file, or a file for each recording in this folder.",
+)
+@click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="Default: any free port.")
+@click.option("--no-browser", is_flag=True, help="Only print the page's address.")
+@click.option("--groups", is_flag=True, help="Write the stream with each beat's group, and open no page.")
+@click.option(
+    "-o",
+    "--output",
+    "paths",
+    metavar="FILE",
+    multiple=True,
+    type=click.Path(readable=False),
+    help="Write this file, as corrected so far, and open no page. May be repeated.",
+)
+@fetch_options
+@click.option(
+    "-m",
+    "--model",
+    default=DEFAULT_MODEL,
+    metavar="NAME|FILE",
+    help=f"The beat model. Default: {DEFAULT_MODEL}.",
+)
+@threshold_options
+@stream_options
+def main(
+    sources: tuple[str, ...],
+    corrections: str | None,
+    port: int,
+    no_browser: bool,
+    groups: bool,
+    paths: tuple[str, ...],
+    list_only: bool,
+    model: str,
+    rhythm_model: str | None,
+    thresholds: Thresholds,
+    output: Output,
+    **reading: Any,
+) -> None:
+    """Look through an analysis, and correct it.
+
+    A SOURCE is anything that ecg-analyze takes, a stream that it has saved, or a folder from ecg-screen. A
+    page on this computer shows the findings, groups of like beats, and the signal. Press ? there for the
+    keys. Ctrl-C stops the server.
+
+    Each correction is saved as it is made, in a file beside the recording, such as night.edf.corrections;
+    or in the current folder, if that cannot be. ecg-analyze --corrections and ecg-screen apply that file.
+
+    -o takes the names that ecg-analyze -o does, and .rev or .atr for WFDB annotations. The findings are for
+    research, and are no diagnosis.
+    """
+    options = read_options(reading)
+    if output != Output() and not groups:
+        raise click.UsageError("--json, --binary and --only need --groups")
+    if list_only:
+        click.get_current_context().invoke(fetch.main, sources=sources, list_only=True)
+        return
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are narrow
+    from ecgtools.review.shelf import Settings, Shelf, find_entries
+
+    _check_outputs(paths, sources)
+    entries = find_entries(sources)
+    if corrections and not os.path.isdir(corrections):
+        if corrections.endswith(os.sep) or not Path(corrections).parent.is_dir():
+            raise click.UsageError(f"there is no folder for {corrections}; create it first")
+        if len(entries) > 1:
+            raise click.UsageError("a file holds one recording's corrections; give --corrections a folder")
+    shelf = Shelf(
+        entries,
+        Settings(options, model, rhythm_model, thresholds, Path(corrections) if corrections else None),
+    )
+    if groups:
+        run_source(_grouped(_exported(shelf, paths)), output)
+    elif paths:
+        for _ in _exported(shelf, paths):
+            pass
+    else:
+        _serve(shelf, port, browse=not no_browser)
+
+
+def _check_outputs(paths: Iterable[str], sources: Iterable[str]) -> None:
+    from ecgtools.review.exports import ANNOTATIONS
+
+    check_paths([path for path in paths if not path.lower().endswith(ANNOTATIONS)], sources)
+    for path in paths:
+        if path.lower().endswith(".atr") and os.path.exists(path):
+            raise EcgError(f"{path} may be a reference of someone else's; remove it, or end the name in .rev")
+
+
+def _watched(messages: Iterable[Message], recording: Recording, options: ReadOptions) -> Iterable[Message]:
+    if not sys.stderr.isatty():
+        return messages
+    from ecgtools.views.progress import seconds_in, with_progress
+
+    return with_progress(messages, partial(seconds_in, recording, options))
+
+
+def _exported(shelf: "Shelf", paths: tuple[str, ...]) -> Iterator["Session"]:
+    from ecgtools.review import exports
+
+    taken: set[str] = set()
+    for session in shelf.each(_watched):
+        name = file_name(session.held.name, taken)
+        for path in paths:
+            if RECORD_FIELD not in path and (len(taken) > 1 or len(shelf.entries) > 1):
+                raise EcgError(f"{path} can hold one recording; put {RECORD_FIELD} in its name")
+            exports.save(session.snapshot(), path.replace(RECORD_FIELD, name))
+        yield session
+
+
+def _grouped(sessions: Iterable["Session"]) -> Iterator[Message]:
+    from ecgtools.review.exports import stream_of
+
+    for session in sessions:
+        with suppress(CutShortError):  # `sessions` raises its cause
+            yield from stream_of(session.snapshot(), session.group_numbers())
+
+
+def _serve(shelf: "Shelf", port: int, *, browse: bool) -> None:
+    import threading
+    import webbrowser
+
+    from ecgtools.review.server import Server
+
+    with Server(shelf, port) as server:
+        try:
+            session = shelf.session(0, _watched)
+        except EcgError as error:
+            if len(shelf.entries) == 1:
+                raise
+            warn(str(error))
+        else:
+            note(f"corrections are saved in {session.journal.path}; Ctrl-C stops the server")
+        click.echo(server.url)
+        # Without a display, a browser for the terminal would start, and could not run the page.
+        has_display = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
+        if browse and (has_display or sys.platform == "darwin"):
+            threading.Thread(target=webbrowser.open, args=[server.ticket_url], daemon=True).start()
+        server.serve_forever()

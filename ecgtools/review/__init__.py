@@ -1,0 +1,1 @@
+"""ecg-review: groups of like beats, and the page on which a person corrects an analysis."""

@@ -1,0 +1,79 @@
+// Elements, canvases and colours. Text only ever enters the page as text nodes.
+
+export const find = (selector, within = document) => within.querySelector(selector);
+
+export function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  if (className) made.className = className;
+  made.append(...children);
+  return made;
+}
+
+export const clamp = (value, low, high) => Math.max(low, Math.min(value, high));
+
+const TONES = new Map(Object.entries({
+  N: "soft", S: "blue", V: "red", F: "purple", Q: "teal",
+  VF: "dark-red", asystole: "dark-red", VT: "red", pause: "amber", AF: "purple", SVT: "blue",
+  bradycardia: "teal", tachycardia: "teal", couplet: "red", bigeminy: "red", trigeminy: "red",
+}));
+
+/** The CSS variable for a label. The label's name always goes with it. */
+export const tone = (label) => TONES.get(label) ?? "grey";
+
+const rootStyle = getComputedStyle(document.documentElement);
+export const colour = (name) => rootStyle.getPropertyValue(`--${name}`);
+
+/** Clears a canvas, and gives its context and its size in CSS pixels. */
+export function surface(canvas, height = canvas.clientHeight) {
+  const width = canvas.clientWidth, scale = window.devicePixelRatio;
+  canvas.style.height = `${height}px`;
+  canvas.width = Math.round(width * scale);
+  canvas.height = Math.round(height * scale);
+  const pen = canvas.getContext("2d");
+  pen.scale(scale, scale);
+  pen.font = `11px ${rootStyle.fontFamily}`;
+  pen.lineJoin = "round";
+  pen.textBaseline = "middle";
+  return { pen, width, height };
+}
+
+export function fill(pen, name, x, y, width, height, alpha = 1) {
+  pen.fillStyle = colour(name);
+  pen.globalAlpha = alpha;
+  pen.fillRect(x, y, width, height);
+  pen.globalAlpha = 1;
+}
+
+/** With `backing`, the text stays legible over a trace. Returns its width. */
+export function write(pen, name, text, x, y, { align = "left", bold = false, backing = null } = {}) {
+  const font = pen.font;
+  if (bold) pen.font = `bold 12px ${rootStyle.fontFamily}`;
+  const { width } = pen.measureText(text), left = x - { left: 0, center: width / 2, right: width }[align];
+  if (backing) fill(pen, backing, left - 3, y - 8, width + 6, 16, 0.9);
+  pen.fillStyle = colour(name);
+  pen.fillText(text, left, y);
+  pen.font = font;
+  return width;
+}
+
+/** A line through `values`, which breaks at each null. */
+export function trace(pen, values, xOf, yOf) {
+  let joined = false;
+  pen.beginPath();
+  values.forEach((value, index) => {
+    if (value !== null) pen[joined ? "lineTo" : "moveTo"](xOf(index), yOf(value));
+    joined = value !== null;
+  });
+  pen.stroke();
+}
+
+/** Shows a dialog. Resolves to the value of the button that closed it, and its form's fields. */
+export function ask(id) {
+  const dialog = find(id);
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => {
+    const closed = () => resolve([dialog.returnValue, find("form", dialog).elements]);
+    dialog.addEventListener("close", closed, { once: true });
+  });
+}

@@ -1,0 +1,82 @@
+// ECG paper: squares of 1 and 5 mm, the leads, the beats' labels, the episodes and the notes.
+
+import { colour, fill, surface, tone, trace, write } from "./dom.js";
+import { ticks } from "./words.js";
+
+export const MM_PX = 4, LABELS_PX = 36;
+const FOOT_PX = 20, BAND_PX = 15;
+
+export function paperHeight(leads) {
+  const lane = Math.min(Math.max((0.26 * window.innerHeight) / Math.max(leads, 1), leads > 6 ? 56 : 76), 160);
+  return Math.round(LABELS_PX + Math.max(leads, 1) * lane + FOOT_PX);
+}
+
+/** `view` has `start` in seconds, `speed` in mm/s and `gain` in mm/mV. `chosen` is the time of a beat. */
+export function drawPaper(canvas, app, strip, view, chosen) {
+  const { record } = app, { pen, width, height } = surface(canvas, paperHeight(record.leads.length));
+  const perSecond = view.speed * MM_PX, end = view.start + width / perSecond, xOf = (t) => (t - view.start) * perSecond;
+  const lane = (height - LABELS_PX - FOOT_PX) / Math.max(record.leads.length, 1);
+
+  fill(pen, "paper", 0, 0, width, height);
+  for (const [name, step] of [["fine", MM_PX], ["coarse", 5 * MM_PX]]) {
+    for (let x = Math.round(xOf(0) % step); x < width; x += step) fill(pen, name, x, LABELS_PX, 1, height);
+    for (let y = LABELS_PX; y < height; y += step) fill(pen, name, 0, y, width, 1);
+  }
+  const episodes = record.findings.filter((each) => each.review !== "rejected" && each.end > view.start && each.t < end);
+  const edges = ({ t, end: until }) => [Math.max(xOf(t), -9), Math.min(xOf(until), width + 9)];
+  for (const episode of episodes) {
+    const [left, right] = edges(episode);
+    fill(pen, tone(episode.label), left, LABELS_PX, right - left, height, episode.label === "noise" ? 0.2 : 0.045);
+  }
+
+  const first = Math.max(Math.floor((view.start - strip.start) / strip.step) - 1, 0), stop = (end - strip.start) / strip.step + 2;
+  pen.lineWidth = view.speed < 10 ? 0.9 : 1.3;
+  strip.leads.forEach((values, index) => {
+    const middle = LABELS_PX + (index + 0.55) * lane, { name, calibrated } = record.leads[index];
+    pen.strokeStyle = colour("trace");
+    trace(pen, values.slice(first, stop), (at) => xOf(strip.start + (first + at) * strip.step), (value) => middle - value * view.gain * MM_PX);
+    write(pen, "ink", calibrated ? name : `${name} (uncalibrated)`, 6, LABELS_PX + index * lane + 11, { bold: true, backing: "paper" });
+  });
+
+  drawBeats(pen, strip.beats, xOf, width, height, chosen);
+  const bandEnds = [];
+  for (const episode of episodes.toSorted((a, b) => a.t - b.t)) {
+    const [left, right] = edges(episode), free = bandEnds.findIndex((x) => x <= left), band = free < 0 ? bandEnds.length : free;
+    const y = height - FOOT_PX - 3 - band * (BAND_PX + 5), name = app.episodeName(episode.label);
+    const text = pen.measureText(name).width < Math.max(right - left, view.speed < 20 ? 0 : 200) ? name : episode.label;
+    const textPx = write(pen, tone(episode.label), text, Math.max(left, 0) + 3, y - 8, { backing: "paper" });
+    fill(pen, tone(episode.label), left, y, right - left, 3);
+    bandEnds[band] = Math.max(right, Math.max(left, 0) + textPx + 8);
+  }
+  for (const { t, text } of record.notes.filter((note) => note.t >= view.start && note.t <= end)) {
+    fill(pen, "amber", xOf(t), LABELS_PX, 1, 20);
+    write(pen, "amber", `Note: ${text.length > 60 ? `${text.slice(0, 59)}…` : text}`, xOf(t) + 5, LABELS_PX + 27, { backing: "paper" });
+  }
+  fill(pen, "paper", 0, height - FOOT_PX + 3, width, FOOT_PX);
+  const scaleX = width - 6 - write(pen, "soft", `${view.speed} mm/s, ${view.gain} mm/mV`, width - 6, height - 8, { align: "right" });
+  for (const [t, text] of ticks(record, view.start, end, 130 / perSecond)) {
+    fill(pen, "soft", Math.round(xOf(t)), height - FOOT_PX + 3, 1, 6);
+    if (xOf(t) + pen.measureText(text).width + 20 < scaleX) write(pen, "soft", text, xOf(t) + 4, height - 8);
+  }
+  return { pen, width, height, xOf, lane };
+}
+
+/** A label that a person has given is underlined, and a deleted beat is a cross. */
+function drawBeats(pen, beats, xOf, width, height, chosen) {
+  let last = null;
+  for (const beat of beats) {
+    const x = xOf(beat.t), gap = last ? x - xOf(last.t) : Infinity, isChosen = beat.t === chosen;
+    if (x > -400 && x < width + 400) {
+      const name = beat.deleted ? "grey" : tone(beat.label), text = beat.deleted ? "✗" : beat.label ?? "•";
+      if (isChosen) {
+        fill(pen, "focus", x - 9, 3, 18, 18);
+        fill(pen, "focus", x - 9, 21, 18, height - 21 - FOOT_PX, 0.13);
+      }
+      if (isChosen || gap > 11 || text !== "N") write(pen, isChosen ? "paper" : name, text, x, 13, { align: "center", bold: true });
+      if (beat.reviewed && !beat.deleted) fill(pen, isChosen ? "focus" : name, x - 5, isChosen ? 22 : 20, 10, 2);
+      fill(pen, name, Math.round(x), LABELS_PX - 7, 1, 7);
+      if (last && !beat.deleted && gap > 34) write(pen, "soft", String(Math.round(1000 * (beat.t - last.t))), x - gap / 2, 28, { align: "center" });
+    }
+    if (!beat.deleted) last = beat;
+  }
+}

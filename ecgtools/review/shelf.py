@@ -1,0 +1,240 @@
+"""The recordings that ecg-review was given, and how each is analysed when it is opened."""
+
+import csv
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+
+from ecgtools.analysis.classify import DEFAULT_MODEL
+from ecgtools.analysis.corrections import places
+from ecgtools.analysis.corrections.held import HeldRecord, thresholds_of
+from ecgtools.analysis.corrections.journal import Journal
+from ecgtools.analysis.hrv.stage import add_hrv
+from ecgtools.analysis.pipeline import Pipeline
+from ecgtools.analysis.rhythm.stage import find_episodes
+from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.errors import CutShortError, EcgError, warn
+from ecgtools.formats.leads import ALL_ECG
+from ecgtools.formats.recording import ReadOptions, Recording
+from ecgtools.review.session import Session
+from ecgtools.sources.catalog import STDIN, find_recordings
+from ecgtools.sources.fetch import open_recording
+from ecgtools.stream.messages import Message
+from ecgtools.stream.reader import Reader
+from ecgtools.stream.records import Record, records
+
+# The output folder of ecg-screen.
+SCREEN_STATE, SCREEN_TABLE = ".screen", "summary.csv"
+MOST_OPEN = 2
+
+
+class Settings(NamedTuple):
+    reading: ReadOptions = ReadOptions(ALL_ECG)
+    model: str = DEFAULT_MODEL
+    rhythm_model: str | None = None
+    thresholds: Thresholds = Thresholds()
+    #: A file or a folder. Without it, corrections are kept in their usual place.
+    corrections: Path | None = None
+
+
+class Entry(NamedTuple):
+    """One record, not yet read."""
+
+    recording: Recording
+    name: str
+    #: Its place among the records of a saved stream.
+    number: int = 0
+    #: From ecg-screen: the priority that it gave, its folder, and the recording's events there.
+    priority: str = ""
+    screened: Path | None = None
+    events: Path | None = None
+
+    @property
+    def is_pipe(self) -> bool:
+        """Whether it can be read only once."""
+        path = self.recording.path
+        return path == STDIN or (os.path.exists(path) and not os.path.isfile(path))
+
+
+class _ScreenOptions(msgspec.Struct):
+    """The `options` in the header of ecg-screen's events."""
+
+    leads: tuple[str, ...] = ALL_ECG
+    fs: float | None = None
+    units: str | None = None
+    model: str = DEFAULT_MODEL
+    rhythm_model: str | None = None
+    corrections: str | None = None
+
+
+def find_entries(sources: Iterable[str]) -> list[Entry]:
+    """Those of a folder from ecg-screen come in its order, most urgent first."""
+    texts = list(sources)
+    folders = [Path(text) for text in texts if Path(text, SCREEN_STATE).is_dir()]
+    others = find_recordings(text for text in texts if Path(text) not in folders)
+    return [*chain.from_iterable(map(_screened, folders)), *(Entry(each, each.name) for each in others)]
+
+
+def _screened(folder: Path) -> Iterator[Entry]:
+    table = folder / SCREEN_TABLE
+    try:
+        with table.open(encoding="utf-8-sig", errors="replace", newline="") as file:
+            rows = [row for row in csv.DictReader(file, restval="") if row["events"]]
+            if not rows:
+                raise EcgError(f"{folder} holds no screened recording; see {table} for the errors")
+            for row in rows:
+                recording = Recording(row["record"], row["source"])
+                yield Entry(
+                    recording, row["record"], 0, row.get("priority", ""), folder, folder / row["events"]
+                )
+    except (OSError, KeyError, csv.Error):
+        raise EcgError(f"cannot read {table}; run ecg-screen again") from None
+
+
+Watcher = Callable[[Iterable[Message], Recording, ReadOptions], Iterable[Message]]
+
+
+def sessions(
+    entry: Entry, settings: Settings, watch: Watcher | None = None, wanted: int | None = None
+) -> Iterator[Session | Entry]:
+    """A session for each record of the entry's recording; or with `wanted`, an entry for all but that one.
+
+    `watch` is passed the analysis, as for a progress bar.
+    """
+    recording = entry.recording
+    if entry.events:
+        recording, settings = _as_screened(entry, entry.events, settings)
+    messages: Iterable[Message] = _analysed(recording, settings, wanted)
+    if watch:
+        messages = watch(messages, recording, settings.reading)
+    for number, record in enumerate(records(messages)):
+        if wanted not in (None, number):
+            yield entry._replace(name=record.name, number=number)
+            continue
+        held = HeldRecord(record)
+        if record.error and not (held.has_signal or len(held.sample)):
+            raise record.error
+        place = _place(recording, number, settings.corrections, entry.screened)
+        yield Session(held, Journal(place, held.identity(places.files_digest(recording), number)))
+
+
+def _analysed(recording: Recording, settings: Settings, wanted: int | None) -> Iterator[Message]:
+    """A saved stream goes through the stages that it has not yet passed."""
+    pipeline = Pipeline(settings.model, settings.rhythm_model, settings.thresholds, fuse=True)
+    for number, record in enumerate(records(open_recording(recording, settings.reading))):
+        messages = _whole(record)
+        if record.steps("rhythm") or wanted not in (None, number):
+            analysed = messages
+        elif record.steps("classify") and record.steps("rr"):
+            analysed = add_hrv(
+                find_episodes(messages, settings.thresholds, settings.rhythm_model), full=False
+            )
+        else:
+            analysed = pipeline(messages, threads=recording.is_stored)
+        with suppress(CutShortError):  # `records` raises it, or its cause, when the time comes
+            yield from analysed
+
+
+def _whole(record: Record) -> Iterator[Message]:
+    yield from chain([record.header], record)
+    yield from filter(None, [record.summary, record.end])
+
+
+def _as_screened(entry: Entry, events: Path, given: Settings) -> tuple[Recording, Settings]:
+    """The recording and the options that ecg-screen had, but for those that the user has given now.
+
+    The events have no signal, and corrections are already in them, so the recording is analysed again.
+    """
+    try:
+        with events.open("rb") as file:
+            header = next(records(Reader(file, str(events)))).header
+        theirs = msgspec.convert(header.get("options", {}), _ScreenOptions)
+    except (OSError, ValueError):
+        raise EcgError(f"cannot read {events}; run ecg-screen again") from None
+    source = entry.recording.path
+    recording = next(find_recordings([source]))._replace(name=header["record"])
+    if recording.error and os.path.isabs(source):
+        warn(f"{source} is gone, so only its beats and episodes are shown")
+        return Recording(header["record"], str(events)), given
+    reading = ReadOptions(theirs.leads, fs=theirs.fs, units=theirs.units)
+    reading = reading._replace(**_changed(given.reading, Settings().reading))
+    thresholds = thresholds_of(header)._replace(**_changed(given.thresholds, Thresholds()))
+    folder = Path(theirs.corrections) if theirs.corrections else None
+    screened = Settings(reading, theirs.model, theirs.rhythm_model, thresholds, folder)
+    screened = screened._replace(**_changed(given, Settings()))
+    return recording, screened._replace(reading=reading, thresholds=thresholds)
+
+
+def _changed(given: NamedTuple, usual: NamedTuple) -> dict:
+    return {key: value for key, value in given._asdict().items() if value != getattr(usual, key)}
+
+
+def _place(recording: Recording, number: int, given: Path | None, screened: Path | None) -> Path:
+    if given:
+        return places.chosen(given, recording, number)
+    return places.usual(recording, screened / places.SCREENED if screened else Path(), number)
+
+
+class Shelf:
+    """Opens an entry when it is asked for, and keeps the latest few open."""
+
+    def __init__(self, entries: list[Entry], settings: Settings) -> None:
+        self.entries, self._settings = entries, settings
+        self._open: dict[int, Session] = {}
+        self._known: set[tuple[int, int]] = set()
+        self._opening = threading.Lock()
+
+    def each(self, watch: Watcher | None = None) -> Iterator[Session]:
+        """Every record in turn. One that cannot be read does not stop the rest: its error is raised last."""
+        failure: EcgError | None = None
+        for entry in self.entries:
+            try:
+                yield from (
+                    each for each in sessions(entry, self._settings, watch) if isinstance(each, Session)
+                )
+            except EcgError as error:
+                if failure:
+                    warn(str(failure))
+                failure = error
+        if failure:
+            raise failure
+
+    def session(self, index: int, watch: Watcher | None = None) -> Session:
+        if session := self._open.get(index):
+            return session
+        with self._opening:
+            if index not in self._open:
+                if len(self._open) >= MOST_OPEN:
+                    again = [key for key in self._open if not self.entries[key].is_pipe]
+                    self._open = {key: each for key, each in self._open.items() if key not in again[:1]}
+                self._read(index, watch)
+            return self._open[index]
+
+    def _read(self, index: int, watch: Watcher | None) -> None:
+        """The other records of a saved stream become known here, and join the entries."""
+        entry = self.entries[index]
+        wanted = None if entry.is_pipe else entry.number
+        try:
+            for number, found in enumerate(sessions(entry, self._settings, watch, wanted)):
+                place = index
+                if number != entry.number:
+                    if entry.number or (index, number) in self._known:
+                        continue
+                    self._known.add((index, number))
+                    place = len(self.entries)
+                    self.entries.append(found if isinstance(found, Entry) else entry._replace(number=number))
+                if isinstance(found, Session):
+                    self._open[place] = found
+                    self.entries[place] = self.entries[place]._replace(name=found.held.name)
+        except EcgError as error:
+            if index not in self._open:
+                raise
+            warn(str(error))
+        if index not in self._open:
+            raise EcgError(f"{entry.name} is no longer in its file; start ecg-review again")

@@ -1,0 +1,176 @@
+"""Episodes, burdens, priority and HRV follow the edits."""
+
+import random
+
+import numpy as np
+import pytest
+
+from ecgtools.analysis.corrections.corrected import Corrected
+from ecgtools.analysis.corrections.edits import (
+    Add,
+    Confirm,
+    Delete,
+    Label,
+    Mark,
+    Move,
+    Note,
+    Reject,
+    on_beats,
+)
+from ecgtools.analysis.pipeline import Pipeline
+from ecgtools.analysis.rhythm.labels import URGENCY
+from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.review.exports import stream_of
+from ecgtools.review.session import Snapshot
+from ecgtools.sources.fetch import fetch
+from tests.review.support import analysed, held_of
+from tests.support import encode, of_type, parse
+
+RUN = [50.4, 50.8, 51.2, 51.6]
+#: A beat a second for two minutes, but for four fast ones and a pause from 80 s to 84 s.
+TIMES = sorted({*range(1, 120), *RUN} - {51, 52, 81, 82, 83} | {52.5})
+
+
+def made(run="N", more=()):
+    """`more` are episodes that only the signal could show."""
+    stream = analysed([(t, run if t in RUN else "N") for t in TIMES], 120)
+    extra = [{"type": "episode", "record": "made", "label": k, "t": t, "end": end} for k, t, end in more]
+    return held_of([*stream[:-2], *extra, *stream[-2:]])
+
+
+def spans(corrected, label):
+    return [(each["t"], each["end"]) for each in corrected.episodes if each["label"] == label]
+
+
+def test_relabelled_beats_make_and_unmake_vt():
+    corrected = Corrected(made(), [on_beats(RUN, "V")])
+    (vt,) = [each for each in corrected.episodes if each["label"] == "VT"]
+    assert (vt["t"], vt["end"], vt["beats"], vt["hr"], vt["priority"]) == (50.4, 51.6, 4, 150, "high")
+    assert corrected.summary["v_burden"] == round(4 / len(TIMES), 5)
+    assert corrected.summary["labels"] == {"N": len(TIMES) - 4, "V": 4}
+
+    corrected = Corrected(made("V"), [Label(51.2, label="N")])
+    assert (spans(corrected, "VT"), spans(corrected, "couplet")) == ([], [(50.4, 50.8)])
+    assert corrected.summary["corrections"]["beats"]["relabelled"] == {"V to N": 1}
+    assert spans(Corrected(made("V"), [on_beats(RUN, "S")]), "SVT") == [(50.4, 51.6)]
+
+
+def test_vt_from_the_waveform_stands_until_its_beats_are_denied():
+    held = made(more=[("VT", 50.3, 51.7)])
+    assert spans(Corrected(held, [Label(50.8, label="V"), Label(10, label="S")]), "VT") == [(50.3, 51.7)]
+    assert spans(Corrected(held, [Label(51.6, label="N")]), "VT") == [(50.4, 51.2)]
+    assert spans(Corrected(held, [on_beats(RUN, "N")]), "VT") == []
+
+
+def test_pauses_and_priority_follow_added_moved_and_deleted_beats():
+    held = made()
+    assert held.summary["priority"] == "high"
+    filled = Corrected(held, [Add("N", t) for t in (81, 82, 83)]).summary
+    assert (filled["priority"], filled["verdict"], filled["longest_pause"]) == ("none", "normal", None)
+    assert spans(Corrected(held, [Add("N", 81.5)]), "pause") == [(81.5, 84)]
+    assert spans(Corrected(held, [Move("N", 84, 83.9)]), "pause") == [(80, 83.9)]
+    assert spans(Corrected(held, [on_beats([20, 21], None)]), "pause") == [(19, 22), (80, 84)]
+    assert spans(Corrected(held, [Delete(20), Label(20, label="N")]), "pause") == [(80, 84)]
+
+
+def test_time_left_without_beats_is_not_called_normal():
+    corrected = Corrected(made(), [on_beats(range(11, 41), None)])
+    assert spans(corrected, "noise") == [(10, 41)]
+    assert corrected.summary["usable"] == pytest.approx(1 - 31 / 120, abs=1e-4)
+    assert Corrected(made(), [on_beats(TIMES, None)]).summary["verdict"] == "unreadable"
+
+
+def test_noise_takes_what_lies_in_it_and_gives_it_back():
+    edits = [Mark("noise", 45.5, 90.5)]
+    summary = Corrected(made("V"), edits).summary
+    assert (summary["findings"], summary["v_burden"], summary["usable"]) == ([], 0, 1 - 45 / 120)
+    assert Corrected(made("V"), [*edits, Reject("noise", 45.5, 90.5)]).summary["findings"] == ["VT", "pause"]
+    reopened = Corrected(made(more=[("noise", 45.5, 60.5)]), [on_beats(RUN, "V"), Reject("noise", 45.5, 55)])
+    assert (spans(reopened, "VT"), spans(reopened, "noise")) == ([(50.4, 51.6)], [(55, 60.5)])
+
+
+def test_af_is_marked_extended_and_cut():
+    held = made(more=[("AF", 10, 50)])
+    extended = Corrected(held, [Mark("AF", 40, 70), Mark("noise", 20.5, 30.5)])
+    assert spans(extended, "AF") == [(10, 70)] and extended.summary["af_burden"] == round(50 / 110, 5)
+    assert spans(Corrected(held, [Reject("AF", 45, 60)]), "AF") == [(10, 45)]
+    assert Corrected(held, [Reject("AF", 10, 50)]).summary["af_burden"] == 0
+
+
+def test_the_later_word_on_an_episode_counts():
+    confirm, reject = Confirm("pause", 80, 84), Reject("pause", 80, 84)
+    assert [each["review"] for each in Corrected(made(), [reject, confirm]).episodes] == ["confirmed"]
+    assert Corrected(made(), [confirm, reject]).episodes == []
+    assert spans(Corrected(made(), [confirm, Add("N", 81.5), Add("N", 83)]), "pause") == []
+    assert Corrected(made(), [Mark("VF", 100, 110)]).summary["priority"] == "critical"
+
+
+def test_hrv_is_that_of_the_intervals_that_are_left():
+    intervals = np.random.default_rng(0).integers(760, 840, 200)
+    times = np.cumsum(intervals) / 1000
+    held = held_of(analysed([(t, "N") for t in times], times[-1] + 1))
+    hrv = Corrected(held, [Label(times[50], label="S")]).hrv
+    assert hrv["nn"] == 197 and hrv["sdnn"] == round(np.delete(intervals, [0, 50, 51]).std(ddof=1), 2)
+
+
+def test_edits_outlive_a_new_detector_and_model():
+    edits = [on_beats(RUN, "S"), Delete(20), Add("V", 30.5), Confirm("AF", 90, 119), Label(100, label="V")]
+    shifted = [(t + 0.06, "V" if t in RUN else "N") for t in sorted({*TIMES, 30.5} - {100})]
+    corrected = Corrected(held_of(analysed(shifted, 120)), edits)
+    assert corrected.summary["labels"] == {"N": len(TIMES) - 6, "S": 4, "V": 1}
+    assert spans(corrected, "AF") == [(90, 119)] and not spans(corrected, "VT")
+    assert corrected.summary["corrections"]["beats"]["unmatched"] == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_episodes_are_those_that_ecg_rhythm_finds_in_the_corrected_beats(seed):
+    chance = random.Random(seed)
+    times = np.cumsum([chance.choice([0.4, 0.45, 0.8, 0.8, 0.9]) for _ in range(300)]).round(3).tolist()
+    labels = {t: chance.choice("NNNVVS") for t in times}
+    held, edits = held_of(analysed(labels.items(), times[-1] + 1)), []
+    for t in chance.sample(times[1:-1], 80):
+        labels[t] = chance.choice(["N", "S", "V", "V", None])
+        edits.append(on_beats([t], labels[t]))
+    expected = analysed([(t, label) for t, label in labels.items() if label], times[-1] + 1)
+    corrected = Corrected(held, edits)
+    for label in set(URGENCY) - {"AF"}:
+        theirs = [(each["t"], each["end"]) for each in of_type(expected, "episode") if each["label"] == label]
+        assert spans(corrected, label) == theirs, label
+    assert corrected.hrv == expected[-2]["hrv"]
+    for key in ("beats", "premature", "hr", "v_burden", "s_burden", "hr_mean", "hr_max"):
+        assert corrected.summary[key] == expected[-2][key]
+
+
+@pytest.fixture(scope="module")
+def real(mirror):
+    signal = fetch("mitdb/207", leads=("all",), stop_s=420, annotators=("atr",))
+    return list(Pipeline("beat", None, Thresholds(), fuse=True)(signal))
+
+
+def test_a_note_changes_no_result(real):
+    after = list(stream_of(Snapshot("", Corrected(held_of(real), [Note(1, "x")]), (), ())))
+    for kind in ("samples", "annotation", "beat", "episode", "summary", "end"):
+        found = [
+            {k: v for k, v in m.items() if k not in ("review", "corrections")} for m in of_type(after, kind)
+        ]
+        assert all(each in of_type(real, kind) for each in found if kind == "episode")
+        assert found == of_type(real, kind) or (kind == "episode" and len(found) == len(of_type(real, kind)))
+
+
+def test_any_edits_give_a_sound_stream(real):
+    held, chance = held_of(real), random.Random(0)
+    for _ in range(12):
+        edits = []
+        for _ in range(30):
+            t, seconds, label = chance.uniform(0, 430), chance.expovariate(0.1), chance.choice("NSVFQ")
+            some = sorted(chance.sample((held.sample / held.fs).tolist(), chance.randint(1, 40)))
+            span = chance.choice([Confirm, Mark, Reject])(chance.choice(URGENCY), t, t + seconds)
+            beat = [Add(label, t), Move(label, some[0], t), on_beats(some, label), on_beats(some, None)]
+            edits.append(chance.choice([span, chance.choice(beat)]))
+        corrected = Corrected(held, edits)
+        stream = parse(encode(stream_of(Snapshot("", corrected, (), ())), binary=True))
+        beats, episodes, summary = of_type(stream, "beat"), of_type(stream, "episode"), stream[-2]
+        assert (np.diff([beat["sample"] for beat in beats]) > 0).all() and len(beats) == summary["beats"]
+        assert len(episodes) == sum(summary["episodes"].values()) and 0 <= summary["usable"] <= 1
+        assert all(0 <= each["t"] < each["end"] <= 420 for each in episodes)
+        assert summary["hrv"] == corrected.hrv
