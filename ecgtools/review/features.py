@@ -67,21 +67,24 @@ def features(held: HeldRecord, rr: np.ndarray, usual_rr: np.ndarray) -> np.ndarr
 
 
 def _shapes(held: HeldRecord, doubt: np.ndarray) -> dict[str, np.ndarray]:
+    """A day's coefficients are tens of MB, so they are worked on in place, and let go one wave at a time."""
     usual = _at_least(held.label == 0, held.label == np.bincount(held.label).argmax())
-    parts = {}
-    for name, waves in _waves(held).items():
-        differences = waves - _running_mean(waves[usual])[_nearest(usual, len(waves))]
-        size = np.median(np.linalg.norm((waves if name == "QRS" else differences)[usual], axis=2), 0) + _TINY
+    parts, all_waves = {}, _waves(held)
+    for name in WAVES:
+        waves = all_waves.pop(name)
+        rows = waves.reshape(len(waves), -1)
         if name == "QRS":
-            size = np.sqrt(size * size.max())  # a small lead counts for less, but not for nothing
-            outline = (waves / size[:, None]).reshape(len(waves), -1)
-            parts["QRS outline"] = _principal(outline / (_lengths(outline) + _TINY), "QRS outline", doubt)
-        differences = (differences / (size[:, None] * len(size) ** 0.5)).reshape(len(waves), -1)
-        lengths = _lengths(differences) + _TINY
+            size = _usual_size(waves, usual)
+            waves /= np.sqrt(size * size.max() * len(size))  # a small lead counts for less, but for something
+            parts["QRS outline"] = _principal(rows / _lengths(rows), "QRS outline", doubt)
+        _subtract_usual(rows, usual)
+        if name != "QRS":
+            waves /= _usual_size(waves, usual) * waves.shape[1] ** 0.5
+        lengths = _lengths(rows)
         if name == "QRS":
             parts["QRS distance"] = np.log1p(lengths / np.median(lengths[usual]))
-        differences *= np.log1p(lengths / (QRS_KNEE if name == "QRS" else WAVE_KNEE)) / lengths
-        parts[name] = _principal(differences, name, doubt)
+        rows *= np.log1p(lengths / (QRS_KNEE if name == "QRS" else WAVE_KNEE)) / lengths
+        parts[name] = _principal(rows, name, doubt)
     return parts
 
 
@@ -96,18 +99,22 @@ def _waves(held: HeldRecord) -> dict[str, np.ndarray]:
     basis, leads = np.array(rows, np.float32).T, leads_used(held.header)[:MOST_AT_ONCE]
     place = held.sample + np.nan_to_num(held.r_offset * held.fs).clip(-1, 1)
     whole, fraction = np.floor(place).astype(int), (place % 1).astype(np.float32)[:, None]
-    found = np.empty((len(whole), len(leads), len(rows)), np.float32)
+    found = {
+        name: np.empty((len(whole), len(leads), len(wave[2])), np.float32) for name, wave in WAVES.items()
+    }
+    ends = np.cumsum([len(orders) for _, _, orders in WAVES.values()])
     edges = np.flatnonzero(np.diff(held.sample // _CHUNK_SAMPLES, prepend=-1, append=-1))
     for part in map(slice, edges[:-1], edges[1:]):
         at = whole[part] - whole[part].min()
         signal = held.values(whole[part].min() - before, whole[part].max() + after + 2, leads)
         signal[np.isnan(signal)] = 0
         for lead, windows in enumerate(sliding_window_view(signal, len(times), 1)):
-            found[part, lead] = windows[at] @ basis
+            own = windows[at] @ basis
             if fraction[part].any():
-                found[part, lead] += fraction[part] * (windows[at + 1] @ basis - found[part, lead])
-    sizes = np.cumsum([len(orders) for _, _, orders in WAVES.values()])
-    return dict(zip(WAVES, np.split(found, sizes[:-1], 2), strict=True))
+                own += fraction[part] * (windows[at + 1] @ basis - own)
+            for waves, columns in zip(found.values(), np.split(own, ends[:-1], 1), strict=True):
+                waves[part, lead] = columns
+    return found
 
 
 def _at_least(wanted: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
@@ -119,14 +126,21 @@ def _nearest(chosen: np.ndarray, count: int) -> np.ndarray:
     return chosen.searchsorted(np.arange(count)).clip(max=len(chosen) - 1)
 
 
-def _running_mean(rows: np.ndarray) -> np.ndarray:
-    reach = USUAL_WAVES // 2
-    sums = np.pad(rows, [(reach + 1, reach), (0, 0), (0, 0)], "edge").cumsum(0, float)
-    return np.subtract(sums[USUAL_WAVES:], sums[:-USUAL_WAVES], out=np.empty_like(rows)) / USUAL_WAVES
+def _subtract_usual(rows: np.ndarray, usual: np.ndarray) -> None:
+    """Take from each row the running mean of the usual rows."""
+    around, nearest = np.pad(usual, USUAL_WAVES // 2, "edge"), _nearest(usual, len(rows))
+    for column in rows.T:
+        sums = np.concatenate([[0], column[around].cumsum(dtype=float)])
+        column -= (sums[nearest + USUAL_WAVES] - sums[nearest]) / USUAL_WAVES
+
+
+def _usual_size(waves: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """A column with the median length of the usual waves in each lead."""
+    return np.median(_lengths(waves)[usual], 0)
 
 
 def _lengths(rows: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
+    return np.sqrt(np.einsum("...i,...i->...", rows, rows))[..., None] + _TINY
 
 
 def _principal(rows: np.ndarray, name: str, weights: np.ndarray) -> np.ndarray:
