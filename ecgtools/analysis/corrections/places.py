@@ -11,6 +11,7 @@ from ecgtools.sources.catalog import DEMO, HEADER, STDIN, recording_files, split
 SUFFIX = ".corrections"
 #: In the output folder of ecg-screen, for the corrections that cannot lie beside their recordings.
 SCREENED = "corrections"
+MAX_NAME_BYTES = 240  # before the suffix; file systems take 255
 
 
 def beside(recording: Recording, number: int = 0) -> Path | None:
@@ -37,11 +38,11 @@ def chosen(given: Path, recording: Recording, number: int = 0) -> Path:
 def usual(recording: Recording, otherwise: Path, number: int = 0) -> Path:
     """Beside the recording; or in the folder `otherwise`, if it is there or cannot be made beside it."""
     near, far = beside(recording, number), within(otherwise, recording, number)
-    return near if near and (near.exists() or (not far.exists() and can_write(near))) else far
+    return near if near and (os.path.exists(near) or (not os.path.exists(far) and _can_write(near))) else far
 
 
-def can_write(path: Path) -> bool:
-    return os.access(next(each for each in (path, *path.absolute().parents) if each.exists()), os.W_OK)
+def _can_write(path: Path) -> bool:
+    return os.access(next(each for each in (path, *path.absolute().parents) if os.path.exists(each)), os.W_OK)
 
 
 def files_digest(recording: Recording) -> str:
@@ -58,7 +59,7 @@ def files_digest(recording: Recording) -> str:
 
 def _is_local(recording: Recording) -> bool:
     special = recording.database or recording.path in (STDIN, DEMO)
-    return not special and split_part(recording.path)[0].is_file()
+    return not special and os.path.isfile(split_part(recording.path)[0])
 
 
 def _file_name(recording: Recording, number: int) -> str:
@@ -67,7 +68,11 @@ def _file_name(recording: Recording, number: int) -> str:
         words = [file.name.removesuffix(HEADER), _plain(part)]
     else:
         words = [_plain(recording.name)]
-    return ".".join(filter(None, [*words, str(number + 1) if number else ""])) + SUFFIX
+    name = os.fsencode(".".join(filter(None, [*words, str(number + 1) if number else ""])))
+    if len(name) > MAX_NAME_BYTES:
+        start = name[: MAX_NAME_BYTES - 9].decode(errors="ignore")
+        return f"{start}.{hashlib.sha256(name).hexdigest()[:8]}{SUFFIX}"
+    return os.fsdecode(name) + SUFFIX
 
 
 def _plain(text: str) -> str:
