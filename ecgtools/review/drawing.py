@@ -75,7 +75,7 @@ def strip(corrected: Corrected, start: float, end: float, columns: int) -> Messa
 
 
 @lru_cache(maxsize=1)
-def _usable(corrected: Corrected) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def usable(corrected: Corrected) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times and labels of the beats that count, and their intervals, which are NaN where unknown."""
     live, lost = (
         corrected.live,
@@ -92,7 +92,7 @@ def rates(corrected: Corrected, start: float, end: float, columns: int) -> Messa
     """For each column the lowest, mean and highest rate, and the counts of V and S beats."""
     if not (start < end and 0 < columns <= MOST_COLUMNS):
         raise EcgError("no such stretch of signal")
-    t, label, rr = _usable(corrected)
+    t, label, rr = usable(corrected)
     part, width_s = slice(*t.searchsorted([start, end])), (end - start) / columns
     column, label, rr = ((t[part] - start) / width_s).astype(int).clip(max=columns - 1), label[part], rr[part]
     counts = {name: np.bincount(column[label == LABELS.index(name)], minlength=columns) for name in "VS"}

@@ -4,6 +4,7 @@ from datetime import datetime, time
 
 from ecgtools.analysis.corrections import edits
 from ecgtools.analysis.corrections.corrected import Corrected
+from ecgtools.analysis.corrections.held import LABELS
 from ecgtools.analysis.corrections.stretches import Stretches
 from ecgtools.analysis.rhythm.labels import PRIORITIES, URGENCY, priority_of
 from ecgtools.errors import printable
@@ -53,19 +54,22 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
 
 
 def _measures(corrected: Corrected) -> list[tuple[str, str, str]]:
-    """Each has a name, a value and a remark."""
-    summary, labels = corrected.summary, corrected.summary.get("labels", {})
+    """Each has a name, a value and a remark. As in the report, beats in noise or VF count for no label."""
+    summary, labels = corrected.summary, drawing.usable(corrected)[1]
 
     def figure(source: Message, key: str) -> str:
         return "–" if (value := number(source, key)) is None else f"{value:,.0f}"
+
+    def count(label: str) -> str:
+        return f"{(labels == LABELS.index(label)).sum():,}"
 
     def share(key: str) -> str:
         return "–" if (value := number(summary, key)) is None else percent(value)
 
     return [
         ("Beats", f"{len(corrected.live.sample):,}", ""),
-        ("Ventricular", figure({"V": 0, **labels}, "V"), share("v_burden")),
-        ("Supraventricular", figure({"S": 0, **labels}, "S"), share("s_burden")),
+        ("Ventricular", count("V"), share("v_burden")),
+        ("Supraventricular", count("S"), share("s_burden")),
         ("AF burden", share("af_burden"), ""),
         (
             "Mean bpm",

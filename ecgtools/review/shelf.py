@@ -27,7 +27,8 @@ from ecgtools.sources.catalog import STDIN, find_recordings
 from ecgtools.sources.fetch import open_recording
 from ecgtools.stream.messages import Message
 from ecgtools.stream.reader import Reader
-from ecgtools.stream.records import Record, records
+from ecgtools.stream.records import records
+from ecgtools.views.outputs import whole_record
 
 # The output folder of ecg-screen.
 SCREEN_STATE, SCREEN_TABLE = ".screen", "summary.csv"
@@ -128,7 +129,7 @@ def _analysed(recording: Recording, settings: Settings, wanted: int | None) -> I
     """A saved stream goes through the stages that it has not yet passed."""
     pipeline = Pipeline(settings.model, settings.rhythm_model, settings.thresholds, fuse=True)
     for number, record in enumerate(records(open_recording(recording, settings.reading))):
-        messages = _whole(record)
+        messages = whole_record(record)
         if record.steps("rhythm") or wanted not in (None, number):
             analysed = messages
         elif record.steps("classify") and record.steps("rr"):
@@ -139,11 +140,6 @@ def _analysed(recording: Recording, settings: Settings, wanted: int | None) -> I
             analysed = pipeline(messages, threads=recording.is_stored)
         with suppress(CutShortError):  # `records` raises it, or its cause, when the time comes
             yield from analysed
-
-
-def _whole(record: Record) -> Iterator[Message]:
-    yield from chain([record.header], record)
-    yield from filter(None, [record.summary, record.end])
 
 
 def _as_screened(entry: Entry, events: Path, given: Settings) -> tuple[Recording, Settings]:

@@ -73,10 +73,10 @@ def _save_each(messages: Iterable[Message], pattern: str) -> None:
     taken: set[str] = set()
     for record in records(messages):
         with suppress(CutShortError):  # `records` raises it after the last
-            save(_whole(record), pattern.replace(RECORD_FIELD, file_name(record.name, taken)))
+            save(whole_record(record), pattern.replace(RECORD_FIELD, file_name(record.name, taken)))
 
 
-def _whole(record: Record) -> Iterator[Message]:
+def whole_record(record: Record) -> Iterator[Message]:
     yield from chain([record.header], record)
     yield from filter(None, [record.summary, record.end])
 

@@ -72,6 +72,7 @@ def test_a_file_that_an_editor_has_saved_is_read_and_added_to(path, data):
     [
         (b'"version":1', b'"version":2', "version 2 is newer"),
         (b'"format"', b'"type"', "does not start as a corrections file"),
+        (SAMPLE, b"\0" * 64, "does not start as a corrections file"),
         (b'"label":"S"', b'"label":"X"', "line 4: the label 'X'"),
         (b'"t":20.4', b'"t":20,4', "line 3"),
         (b'"then_ms"', b'"then"', "line 2"),
@@ -79,6 +80,7 @@ def test_a_file_that_an_editor_has_saved_is_read_and_added_to(path, data):
         (b'{"do":"redo"}\n', b'{"do":"redo",}', "line 13"),
         (b'{"do":"redo"}\n', b'{"do":"redo"}\n' * 3, "line 15: there is nothing to redo"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_what_is_not_understood_is_refused_and_left_alone(path, old, new, words):
     path.write_bytes(data := SAMPLE.replace(old, new))

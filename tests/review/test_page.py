@@ -14,6 +14,8 @@ pytestmark = pytest.mark.toolchain
 
 NAME = "<img src=x onerror=alert(1)>"
 PATIENCE_MS = 60_000
+AT_ONCE = """keys => [...keys].forEach(
+    key => document.body.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true})))"""
 
 
 @pytest.fixture(scope="module")
@@ -155,8 +157,14 @@ def test_names_and_notes_stay_text_and_are_exported(browser, home):
             tab.answer("o Tab Tab")
         assert download.value.suggested_filename.endswith("-episodes.csv")
         assert ",VT," in download.value.path().read_text()
-        tab.press("]")
+        tab.press("3 ]")
         expect(tab.page).to_have_title("ECG review: other")
+        tab.settle()
+        tab.page.evaluate(AT_ONCE, "3[x")
+        expect(tab.page).to_have_title(f"ECG review: {NAME}")
+        tab.settle()
+    # The key that was typed ahead belongs to neither recording.
+    assert [len(path.read_text().splitlines()) for path in home.glob("*.corrections")] == [2]
 
 
 def test_two_tabs_follow_each_other_and_a_lost_server_is_told(browser, home):

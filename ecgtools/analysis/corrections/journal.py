@@ -81,6 +81,8 @@ def parse(data: bytes, place: str) -> Contents:
 
 def _is_broken_off(line: bytes, opening: bytes) -> bool:
     line = line.rstrip(b"\0")  # after a power cut, the end of a file may never have been filled
+    if not line:
+        return opening != _OPENING  # nothing shows that a file of zeros is ours
     if not (line.startswith(opening) or opening.startswith(line)):
         return False
     try:
@@ -140,8 +142,8 @@ class Journal:
 
     @property
     def revision(self) -> str:
-        """It changes with every line."""
-        return f"{len(self._data)}-{zlib.crc32(self._data):x}"
+        """It changes with every line, and differs from one recording to another."""
+        return f"{len(self._data)}-{zlib.crc32(self._data, zlib.crc32(self._identity.signal.encode())):x}"
 
     def refresh(self) -> None:
         """Take in what other processes have added."""

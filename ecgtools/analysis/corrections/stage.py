@@ -8,7 +8,7 @@ from ecgtools.analysis.corrections.corrected import Corrected
 from ecgtools.analysis.corrections.held import HeldRecord
 from ecgtools.analysis.corrections.journal import Journal
 from ecgtools.analysis.corrections.places import files_digest
-from ecgtools.errors import EcgError, warn
+from ecgtools.errors import EcgError, note, warn
 from ecgtools.formats.recording import Recording
 from ecgtools.stream.messages import Message, with_history
 from ecgtools.stream.records import Record, per_record
@@ -33,6 +33,8 @@ def apply_corrections(
         held = HeldRecord(record)
         try:
             done = Journal(path, held.identity(files_digest(recording), number)).done
+            if not done:
+                note(f"{path} holds no corrections")
         except EcgError as error:
             if strict:
                 raise record.error or error from None

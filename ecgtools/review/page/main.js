@@ -1,10 +1,10 @@
 // The page as a whole: the open recording, its header, and the way from a key to a saved correction.
 
-import { ask, clamp, element, find } from "./dom.js";
+import { ask, element, find } from "./dom.js";
 import { Findings } from "./findings.js";
 import { Groups, LABEL_KEYS } from "./groups.js";
 import { keyName, labelButton, listKeys, lookUp } from "./keys.js";
-import { CONFLICT, UNREACHABLE, get, post, recordNumber, request } from "./server.js";
+import { CONFLICT, UNREACHABLE, followAddress, get, post, recordNumber, request } from "./server.js";
 import { Signal } from "./signal.js";
 import { counted } from "./words.js";
 
@@ -29,7 +29,7 @@ class App {
     [["1", "2", "3"], "Findings, groups or signal", (which) => this.#panes[which].show?.()],
     [["u", "U"], "Undo, or redo. Ctrl+Z and Ctrl+Y work too", (which) => this.#retrace(which ? "redo" : "undo"), "edits"],
     ...this.signal.sharedKeys,
-    [["[", "]"], "The recording before, or the next", (which) => this.#turnTo(recordNumber() + (which ? 1 : -1))],
+    [["[", "]"], "The recording before, or the next", (which) => this.#turnTo(recordNumber + (which ? 1 : -1))],
     [["o"], "Export", () => this.#export()],
     [["?"], "These keys", () => this.ask("#keys-dialog")],
   ];
@@ -142,12 +142,15 @@ class App {
   }
 
   #turnTo(number) {
-    location.hash = clamp(number, 0, find("#records").length - 1);
+    if (number < 0 || number >= find("#records").length) return;
+    this.#interruptions++;
+    location.hash = number;
   }
 
   async #open() {
     this.record = null;
     this.#interruptions++;
+    followAddress();
     find("#problem").hidden = true;
     find("main").inert = true;
     this.say("Reading the recording…");
@@ -164,6 +167,7 @@ class App {
     this.findings.update();
     await this.signal.update();
     this.#enter(this.findings);
+    scrollTo(0, 0);
     await this.findings.show();
     this.groups.update().catch(this.report);
   }
@@ -171,7 +175,7 @@ class App {
   async #listRecords() {
     const { records } = await get("records"), select = find("#records");
     select.replaceChildren(...records.map(({ name, priority }) => element("option", "", priority ? `${name} (${priority})` : name)));
-    select.selectedIndex = recordNumber();
+    select.selectedIndex = recordNumber;
     select.hidden = records.length < 2;
     find("#name").hidden = !select.hidden;
   }

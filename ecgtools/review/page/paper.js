@@ -1,13 +1,14 @@
 // ECG paper: squares of 1 and 5 mm, the leads, the beats' labels, the episodes and the notes.
 
-import { colour, fill, surface, tone, trace, write } from "./dom.js";
+import { clamp, colour, fill, surface, tone, trace, write } from "./dom.js";
 import { ticks } from "./words.js";
 
-export const MM_PX = 4, LABELS_PX = 36;
-const FOOT_PX = 20, BAND_PX = 15;
+export const MM_PX = 4, LABELS_PX = 36, FEW_LEADS = 3;
+const FOOT_PX = 20, BAND_PX = 15, LETTER_PX = 10;
 
 export function paperHeight(leads) {
-  const lane = Math.min(Math.max((0.26 * window.innerHeight) / Math.max(leads, 1), leads > 6 ? 56 : 76), 160);
+  const [share, least] = leads > FEW_LEADS ? [0.42, 30] : [0.26, 76];
+  const lane = clamp((share * window.innerHeight) / Math.max(leads, 1), least, 160);
   return Math.round(LABELS_PX + Math.max(leads, 1) * lane + FOOT_PX);
 }
 
@@ -55,16 +56,17 @@ export function drawPaper(canvas, app, strip, view, chosen) {
   fill(pen, "paper", 0, height - FOOT_PX + 3, width, FOOT_PX);
   const scaleX = width - 6 - write(pen, "soft", `${view.speed} mm/s, ${view.gain} mm/mV`, width - 6, height - 8, { align: "right" });
   for (const [t, text] of ticks(record, view.start, end, 130 / perSecond)) {
+    if (xOf(t) + pen.measureText(text).width + 20 > scaleX) break;
     fill(pen, "soft", Math.round(xOf(t)), height - FOOT_PX + 3, 1, 6);
-    if (xOf(t) + pen.measureText(text).width + 20 < scaleX) write(pen, "soft", text, xOf(t) + 4, height - 8);
+    write(pen, "soft", text, xOf(t) + 4, height - 8);
   }
   return { pen, width, height, xOf, lane };
 }
 
-/** A label that a person has given is underlined, and a deleted beat is a cross. */
+/** A label that a person has given is underlined, and a deleted beat is a cross. Where room is short, N gives way. */
 function drawBeats(pen, beats, xOf, width, height, chosen) {
-  let last = null;
-  for (const beat of beats) {
+  let last = null, free = -Infinity;
+  for (const [index, beat] of beats.entries()) {
     const x = xOf(beat.t), gap = last ? x - xOf(last.t) : Infinity, isChosen = beat.t === chosen;
     if (x > -400 && x < width + 400) {
       const name = beat.deleted ? "grey" : tone(beat.label), text = beat.deleted ? "✗" : beat.label ?? "•";
@@ -72,7 +74,11 @@ function drawBeats(pen, beats, xOf, width, height, chosen) {
         fill(pen, "focus", x - 9, 3, 18, 18);
         fill(pen, "focus", x - 9, 21, 18, height - 21 - FOOT_PX, 0.13);
       }
-      if (isChosen || gap > 11 || text !== "N") write(pen, isChosen ? "paper" : name, text, x, 13, { align: "center", bold: true });
+      const crowded = gap < LETTER_PX || xOf(beats[index + 1]?.t ?? Infinity) - x < LETTER_PX;
+      if (isChosen || (x >= free && !(crowded && text === "N"))) {
+        write(pen, isChosen ? "paper" : name, text, x, 13, { align: "center", bold: true });
+        free = x + (isChosen ? 1.5 : 1) * LETTER_PX;
+      }
       if (beat.reviewed && !beat.deleted) fill(pen, isChosen ? "focus" : name, x - 5, isChosen ? 22 : 20, 10, 2);
       fill(pen, name, Math.round(x), LABELS_PX - 7, 1, 7);
       if (last && !beat.deleted && gap > 34) write(pen, "soft", String(Math.round(1000 * (beat.t - last.t))), x - gap / 2, 28, { align: "center" });

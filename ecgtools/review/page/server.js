@@ -9,13 +9,18 @@ export class Refusal extends Error {
 
 export const CONFLICT = 409, UNREACHABLE = 0;
 
-/** The number of the open recording, which the address keeps across a reload. */
-export const recordNumber = () => Number(/^#(\d+)$/.exec(location.hash)?.[1] ?? 0);
+/** The number of the open recording. */
+export let recordNumber = 0;
+
+/** The address keeps the number across a reload. Until this is called, requests concern the one before. */
+export function followAddress() {
+  recordNumber = Number(/^#(\d+)$/.exec(location.hash)?.[1] ?? 0);
+}
 
 export async function request(name, query = {}, options = {}) {
   let response;
   try {
-    response = await fetch(`${name}?${new URLSearchParams({ record: recordNumber(), ...query })}`, options);
+    response = await fetch(`${name}?${new URLSearchParams({ record: recordNumber, ...query })}`, options);
   } catch {
     throw new Refusal("ecg-review has stopped. Every correction that was shown as saved is safe. Start it again to go on.", UNREACHABLE);
   }

@@ -2,7 +2,7 @@
 
 import { clamp, element, fill, find, write } from "./dom.js";
 import { LABEL_KEYS } from "./groups.js";
-import { LABELS_PX, MM_PX, drawPaper, paperHeight } from "./paper.js";
+import { FEW_LEADS, LABELS_PX, MM_PX, drawPaper, paperHeight } from "./paper.js";
 import { get } from "./server.js";
 import { GUTTER_PX, drawTrend } from "./trend.js";
 import { length, parseTime, time } from "./words.js";
@@ -81,6 +81,7 @@ export class Signal {
   reset() {
     [this.#zoom, this.#anchor, this.#chosen] = [USUAL_ZOOM, null, null];
     this.#start = this.#cursor = this.app.record.start;
+    this.#gain = USUAL_GAIN - (this.app.record.leads.length > 2 * FEW_LEADS ? 1 : 0);
   }
 
   async update() {
