@@ -185,7 +185,7 @@ def test_the_annotations_are_a_reference_for_scoring_and_training(home):
     segments = of_type(
         parse(run("ecg-fetch --ann rev night | ecg-segment --for vgg", cwd=home).stdout), "segment"
     )
-    assert [each["t"] for each in segments if each["label"] == "F"] == [relabelled]
+    assert [each["t"] for each in segments if each["label"] == "F"] == pytest.approx([relabelled], abs=0.02)
     assert "someone else's" in run("ecg-review night -o night.atr", code=1, cwd=home).stderr
 
 

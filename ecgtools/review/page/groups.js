@@ -52,8 +52,9 @@ export class Groups {
     const { record } = this.app;
     this.#loading = get("groups").then(({ groups, revision }) => {
       if (record !== this.app.record) return;
+      const moved = groups.findIndex((each) => each.key === this.#groups[this.#index]?.key);
       [this.#groups, this.#revision] = [groups, revision];
-      this.#index = clamp(this.#index, 0, groups.length - 1);
+      this.#index = moved < 0 ? clamp(this.#index, 0, groups.length - 1) : moved;
       find(".status", this.section).textContent = `${groups.filter((each) => each.reviewed).length} of ${groups.length} done`;
       this.draw();
     });

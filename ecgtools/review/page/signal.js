@@ -4,7 +4,7 @@ import { clamp, element, fill, find, write } from "./dom.js";
 import { LABEL_KEYS } from "./groups.js";
 import { FEW_LEADS, LABELS_PX, MM_PX, drawPaper, paperHeight } from "./paper.js";
 import { get } from "./server.js";
-import { GUTTER_PX, drawTrend } from "./trend.js";
+import { GUTTER_PX, drawTrend, trendColumns } from "./trend.js";
 import { length, parseTime, time } from "./words.js";
 
 /** Zooming out goes through these paper speeds in mm/s, and then shows the rate over these many seconds. */
@@ -85,7 +85,7 @@ export class Signal {
   }
 
   async update() {
-    const { start, end } = this.app.record, columns = Math.max(Math.round((this.#day.clientWidth - GUTTER_PX) / 2), 1);
+    const { start, end } = this.app.record, columns = trendColumns(this.#day, end - start);
     this.#loaded = null;
     this.#dayRates = await get("rates", { start, end, columns });
     await this.#render();
@@ -158,7 +158,7 @@ export class Signal {
     if (!held || held.span !== span || this.#start < held.start || this.#start + span > held.end) {
       const margin = Math.min(span / 2, this.#onPaper() ? (LONGEST_STRIP_S - span) / 2.1 : 0);
       const start = this.#start - margin, end = this.#start + span + margin, pixels = (end - start) / this.#secondsAPixel();
-      const columns = Math.max(Math.round(this.#onPaper() ? pixels : pixels / 2), 1);
+      const columns = this.#onPaper() ? Math.round(pixels) : trendColumns(this.#paper, span);
       this.#loaded = { span, start, end, data: await get(this.#onPaper() ? "strip" : "rates", { start, end, columns }) };
     }
     if (choose) this.#chosen = this.#nearestBeat(this.#cursor)?.t ?? null;

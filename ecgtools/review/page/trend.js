@@ -7,6 +7,9 @@ export const GUTTER_PX = 78;
 const ROW_PX = 11, AXIS_PX = 16;
 const MAIN_KINDS = ["VF", "asystole", "VT", "pause", "AF", "noise"];
 
+/** Each is two pixels wide, or more if it would then be too short to hold a beat. */
+export const trendColumns = (canvas, seconds) => Math.max(Math.round(Math.min((canvas.clientWidth - GUTTER_PX) / 2, seconds / 1.5)), 1);
+
 /** `rates` is the server's answer. With no `height`, it is as low as can be, and has the main kinds alone. */
 export function drawTrend(canvas, record, rates, start, end, height = null) {
   const standing = record.findings.filter((each) => each.review !== "rejected");
@@ -35,7 +38,7 @@ export function drawTrend(canvas, record, rates, start, end, height = null) {
   rates.mean.forEach((mean, index) => {
     if (mean === null) return;
     fill(pen, "soft", columnX(index), yOf(rates.high[index]), columnPx, yOf(rates.low[index]) - yOf(rates.high[index]), 0.3);
-    fill(pen, "trace", columnX(index), yOf(mean) - 0.75, columnPx, 1.5);
+    fill(pen, "trace", columnX(index + 0.5) - 1, yOf(mean) - 1, 2, 2);
   });
   pen.strokeStyle = colour("trace");
   trace(pen, rates.mean, (index) => columnX(index + 0.5), yOf);
