@@ -19,16 +19,20 @@ WAVES = {
     "T": (0.11, 0.39, range(1, 8)),
 }
 
-#: Chosen on svdb, where halving or doubling any one costs under a point of F1.
+#: Chosen on svdb with bench/groups.py, whose scores change little around these values.
 WEIGHTS = {
     **{"QRS": 2.0, "QRS outline": 1.0, "QRS distance": 0.5, "P": 0.7, "T": 0.7},
     **{"interval": 1.7, "next interval": 0.5, "step": 0.3, "rate": 2.0, "doubt": 0.8},
+    **{"early": 4.0, "odd": 2.0},
 }
 COMPONENTS = {"QRS": 8, "QRS outline": 6, "P": 4, "T": 4}
 
 #: The differences from which compression sets in: in heights of the usual QRS, in the usual scatter of a P or
 #: T wave, and as a share of the usual interval.
 QRS_KNEE, WAVE_KNEE, INTERVAL_KNEE = 0.3, 2.0, 0.15
+#: Labels change where a beat is some 17 % early, and where its QRS differs by 4.5 times the usual scatter.
+#: A soft step at each, with this middle and steepness in compressed units, has the groups part there.
+EARLY_STEP, ODD_STEP = (1.05, 4.0), (1.7, 3.0)
 LEAST_DOUBT = 0.02
 USUAL_WAVES, USUAL_INTERVALS, FEWEST_USUAL = 31, 15, 20
 INTERVAL_RANGE_S = (0.2, 3.0)
@@ -61,8 +65,10 @@ def features(held: HeldRecord, rr: np.ndarray, usual_rr: np.ndarray) -> np.ndarr
     }
     parts = {name: np.arcsinh(change / INTERVAL_KNEE) for name, change in changes.items()}
     parts |= {"rate": own - np.median(own), "doubt": np.log(doubt)}
+    parts["early"] = _soft_step(-parts["interval"], *EARLY_STEP)
     if held.has_signal:
         parts |= _shapes(held, doubt.astype(np.float32))
+        parts["odd"] = _soft_step(parts["QRS distance"], *ODD_STEP)
     return np.column_stack([(WEIGHTS[name] * part).astype(np.float32) for name, part in parts.items()])
 
 
@@ -115,6 +121,10 @@ def _waves(held: HeldRecord) -> dict[str, np.ndarray]:
             for waves, columns in zip(found.values(), np.split(own, ends[:-1], 1), strict=True):
                 waves[part, lead] = columns
     return found
+
+
+def _soft_step(values: np.ndarray, middle: float, steepness: float) -> np.ndarray:
+    return np.tanh((values - middle) * steepness / 2) / 2
 
 
 def _at_least(wanted: np.ndarray, otherwise: np.ndarray) -> np.ndarray:
