@@ -4,6 +4,7 @@ Other users and other web pages can reach a loopback port too. So every path sta
 request must name this server as its Host, against DNS rebinding, and as its Origin if it has one.
 """
 
+import ctypes
 import os
 import secrets
 import shutil
@@ -27,6 +28,7 @@ from ecgtools.review.shelf import Shelf
 ADDRESS = "127.0.0.1"
 MAX_BODY_BYTES = 1 << 16
 IDLE_S = 120
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
@@ -45,6 +47,7 @@ class Server(ThreadingHTTPServer):
     request_queue_size = 64
 
     def __init__(self, shelf: Shelf, port: int = 0) -> None:
+        _share_one_heap()
         try:
             super().__init__((ADDRESS, port), _Handler)
         except OSError as error:
@@ -151,6 +154,12 @@ class _Handler(BaseHTTPRequestHandler):
         for name, value in {"Content-Type": kind, "Content-Length": str(size), **_HEADERS, **more}.items():
             self.send_header(name, value)
         self.end_headers()
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap, which keeps what it once needed. That would double a day's memory."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_ARENA_MAX, 1)
 
 
 def _same(given: str, secret: str) -> bool:

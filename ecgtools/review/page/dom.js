@@ -21,7 +21,14 @@ const TONES = new Map(Object.entries({
 export const tone = (label) => TONES.get(label) ?? "grey";
 
 const rootStyle = getComputedStyle(document.documentElement);
-export const colour = (name) => rootStyle.getPropertyValue(`--${name}`);
+const colours = new Map();
+export const darkScheme = matchMedia("(prefers-color-scheme: dark)");
+darkScheme.addEventListener("change", () => colours.clear());
+
+export function colour(name) {
+  if (!colours.has(name)) colours.set(name, rootStyle.getPropertyValue(`--${name}`));
+  return colours.get(name);
+}
 
 /** Clears a canvas, and gives its context and its size in CSS pixels. */
 export function surface(canvas, height = canvas.clientHeight) {

@@ -16,6 +16,7 @@ export class Groups {
   #groups = [];
   #revision = "";
   #overlays = new Map();
+  #made = new Map();
   #index = 0;
   #example = 0;
   #loading = Promise.resolve();
@@ -44,6 +45,7 @@ export class Groups {
   reset() {
     [this.#groups, this.#revision] = [[], ""];
     this.#overlays.clear();
+    this.forgetCards();
     this.#index = this.#example = 0;
     this.#cards.replaceChildren(element("p", "empty", "Grouping the beats…"));
   }
@@ -64,9 +66,19 @@ export class Groups {
   draw() {
     if (!this.#revision) return;
     this.#inSight.disconnect();
-    const cards = this.#groups.map((group, index) => this.#card(group, index));
+    const earlier = this.#made, cards = this.#groups.map((group) => earlier.get(JSON.stringify(group)) ?? this.#card(group));
+    this.#made = new Map(cards.map((card, index) => [JSON.stringify(this.#groups[index]), card]));
+    cards.forEach((card, index) => {
+      card.dataset.index = index;
+      card.ariaSelected = index === this.#index;
+    });
     this.#cards.replaceChildren(...(cards.length ? cards : [element("p", "empty", "No beats were found.")]));
-    cards.forEach((card) => this.#inSight.observe(card));
+    for (const card of cards) if (!("drawn" in card.dataset)) this.#inSight.observe(card);
+  }
+
+  /** For a new size or new colours. Otherwise a card is drawn only once. */
+  forgetCards() {
+    this.#made.clear();
   }
 
   /** Opens the strip at one of the chosen group's beats. */
@@ -79,7 +91,7 @@ export class Groups {
     if (this.#example) this.app.say(`Example ${index + 1} of ${examples.length}, from the most typical to the oddest.`);
   }
 
-  #card(group, index) {
+  #card(group) {
     const chip = element("span", "chip", group.deleted ? "✗" : group.label ?? "?");
     chip.style.setProperty("--tone", `var(--${tone(group.label)})`);
     const state = group.reviewed ? element("span", "review", group.deleted ? "not beats" : "✓ done") : element("small", "", `doubt ${Math.round(100 * group.doubt)} %`);
@@ -91,8 +103,7 @@ export class Groups {
       element("p", "soft", element("span", "", group.rr ? `RR ${Math.round(1000 * group.rr)} ms` : "added"), element("span", "", group.within ? `in ${group.within}` : group.rr ? timing : "")),
     );
     const name = group.deleted ? "Not beats" : this.app.record.beat_names[group.label ?? ""];
-    Object.assign(card, { role: "option", ariaSelected: index === this.#index, title: `${name}: ${counted(group.count, "beat")}` });
-    card.dataset.index = index;
+    Object.assign(card, { role: "option", title: `${name}: ${counted(group.count, "beat")}` });
     return card;
   }
 

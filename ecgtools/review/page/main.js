@@ -1,6 +1,6 @@
 // The page as a whole: the open recording, its header, and the way from a key to a saved correction.
 
-import { ask, element, find } from "./dom.js";
+import { ask, darkScheme, element, find } from "./dom.js";
 import { Findings } from "./findings.js";
 import { Groups, LABEL_KEYS } from "./groups.js";
 import { keyName, labelButton, listKeys, lookUp } from "./keys.js";
@@ -59,9 +59,18 @@ class App {
     });
     find("#records").addEventListener("change", ({ target }) => this.#turnTo(target.selectedIndex));
     window.addEventListener("hashchange", () => this.run(() => this.#open()));
-    const redraw = () => this.#waiting < 2 && this.run(() => this.record && this.#show(this.record));
+    let redrawing = false;
+    const redraw = () => {
+      if (redrawing) return;
+      redrawing = true;
+      this.run(() => {
+        redrawing = false;
+        this.groups.forgetCards();
+        return this.record && this.#show(this.record);
+      });
+    };
     window.addEventListener("resize", redraw);
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
+    darkScheme.addEventListener("change", redraw);
     window.addEventListener("focus", () => this.#catchUp());
     setInterval(() => document.hidden || this.#catchUp(), POLL_MS);
     this.run(() => this.#open());

@@ -27,7 +27,7 @@ export class Signal {
   /** The time of the beat that the keys act on. */
   #chosen = null;
   #loaded = null;
-  #dayRates = null;
+  #dayDrawn = null;
 
   keys = [
     [["ArrowLeft", "ArrowRight"], "The beat before, or the next", (which) => this.#stepBeat(which ? 1 : -1)],
@@ -87,7 +87,7 @@ export class Signal {
   async update() {
     const { start, end } = this.app.record, columns = trendColumns(this.#day, end - start);
     this.#loaded = null;
-    this.#dayRates = await get("rates", { start, end, columns });
+    this.#dayDrawn = drawTrend(this.#day, this.app.record, await get("rates", { start, end, columns }), start, end);
     await this.#render();
   }
 
@@ -167,10 +167,8 @@ export class Signal {
 
   #draw() {
     const { record } = this.app, { data, span } = this.#loaded, start = this.#start;
-    const day = drawTrend(this.#day, record, this.#dayRates, record.start, record.end);
-    const left = day.xOf(start), size = Math.max(day.xOf(start + span) - left, 2);
-    fill(day.pen, "focus", left, 0, size, day.height - 14, size > 2 ? 0.15 : 1);
-    for (const y of [0, day.height - 17]) fill(day.pen, "focus", left - 3, y, size + 6, 3);
+    const [left, right] = [start, Math.min(start + span, record.end)].map(this.#dayDrawn.xOf);
+    Object.assign(find("#in-sight").style, { left: `${left}px`, width: `${right - left}px` });
 
     const view = { start, speed: SPEEDS[this.#zoom], gain: GAINS[this.#gain] };
     const drawn = this.#onPaper()
