@@ -4,6 +4,7 @@ The day is mitdb's DS1 records one after another, at 360 Hz. An action is timed 
 the frame that shows its result. `--picture` takes the manual's screenshot of a generated night instead.
 """
 
+import json
 import os
 import re
 import shutil
@@ -40,7 +41,6 @@ MOVES = {
 CORRECTIONS = {
     "confirm or reject a finding": ("1", "Enter x " * 3),
     "relabel a group": ("2", "v s x " * 2),
-    "relabel the last group": ("2 " + "ArrowDown " * 12, "f"),
     "relabel or delete a beat": ("3", "v s x " * 2),
     "undo or redo": ("3", "u u u Shift+U Shift+U Shift+U"),
 }
@@ -97,6 +97,33 @@ def press(page: Page, keys: str) -> list[float]:
     return times
 
 
+def time_keys(page: Page, pid: int, actions: dict[str, tuple[str, str]]) -> None:
+    for name, (first, keys) in actions.items():
+        press(page, first)
+        before, times = cpu_s(pid), press(page, keys)
+        cpu_ms = 1000 * (cpu_s(pid) - before) / len(times)
+        print(f"{name:<30}{statistics.median(times):6.0f}{max(times):9.0f}{cpu_ms:9.0f}")
+
+
+def add_history(page: Page, path: Path) -> int:
+    """Hours of work, as if from another program: a ruling on each finding, and beats added and deleted."""
+    edits = []
+    for index, finding in enumerate(page.request.get(f"{page.url}overview").json()["findings"]):
+        edits.append(
+            {"do": "confirm" if index % 3 else "reject", **{k: finding[k] for k in ("label", "t", "end")}}
+        )
+        edits += [
+            [{"do": "add", "label": "N", "t": 50 * index}],
+            [{"do": "delete", "t": finding["t"]}],
+            [],
+            [],
+        ][index % 4]
+    with path.open("a") as file:
+        file.writelines(f"{json.dumps(edit)}\n" for edit in edits)
+    page.get_by_text("Corrected elsewhere").wait_for()
+    return len(edits)
+
+
 def measure(page: Page, folder: str) -> None:
     write_day(Path(folder))
     started = time.perf_counter()
@@ -106,11 +133,12 @@ def measure(page: Page, folder: str) -> None:
         print(f"Groups after {time.perf_counter() - started:.1f} s ({cpu_s(pid):.1f} s)")
         page.evaluate(STOPWATCH)
         print(f"{'ms':<30}median  slowest  server's CPU, mean")
-        for name, (first, keys) in (MOVES | CORRECTIONS).items():
-            press(page, first)
-            before, times = cpu_s(pid), press(page, keys)
-            cpu_ms = 1000 * (cpu_s(pid) - before) / len(times)
-            print(f"{name:<30}{statistics.median(times):6.0f}{max(times):9.0f}{cpu_ms:9.0f}")
+        time_keys(page, pid, MOVES | CORRECTIONS)
+        counts = [int(text.replace(",", "")) for text in page.locator(".card b").all_inner_texts()]
+        page.locator(".card").nth(counts.index(max(counts))).click()
+        time_keys(page, pid, {f"relabel {max(counts):,} beats": ("2", "q u")})
+        print(f"With {add_history(page, Path(folder, 'day.corrections')):,} more corrections:")
+        time_keys(page, pid, {name: CORRECTIONS[name] for name in list(CORRECTIONS)[2:]})
         heap_mb = page.evaluate("performance.memory.totalJSHeapSize") / 1e6
         size_kb = Path(folder, "day.corrections").stat().st_size / 1000
         print(f"Server's peak {peak_mb(pid):.0f} MB; page's heap {heap_mb:.0f} MB; file {size_kb:.0f} kB")

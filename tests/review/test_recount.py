@@ -69,6 +69,8 @@ def test_pauses_and_priority_follow_added_moved_and_deleted_beats():
     assert (filled["priority"], filled["verdict"], filled["longest_pause"]) == ("none", "normal", None)
     assert spans(Corrected(held, [Add("N", 81.5)]), "pause") == [(81.5, 84)]
     assert spans(Corrected(held, [Move("N", 84, 83.9)]), "pause") == [(80, 83.9)]
+    for source, pauses in ((20, [(19, 21), (81.5, 84)]), (100, [(81.5, 84), (99, 101)])):
+        assert spans(Corrected(held, [Move("N", source, 81.5)]), "pause") == pauses
     assert spans(Corrected(held, [on_beats([20, 21], None)]), "pause") == [(19, 22), (80, 84)]
     assert spans(Corrected(held, [Delete(20), Label(20, label="N")]), "pause") == [(80, 84)]
 

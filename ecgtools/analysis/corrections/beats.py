@@ -67,20 +67,23 @@ def edited_beats(held: HeldRecord, done: Iterable[edits.Edit]) -> tuple[Beats, i
 def _placed(held: HeldRecord, beats: Beats, edit: edits.Add) -> Beats:
     """The beat takes the place of any that is too near to be another."""
     sample = round((edit.to if isinstance(edit, edits.Move) else edit.t) * held.fs)
+    if not held.first <= sample < held.stop:
+        return beats
     (source,) = beats.nearest(np.array([edit.t * held.fs]), held.fs)
     origin, labelled = NEW, True
     if source >= 0:
         origin = beats.origin[source]
         moved_only = isinstance(edit, edits.Move) and LABELS[beats.label[source]] == edit.label
         labelled = beats.labelled[source] or not moved_only
-    others = np.abs(beats.sample - sample) > MATCH_S * held.fs
-    others[source : source + 1] = False
-    if not held.first <= sample < held.stop:
-        return beats
-    beats = beats.take(others)
+    reach = int(MATCH_S * held.fs)
+    first, stop = beats.sample.searchsorted([sample - reach, sample + reach + 1])
     row = (sample, LABELS.index(edit.label), origin, labelled, True, False)
-    at = np.searchsorted(beats.sample, sample)
-    return Beats(*(np.insert(column, at, value) for column, value in zip(beats, row, strict=True)))
+    parts = ([c[:first], np.array([value], c.dtype), c[stop:]] for c, value in zip(beats, row, strict=True))
+    beats = Beats(*map(np.concatenate, parts))
+    if source >= 0 and not first <= source < stop:
+        index = source if source < first else source + 1 - (stop - first)
+        beats = Beats(*(np.delete(column, index) for column in beats))
+    return beats
 
 
 def timed(held: HeldRecord, live: Beats) -> np.ndarray:

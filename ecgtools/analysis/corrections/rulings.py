@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,9 @@ class Pin(NamedTuple):
     t: float
     end: float
     review: str
+
+
+_Span = TypeVar("_Span", Pin, Stretch)
 
 
 class Rulings:
@@ -45,29 +48,33 @@ class Rulings:
         return Stretches(pin[:2] for pin in self.pins[label])
 
     def _rule(self, edit: edits.Confirm | edits.Mark | edits.Reject, stretch: Stretch) -> None:
-        label, cut = edit.label, Stretches([stretch])
+        label, (start, end) = edit.label, stretch
         if isinstance(edit, edits.Reject):
-            self._unpin(label, cut)
+            self._unpin(label, start, end)
             self.rejected[label].append(stretch)
             return
-        self.rejected[label] = [part for each in self.rejected[label] for part in cut.outside(*each)]
+        rejected = self.rejected[label]
+        for each in _reaching(rejected, start, end):
+            rejected.remove(each)
+            rejected += Stretches([stretch]).outside(*each)
         if isinstance(edit, edits.Mark) and label == "noise":
             for other in _READ_CLOSELY:
-                self._unpin(other, cut)
+                self._unpin(other, start, end)
         elif isinstance(edit, edits.Mark) and label in _READ_CLOSELY:
-            self._unpin("noise", cut)
+            self._unpin("noise", start, end)
         self.pins[label].append(Pin(*stretch, "added" if isinstance(edit, edits.Mark) else "confirmed"))
 
     def read_closely(self) -> Stretches:
         """Where the analysis' noise gives way to a person's episode."""
         return Stretches(pin[:2] for label in _READ_CLOSELY for pin in self.pins[label])
 
-    def _unpin(self, label: str, cut: Stretches) -> None:
-        pins = self.pins[label]
-        if label in DIVISIBLE:
-            pins[:] = [Pin(*part, pin.review) for pin in pins for part in cut.outside(pin.t, pin.end)]
-        else:
-            pins[:] = [pin for pin in pins if not is_mostly_in(cut, pin.t, pin.end)]
+    def _unpin(self, label: str, start: float, end: float) -> None:
+        pins, cut = self.pins[label], Stretches([(start, end)])
+        for pin in _reaching(pins, start, end):
+            if label in DIVISIBLE:
+                pins += [Pin(*part, pin.review) for part in cut.outside(pin.t, pin.end)]
+            if label in DIVISIBLE or is_mostly_in(cut, pin.t, pin.end):
+                pins.remove(pin)
 
     def _follow_beats(self, edit: edits.Label | edits.Delete | edits.Add) -> None:
         """An episode that was confirmed is judged afresh once its beats are said to be otherwise."""
@@ -79,12 +86,15 @@ class Rulings:
         else:
             labels, margin_s = ("VT", "couplet"), -EDGE_S
             times = np.array(edit.times() if any(self.pins[label] for label in labels) else [])
-        for label in labels:
-            self.pins[label] = [
-                pin
-                for pin in self.pins[label]
-                if pin.review == "added" or not count_between(times, pin.t + margin_s, pin.end - margin_s)
-            ]
+        for label in labels if len(times) else ():
+            for pin in _reaching(self.pins[label], float(times[0]) - 1, float(times[-1]) + 1):
+                if pin.review == "confirmed" and count_between(times, pin.t + margin_s, pin.end - margin_s):
+                    self.pins[label].remove(pin)
+
+
+def _reaching(spans: list[_Span], start: float, end: float) -> list[_Span]:
+    """Every edit is gone through again for each new one, so this is all that most of them may cost."""
+    return [span for span in spans if span[0] < end and span[1] > start]
 
 
 def is_mostly_in(stretches: Stretches, start: float, end: float) -> bool:
