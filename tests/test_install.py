@@ -32,4 +32,5 @@ def test_an_installed_wheel_carries_all_that_it_needs(tmp_path):
     installed("ecg-fetch demo | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm | ecg-report -o report.html")
     assert json.loads(installed("ecg-flash build --board stm32f401 --json"))["flash_bytes"] > 0
     assert json.loads(installed("ecg-fpga build --board basys3 --json"))["luts"] > 0
+    assert (site / "ecgtools" / "review" / "page" / "main.js").exists()
     assert {page.stem for page in site.glob("share/man/man1/*")} == {f"ecg-{name}" for name in COMMANDS}

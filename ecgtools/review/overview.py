@@ -6,7 +6,7 @@ from ecgtools.analysis.corrections import edits
 from ecgtools.analysis.corrections.corrected import Corrected
 from ecgtools.analysis.corrections.held import LABELS
 from ecgtools.analysis.corrections.stretches import Stretches
-from ecgtools.analysis.rhythm.labels import PRIORITIES, URGENCY, priority_of
+from ecgtools.analysis.rhythm.labels import PRIORITIES, URGENCY, most_urgent, priority_of
 from ecgtools.errors import printable
 from ecgtools.review import drawing
 from ecgtools.review.session import Session, Snapshot
@@ -20,7 +20,9 @@ from ecgtools.views.words import BEAT_LOOKS, DISCLAIMER, counted, length, percen
 def overview(session: Session, snapshot: Snapshot) -> Message:
     held, corrected = session.held, snapshot.corrected
     summary, times = corrected.summary, Times(held.header)
-    priority = findings.summary_priority(summary)
+    rows = _findings(corrected)
+    standing = (row["priority"] for row in rows if row["review"] != "rejected")
+    priority = most_urgent(findings.summary_priority(summary), *standing)  # a cut stream has no summary
     midnight = times.start and datetime.combine(times.start.date(), time(), times.start.tzinfo)
     leads = drawing.leads_of(held)
     facts = [
@@ -43,7 +45,7 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
         "priority": priority,
         "verdict": findings.outcome({"verdict": "unknown", **summary}, whole=held.end is not None),
         "measures": _measures(corrected),
-        "findings": _findings(corrected),
+        "findings": rows,
         "notes": [{"t": t, "text": text} for t, text in corrected.rulings.notes.items()],
         "episode_names": {label: span_look(label).name for label in URGENCY},
         "beat_names": {label: look.name for label, look in BEAT_LOOKS.items()},

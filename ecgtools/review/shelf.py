@@ -126,12 +126,18 @@ def sessions(
 
 
 def _analysed(recording: Recording, settings: Settings, wanted: int | None) -> Iterator[Message]:
-    """A saved stream goes through the stages that it has not yet passed."""
+    """A saved stream goes through the stages that it has not yet passed, and through ecg-rhythm again if the
+    options change its findings."""
+    whole = not settings.reading.start_s and settings.reading.stop_s is None
+    as_saved = whole and settings.thresholds == Thresholds() and not settings.rhythm_model
     pipeline = Pipeline(settings.model, settings.rhythm_model, settings.thresholds, fuse=True)
     for number, record in enumerate(records(open_recording(recording, settings.reading))):
         messages = whole_record(record)
-        if record.steps("rhythm") or wanted not in (None, number):
+        if wanted not in (None, number) or (record.steps("rhythm") and as_saved):
             analysed = messages
+        elif record.steps("rhythm"):
+            limits = thresholds_of(record.header)._replace(**_changed(settings.thresholds, Thresholds()))
+            analysed = find_episodes(messages, limits, settings.rhythm_model)
         elif record.steps("classify") and record.steps("rr"):
             analysed = add_hrv(
                 find_episodes(messages, settings.thresholds, settings.rhythm_model), full=False

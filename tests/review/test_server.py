@@ -124,6 +124,14 @@ def test_a_saved_stream_shares_the_corrections_of_its_recording(home):
     assert night["labels"]["F"] == 1 and other["af_burden"] == pytest.approx(0.5, abs=0.03)
 
 
+def test_part_of_a_saved_stream_has_its_own_findings(home):
+    run("ecg-analyze night.edf > night.ndjson", cwd=home)
+    summary = json.loads(run("ecg-review night.ndjson --to 100 --groups --only summary", cwd=home).stdout)
+    assert (
+        summary["priority"] == "high" and "VT" in summary["findings"] and "pause" not in summary["findings"]
+    )
+
+
 def test_two_tabs_and_two_servers_lose_nothing(home):
     with serving("night.edf", cwd=home) as one, serving("night.edf", cwd=home) as two:
         stale = one.get("revision")

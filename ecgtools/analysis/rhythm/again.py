@@ -54,5 +54,5 @@ def _without_episodes(record: Record) -> Iterator[Message]:
     if "labels" in summary:
         summary["labels"] = {label: labels[label] for label in (*CLASSES, *labels) if labels[label]}
     if summary.pop("corrections", None):
-        warn(f"{record.name}: corrected beats are kept, but the episodes that a person settled are replaced")
+        warn(f"{record.name}: this may undo what a person has corrected; use ecg-analyze --corrections")
     yield from filter(None, [summary, record.end])
