@@ -1,4 +1,4 @@
-"""Score our detectors and the peers' with ecg-score: first lead, whole records."""
+"""Score our detectors and the peers' with ecg-score: whole records, and the first lead unless fused."""
 
 import json
 import shlex
@@ -13,7 +13,11 @@ from ecgtools.sources.catalog import find_recordings, recording_files
 
 PEER_SCRIPT = Path(__file__).with_name("peers.py")
 PEERS = ("sleepecg", "neurokit2", "xqrs")
-OURS = {"ecgtools": "ecg-filter | ecg-peaks", "cutoff": "ecg-filter --preset qrs | ecg-peaks --method cutoff"}
+OURS = {
+    "ecgtools": "ecg-filter | ecg-peaks",
+    "fused": "ecg-filter | ecg-peaks --fuse",
+    "cutoff": "ecg-filter --preset qrs | ecg-peaks --method cutoff",
+}
 NOISE_TEST = [
     f"nstdb/{patient}e{db}" for patient in (118, 119) for db in ("24", "18", "12", "06", "00", "_6")
 ]
@@ -22,7 +26,9 @@ DATABASES = {"mitdb": ["mitdb"], "nstdb": NOISE_TEST, "svdb": ["svdb"]}
 
 def scores(sources: list[str], stages: str, options: str = "") -> dict[str, dict[str, list[int]]]:
     """Each record's sensitivity and positive predictivity, as [found, out of]."""
-    script = f"ecg-fetch -b --ann atr {' '.join(sources)} | {stages} | ecg-score --from 0 --json {options}"
+    leads = "all" if "--fuse" in stages else "0"
+    source = f"ecg-fetch -b --ann atr --lead {leads} {' '.join(sources)}"
+    script = f"{source} | {stages} | ecg-score --from 0 --json {options}"
     lines = subprocess.check_output(["bash", "-o", "pipefail", "-c", script]).splitlines()
     rows = [json.loads(line) for line in lines]
     return {row["record"]: row["detection"] for row in rows if row["record"] not in ("gross", "average")}

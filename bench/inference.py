@@ -11,6 +11,7 @@ from typing import Any
 import click
 import numpy as np
 import onnxruntime
+from machine import processor
 
 from ecgtools.models.model import load
 from ecgtools.models.net import Net
@@ -65,9 +66,13 @@ def measure(name: str) -> dict[str, Any]:
 @click.argument("models", nargs=-1)
 @click.option("--json", "as_json", is_flag=True, help="Write a line of JSON for each model.")
 def main(models: tuple[str, ...], as_json: bool) -> None:
+    click.echo(processor(), err=True)
     for name in models or ("beat", "squeeze"):
         result = measure(name)
-        each = ", ".join(f"{kernels} {us:g}" for kernels, us in result["kernels_us"].items())
+        each = "; ".join(
+            f"{kernels} {us:g} µs, ratio {us / result['onnxruntime_us']:.2f}"
+            for kernels, us in result["kernels_us"].items()
+        )
         line = (
             f"{name}: {result['ours_us']:g} µs, ratio {result['ratio']} to onnxruntime's "
             f"{result['onnxruntime_us']:g} µs at batch {result['onnxruntime_batch']} ({each})"

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from machine import each_kernel_set, processor
 from speed import MITDB_SAMPLES, Cost, measure, signal_files
 
 PEER = """
@@ -25,7 +26,8 @@ FACTOR = 10
 
 def screen(source: Path | str, jobs: int) -> Cost:
     with tempfile.TemporaryDirectory() as output:
-        return measure([["ecg-screen", str(source), "-o", output, "--jobs", str(jobs), "--settle", "0"]])
+        options = ["--lead", "0", "-o", output, "--jobs", str(jobs), "--settle", "0"]
+        return measure([["ecg-screen", str(source), *options]])
 
 
 def compared(title: str, rounds: list[tuple[Cost, Cost]]) -> dict[str, Any]:
@@ -55,8 +57,9 @@ def write_records(folder: Path, records: int, repeats: int) -> Path:
 
 def results(runs: int, jobs: int) -> Iterator[dict[str, Any]]:
     peer = [[sys.executable, "-c", PEER, *(str(file.with_suffix("")) for file in signal_files("mitdb"))]]
-    rounds = [(measure(peer), screen("mitdb", jobs)) for _ in range(runs)]
-    yield compared("mitdb against wfdb + sleepecg", rounds)
+    for kernels in each_kernel_set():
+        rounds = [(measure(peer), screen("mitdb", jobs)) for _ in range(runs)]
+        yield compared("mitdb against wfdb + sleepecg", rounds) | {"kernels": kernels}
     with tempfile.TemporaryDirectory() as scratch:
         small = write_records(Path(scratch, "small"), jobs, 1)
         for title, records, repeats in (("records", FACTOR * jobs, 1), ("length", jobs, FACTOR)):
@@ -70,9 +73,11 @@ def results(runs: int, jobs: int) -> Iterator[dict[str, Any]]:
 @click.option("--jobs", type=click.IntRange(1), default=2, show_default=True)
 @click.option("--json", "as_json", is_flag=True, help="Write a line of JSON for each comparison.")
 def main(runs: int, jobs: int, as_json: bool) -> None:
+    click.echo(processor(), err=True)
     for result in results(runs, jobs):
+        title = result["name"] + (f", {result['kernels']} kernels" if "kernels" in result else "")
         pairs = ", ".join(f"{key} {result[key][0]:g} / {result[key][1]:g}" for key in Cost._fields)
-        click.echo(json.dumps(result) if as_json else f"{result['name']}: ratio {result['ratio']} ({pairs})")
+        click.echo(json.dumps(result) if as_json else f"{title}: ratio {result['ratio']} ({pairs})")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Whole-process wall time and peak memory of the five stages, beside scripts that only read and detect."""
+"""Whole-process wall time and peak memory of the analysis, beside scripts that only read and detect."""
 
 import os
 import shutil
@@ -11,11 +11,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import click
+from machine import each_kernel_set, processor
 
 from ecgtools.sources.catalog import find_recordings, recording_files
 
 PEER_SCRIPT = str(Path(__file__).with_name("peers.py"))
 STAGES = ("filter", "peaks", "rr", "classify")
+ANALYZE = ["ecg-analyze", "--only", "beat,episode,summary"]
+ONE_LEAD, TWO_LEADS = "ecg-analyze, one lead", "ecg-analyze, two leads"
 MITDB_SAMPLES = 650_000
 
 Pipeline = list[list[str]]
@@ -54,13 +57,30 @@ def compare(title: str, record: Path, peers: list[str], runs: int) -> None:
             ["ecg-fetch", flag, str(record)],
             *([f"ecg-{s}"] for s in STAGES),
         ]
+    rivals[ONE_LEAD] = [[*ANALYZE, "--lead", "0", str(record)]]
+    rivals[TWO_LEADS] = [[*ANALYZE, "--lead", "all", str(record)]]
     rounds = [[measure(pipeline) for pipeline in rivals.values()] for _ in range(1 + runs)][1:]
     costs = [Cost(*map(statistics.median, zip(*column, strict=True))) for column in zip(*rounds, strict=True)]
     for name, cost in zip(rivals, costs, strict=True):
         click.echo(
-            f"{title:7} {name:20} {cost.wall_s:6.2f} s  ratio {cost.wall_s / costs[0].wall_s:5.2f}  "
+            f"{title:7} {name:23} {cost.wall_s:6.2f} s  ratio {cost.wall_s / costs[0].wall_s:5.2f}  "
             f"CPU {cost.cpu_s:6.2f} s  peak {cost.peak_mb:5.0f} MB"
         )
+    one, two = costs[-2:]
+    click.echo(
+        f"{title:7} two leads against one: {two.wall_s / one.wall_s:.2f}, CPU {two.cpu_s / one.cpu_s:.2f}"
+    )
+
+
+def time_rhythm(record: Path, runs: int) -> None:
+    """ecg-rhythm alone, on a saved stream."""
+    saved = record.with_suffix(".ecgb")
+    stages = " | ".join(f"ecg-{stage}" for stage in STAGES)
+    subprocess.run(["sh", "-c", f'ecg-fetch -b "$0" | {stages} > "$1"', record, saved], check=True)
+    alone = [["sh", "-c", 'exec ecg-rhythm --only episode,summary < "$0"', str(saved)]]
+    click.echo(
+        f"24 h    ecg-rhythm alone: CPU {statistics.median(measure(alone).cpu_s for _ in range(runs)):.2f} s"
+    )
 
 
 def signal_files(source: str) -> list[Path]:
@@ -105,9 +125,13 @@ def compare_detectors(record: Path, runs: int) -> None:
 @click.option("--quick", is_flag=True, help="Leave out NeuroKit2 and XQRS.")
 def main(runs: int, quick: bool) -> None:
     half_hour = signal_files("mitdb/208")[0].with_suffix("")
-    compare("30 min", half_hour, ["sleepecg"] if quick else ["sleepecg", "neurokit2", "xqrs"], runs)
     with tempfile.TemporaryDirectory() as folder:
-        compare("24 h", write_day(Path(folder)), ["sleepecg"], runs)
+        day = write_day(Path(folder))
+        for kernels in each_kernel_set():
+            click.echo(f"{processor()}; {kernels} kernels")
+            compare("30 min", half_hour, ["sleepecg"] if quick else ["sleepecg", "neurokit2", "xqrs"], runs)
+            compare("24 h", day, ["sleepecg"], runs)
+            time_rhythm(day, runs)
     compare_detectors(half_hour, runs)
 
 

@@ -9,7 +9,7 @@ bench: ## Compare with sleepecg, NeuroKit2, XQRS and onnxruntime: accuracy, time
 	@$(MAKE) --no-print-directory --jobs 1 bench-speed bench-inference bench-detection bench-waves
 
 bench-detection: ## Score our detectors and the peers' with one scorer
-bench-speed: ## Time the five stages and the detector against the peers
+bench-speed: ## Time ecg-analyze, the five stages and the detector against the peers
 bench-inference: ## Time int8 inference against onnxruntime
 bench-detection bench-speed bench-inference: bench-%: $(VENV)/.installed-bench
 	PATH=$(abspath $(VENV))/bin:$$PATH $(PYTHON) bench/$*.py
