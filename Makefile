@@ -9,7 +9,7 @@ SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help demo install dev core data test lint man docs detector clean
+.PHONY: help demo install dev core data test lint man docs detector retrain clean
 
 help: ## List the targets
 	@grep -hE '^[^[:space:]#][^=]*:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 24
@@ -58,6 +58,9 @@ docs: ## Write docs/api.md from the docstrings, and the tutorial's output from i
 detector: ## Train the beat detector from $ECGTOOLS_MIRROR, and rebuild the core with it
 	$(PYTHON) -m ecgtools.training.detector -o firmware/core/qrs/qrs_weights.c
 	@$(MAKE) --no-print-directory core
+
+retrain: ## Train every set of shipped weights again, each after those that it depends on
+	$(MAKE) --jobs 1 detector $(addprefix model-,beat vgg snn autoencoder rhythm squeeze waves) episodes
 
 clean: ## Remove what was built, but keep .venv
 	rm -rf build dist

@@ -23,9 +23,10 @@ from ecgtools.scoring.alarms import read_alarm, score_alarm
 from ecgtools.sources.fetch import fetch
 from ecgtools.stream import messages
 from ecgtools.stream.messages import Message
-from ecgtools.training.episodes import artifacts, recordings
+from ecgtools.training.data import recordings
+from ecgtools.training.data.recordings import HOLTER, Span, fold_of, names_in, source_of
+from ecgtools.training.episodes import artifacts
 from ecgtools.training.episodes.__main__ import fold_networks
-from ecgtools.training.episodes.recordings import HOLTER, Span, fold_of, names_in, source_of
 
 LIVE_BLOCK_S = 0.2
 STEP_S = 0.1
@@ -157,7 +158,8 @@ def delays(bench: Bench) -> None:
         (name, span) for name in true for span in bench.analyse(name, stop_s=300).spans("asystole")[-1:]
     ]
     waits = [onset_delay(bench, name, t, ("asystole",)) for name, (t, _) in starts]
-    print(f"Delay from the last QRS to an onset of asystole: longest {max(waits):.1f} s, of {len(waits)}")
+    print(f"Delay from the last QRS to an onset of asystole: median {statistics.median(waits):.1f} s")
+    share("  within 7 s", sum(wait <= 7 for wait in waits), len(waits))
 
 
 def alarms(bench: Bench) -> None:

@@ -20,7 +20,7 @@ from ecgtools.sources.catalog import find_recordings
 from ecgtools.stream.messages import Message
 from ecgtools.stream.reader import Reader
 from ecgtools.stream.records import records
-from ecgtools.training.episodes.recordings import FOLDS, fold_of
+from ecgtools.training.data.recordings import FOLDS, fold_of
 
 REVIEWED_GROUPS = 30
 

@@ -1,4 +1,8 @@
-"""Score ecg-rhythm end to end on records that none of its models has learned from."""
+"""Score ecg-rhythm end to end on the reporting records.
+
+No model has learned from DS2's or cinc2017's. nstdb is not unseen: it is made of mitdb 118 and 119, on which
+`beat` and `rhythm` trained.
+"""
 
 import json
 from collections import Counter

@@ -1,7 +1,13 @@
-.PHONY: judges score-episodes bench-screening
+.PHONY: episodes judges validate-episodes score-episodes bench-screening
 
-judges: ## Refit ecg-rhythm's noise, AF and run judges; do this after the beat or rhythm model changes
-	$(PYTHON) -m ecgtools.training.episodes --validate
+episodes: beat-folds ## Train ecg-rhythm's four networks, and their folds in build/episodes
+	$(PYTHON) -m ecgtools.training.episodes --beat-folds build/beats
+
+judges: episodes
+
+validate-episodes: ## Cross-validate ecg-rhythm, after make episodes
+	$(PYTHON) bench/episodes.py --folds build/episodes --beat-folds build/beats
+	$(PYTHON) bench/episodes.py --folds build/episodes --beat-folds build/beats --fuse alarms
 
 score-episodes: ## Score ecg-rhythm on DS2, cinc2017 and nstdb
 	$(PYTHON) bench/rhythm.py

@@ -118,7 +118,8 @@ class Feed:
 
     def _push_batch(self) -> Iterator[Message]:
         """The same as pushing each beat in turn."""
-        beats, origin, waiting, ready = self._batch[:], self._record.start, self._waiting, []
+        beats, origin, waiting = self._batch[:], self._record.start, self._waiting
+        ready: list[Message] = []
         self._batch.clear()
         answers = driver.push_beats(self._state, array("q", [beat["sample"] - origin for beat in beats]))
         for beat, results in zip(beats, answers, strict=False):

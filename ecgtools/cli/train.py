@@ -100,13 +100,17 @@ def main(
         if not resume:
             checkpoint.unlink(missing_ok=True)
 
-    if fetch or not _is_piped():
+    if fetched := fetch or not _is_piped():
         note(f"fetching the data of recipe {name}")
         messages = recipe.data()
     else:
         messages = read_stdin("ecg-segment")
     with needing_extra("train"):
         model = recipe.train(messages, settings)
+    if fetched:
+        from ecgtools.training import fingerprints
+
+        fingerprints.stamp(model, fingerprints.of_model(model))
     model.meta["name"] = title or model.name
     save(model, output)
     if settings.checkpoint:

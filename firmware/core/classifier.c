@@ -38,7 +38,8 @@ size_t ecg_classifier_memory(const ecg_classifier *classifier, uint32_t rate_mil
 {
     /* The engine that is not in use has sizes of 0. */
     size_t cutting = ecg_segmenter_memory(&classifier->header.cut, rate_millihz, max_block);
-    size_t running = classifier->net.outputs * sizeof(float) + classifier->net.arena_bytes + classifier->snn.arena_bytes;
+    size_t running =
+        classifier->net.outputs * sizeof(float) + classifier->net.arena_bytes + classifier->snn.arena_bytes;
     return cutting ? cutting + running : 0;
 }
 

@@ -1,4 +1,5 @@
-/* Seeded random input for frames, the filter, the bridge and the detector, with buffers of exactly the promised sizes. */
+/* Seeded random input for frames, the filter, the bridge and the detector, with buffers of exactly the promised sizes.
+ */
 #include <assert.h>
 #include <stdlib.h>
 #include <string.h>

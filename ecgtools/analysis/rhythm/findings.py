@@ -58,7 +58,7 @@ class Findings:
                 self._interrupt()
             elif flags & COUPLET:
                 self.log.beat_episode("couplet", last_t, t, 2)
-            labels[label] += 1
+            labels[N if label == S and flags & IN_AF else label] += 1  # in AF, no beat is premature
             if label == V or since_v < 3:
                 since_v = 0 if label == V else since_v + 1
                 for tracker in self._alternations:

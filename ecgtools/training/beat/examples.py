@@ -21,21 +21,25 @@ from ecgtools.stream.messages import BLOCK_SAMPLES, Message
 from ecgtools.stream.records import records
 from ecgtools.training.beat import recording_edits as edits
 from ecgtools.training.beat.recording_edits import Recording
-from ecgtools.training.beat.rhythm_edits import Floats, Integers, N, Q, Strip, edit_rhythm
+from ecgtools.training.beat.rhythm_edits import NOT_S, UNKNOWN, Floats, Integers, N, Q, S, Strip, edit_rhythm
 
 CUT = cuts.CUTS["beat"]
 WIDTH = cuts.width(CUT)
 
 STRIP_BEATS = (8, 8, 14, 30, 30, 300, 900, 900, 900)  # short ones teach it to start from nothing
-EDITED_SHARE = 0.35
+WEAK_STRIP_BEATS = (14, 30, 100, 100, 300)
+MOST_REPEATS = 3
+EDITED_SHARE, WEAK_EDITED_SHARE = 0.35, 0.4
 RESHAPED_SHARE = 0.25
 QRS_WIDENING = (0.85, 1.7)
 COUNTS_A_QRS = 1000
 NOISY_RMS = 0.12  # of the QRS's size, within half a second of a beat
 MISSED_SHARE = 0.002
 
-# Most beats are N and plainly so. These figures (see beat_shapes.c and beat_timing.c) pick out the rest.
+# Most beats are N and plainly so. These inputs (see beat_shapes.c and beat_timing.c) pick out the rest.
 _QRS_UNLIKENESS, _NEWNESS, _EARLINESS = 384, 411, 415
+_AGAINST_PREVIOUS, _AGAINST_SETTLED = 417, 421
+ON_TIME = 0.22  # a difference of 8 %
 PLAIN_KEPT_SHARE = 0.12
 COMMON_CLASS_BEATS = 250  # a patient with more beats of a class gives only some, so that no one dominates it
 
@@ -55,14 +59,17 @@ def varied(
     recording: Recording, noises: Sequence[Floats], passes: float, rng: np.random.Generator
 ) -> Iterator[Examples]:
     """Examples from random strips that together cover the recording `passes` times."""
-    counts = np.bincount(recording.labels, minlength=Q + 1)
+    counts = np.bincount(recording.labels, minlength=UNKNOWN + 1)
     kept_share = np.sqrt(COMMON_CLASS_BEATS / np.maximum(counts, COMMON_CLASS_BEATS))
-    kept_share[N] = 0.6
+    kept_share[[N, NOT_S, UNKNOWN]] = 0.6, 0.3, 0
     remaining = passes * len(recording.beats)
     while remaining > 0:
-        part = edits.excerpt(recording, int(rng.choice(STRIP_BEATS)), rng)
+        beats = int(rng.choice(WEAK_STRIP_BEATS if recording.weak else STRIP_BEATS))
+        times = min(beats // len(recording.beats), MOST_REPEATS - 1) + 1 if recording.weak else 1
+        part = edits.excerpt(edits.repeated(recording, times) if times > 1 else recording, beats, rng)
         remaining -= len(part.beats)
-        strip, edited = edits.any_lead(part, rng), rng.random() < EDITED_SHARE
+        strip = edits.any_lead(part, rng)
+        edited = rng.random() < (WEAK_EDITED_SHARE if recording.weak else EDITED_SHARE)
         if rng.random() < RESHAPED_SHARE:
             strip = edits.other_conduction(strip, rng.uniform(*QRS_WIDENING))
         strip = edits.other_device(edit_rhythm(strip, rng) if edited else strip, rng)
@@ -71,7 +78,15 @@ def varied(
         share[(found.labels == Q) & ~found.noisy] = PLAIN_KEPT_SHARE  # paced
         share[_is_plain(found)] = PLAIN_KEPT_SHARE
         kept = rng.random(len(share)) < share
+        kept &= ~s_on_time(found.values, found.labels)
         yield Examples(found.values[kept], found.labels[kept], found.noisy[kept])
+
+
+def s_on_time(values: NDArray[np.float16], labels: Integers) -> NDArray[np.bool_]:
+    """S beats that nothing in the timing marks out, as deep in a long SVT. A network that must call them S
+    learns those patients by heart, and then takes a sinus tachycardia for more of them."""
+    near = np.abs(values[:, [_EARLINESS, _AGAINST_PREVIOUS, _AGAINST_SETTLED]]) < ON_TIME
+    return np.asarray((labels == S) & near.all(1))
 
 
 def _is_plain(found: Examples) -> NDArray[np.bool_]:

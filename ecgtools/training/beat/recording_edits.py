@@ -25,6 +25,8 @@ class Recording:
     fs: float
     beats: Integers
     labels: Integers
+    #: Whether the labels come from weak_labels.py.
+    weak: bool = False
 
     def strip(self, signal: Floats) -> Strip:
         return Strip(signal, self.fs, self.beats, self.labels)
@@ -43,6 +45,21 @@ def excerpt(recording: Recording, beats: int, rng: np.random.Generator) -> Recor
         leads=recording.leads[:, start:stop],
         beats=marks[kept] - start,
         labels=recording.labels[kept],
+    )
+
+
+def repeated(recording: Recording, times: int) -> Recording:
+    """Its whole beats over and over, so that a short recording is also seen once the patient is known."""
+    marks = recording.beats
+    lead_in = int(0.4 * min(marks[1] - marks[0], marks[-1] - marks[-2]))
+    leads = recording.leads[:, marks[1] - lead_in : marks[-1] - lead_in].astype(float)
+    leads -= np.linspace(leads[:, 0], leads[:, -1], leads.shape[1]).T
+    beats = marks[1:-1] - marks[1] + lead_in + leads.shape[1] * np.arange(times)[:, None]
+    return replace(
+        recording,
+        leads=np.tile(leads, times),
+        beats=beats.ravel(),
+        labels=np.tile(recording.labels[1:-1], times),
     )
 
 

@@ -18,9 +18,12 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 N, S, V, F, Q = range(5)
+NOT_S, UNKNOWN = 5, 6  # of a beat that is weakly labelled
 P_ONSET_S = 0.28  # before R: where one beat's piece ends and the next begins
 P_END_S = 0.06
+QRS_END_S = 0.07
 SHORTEST_INTERVAL_S = 0.3
+SHORTEST_SINUS_INTERVAL_S = 0.32
 EPISODE_BEATS = (60, 150, 300, 900)
 
 
@@ -42,6 +45,7 @@ class _Plan:
     labels: Integers
     sources: Integers  # the recorded beat that is laid down here
     p_gain: Floats
+    t_pace: Floats  # how much sooner the ST segment and the T wave are over
     p_shift: Floats  # seconds towards the QRS
     p_skew: Floats  # share of the P wave's own slope added, which makes it biphasic
     fibrillating: Floats
@@ -91,6 +95,25 @@ def _atrial_ectopy(plan: _Plan, rng: np.random.Generator) -> None:
     _ectopic_runs(plan, run_beats, rest_beats, coupling, rng.uniform(1.0, 1.25), rng)
 
 
+def _atrial_bigeminy(plan: _Plan, rng: np.random.Generator) -> None:
+    """Every second or third beat is early, for so long that the patient's usual timing takes it in.
+
+    The coupling drifts, and a focus near the sinus node hardly changes the P wave.
+    """
+    count, cycle = len(plan.labels), float(np.median(plan.intervals))
+    period, sinus = rng.choice([2, 2, 2, 3]), plan.sinus()
+    early = np.flatnonzero(sinus[:-1] & sinus[1:] & (np.arange(count - 1) % period == 1))
+    drift = np.interp(early, np.linspace(0, count, 4), rng.uniform(0.55, 0.9) + rng.normal(0, 0.04, 4))
+    coupling = np.minimum(drift * rng.normal(1, 0.02, len(early)), 0.92)
+    if not len(early) or cycle * coupling.min() < SHORTEST_INTERVAL_S:
+        return
+    plan.intervals[early], plan.labels[early] = cycle * coupling, S
+    plan.intervals[early + 1] *= rng.uniform(1.05, 1.35)
+    unlike = rng.choice([0.2, 1])
+    plan.p_gain[early], plan.p_skew[early] = 1 - unlike * rng.uniform(0.1, 2), unlike * rng.normal(0, 0.7)
+    plan.p_shift[early] = unlike * rng.uniform(-0.02, 0.06)
+
+
 def _sick_sinus(plan: _Plan, rng: np.random.Generator) -> None:
     """A slow sinus node that pauses after ectopic beats, which may outnumber its own and are not fast."""
     plan.intervals[plan.labels == N] *= rng.uniform(1.2, 2.2)
@@ -123,8 +146,8 @@ def _ventricular_ectopy(plan: _Plan, rng: np.random.Generator) -> None:
 def _fibrillation(plan: _Plan, rng: np.random.Generator) -> None:
     """No P waves and random intervals. Conducted beats are N, as in the reference databases."""
     conducted = plan.labels <= S
-    mean = np.clip(np.median(plan.intervals) * rng.uniform(0.6, 1.1), 0.42, 1.2)
-    intervals = mean * rng.lognormal(0, rng.uniform(0.12, 0.3), conducted.sum())
+    mean = np.clip(np.median(plan.intervals) * rng.uniform(0.55, 1.25), 0.4, 1.4)
+    intervals = mean * rng.lognormal(0, rng.uniform(0.09, 0.3), conducted.sum())
     plan.intervals[conducted] = np.maximum(intervals, SHORTEST_INTERVAL_S)
     plan.labels[conducted] = N
     plan.p_gain[conducted] = 0
@@ -156,10 +179,22 @@ def _pauses(plan: _Plan, rng: np.random.Generator) -> None:
 
 
 def _exertion(plan: _Plan, rng: np.random.Generator) -> None:
-    """A rate that rises and falls gradually."""
-    rise = np.sin(np.linspace(0, np.pi, len(plan.labels))) ** 0.7
-    faster = plan.intervals * (1 - rng.uniform(0.15, 0.45) * rise)
-    plan.intervals[:] = np.maximum(faster, np.minimum(plan.intervals, 0.36))
+    """A rate that climbs over some beats or some hundreds, stays up, and falls back more slowly.
+
+    As in life, the P wave grows and draws nearer to the QRS, and the QT interval shortens.
+    """
+    count, cycle = len(plan.labels), float(np.median(plan.intervals))
+    climb = float(np.exp(rng.uniform(np.log(8), np.log(0.5 * count + 9))))
+    knots = np.cumsum([0, climb, rng.uniform(0, 0.5) * count, 2 * climb])
+    effort = np.interp(np.arange(count), knots * min(1, count / knots[-1]), [0, 1, 1, 0])
+    # At most 4 % a beat: any faster, and nobody could tell it from the start of SVT.
+    fastest = max(rng.uniform(0.35, 0.8), SHORTEST_SINUS_INTERVAL_S / cycle, 0.96**climb)
+    pace = min(fastest, 1) ** effort
+    steadied = plan.intervals * (cycle / plan.intervals) ** (0.7 * effort * plan.sinus())
+    plan.intervals[:] = np.maximum(steadied * pace, np.minimum(plan.intervals, SHORTEST_INTERVAL_S))
+    plan.t_pace[:] = pace ** -rng.uniform(0.25, 0.55)
+    plan.p_gain[:] = pace ** -rng.uniform(0, 0.7)
+    plan.p_shift[:] = (1 - pace) * rng.uniform(0, 0.05)
 
 
 Edits = dict[Callable[[_Plan, np.random.Generator], None], float]
@@ -167,6 +202,7 @@ Edits = dict[Callable[[_Plan, np.random.Generator], None], float]
 #: How often each edit is made.
 EDITS: Edits = {
     _atrial_ectopy: 0.18,
+    _atrial_bigeminy: 0.1,
     _sick_sinus: 0.13,
     _escapes: 0.04,
     _ventricular_ectopy: 0.1,
@@ -174,7 +210,7 @@ EDITS: Edits = {
     _flutter: 0.04,
     _sinus_arrhythmia: 0.15,
     _pauses: 0.1,
-    _exertion: 0.1,
+    _exertion: 0.2,
 }
 NOT_FIBRILLATION: Edits = EDITS | {_fibrillation: 0, _flutter: 0}
 
@@ -226,6 +262,9 @@ def _lay_down(strip: Strip, plan: _Plan, rng: np.random.Generator) -> Strip:
         if plan.p_gain[i] != 1 and p_end >= 12:
             shift = round(plan.p_shift[i] * fs)
             piece[:p_end] = _altered_p_wave(piece[:p_end], plan.p_gain[i], shift, plan.p_skew[i])
+        if plan.t_pace[i] != 1 and len(tail := piece[lead_in[beat] + round(QRS_END_S * fs) :]):
+            index = np.arange(len(tail))
+            tail[:] = np.interp(index * plan.t_pace[i], index, tail, right=0)
         signal[start : start + len(piece)] += piece
     if plan.fibrillating.any():
         strength = np.interp(np.arange(len(signal)), moved, plan.fibrillating)
@@ -240,7 +279,9 @@ def _lay_down(strip: Strip, plan: _Plan, rng: np.random.Generator) -> Strip:
 def _plan_of(strip: Strip) -> _Plan:
     count = len(strip.beats)
     intervals = np.maximum(np.diff(strip.beats, prepend=0), 1) / strip.fs
-    return _Plan(intervals, strip.labels.copy(), np.arange(count), np.ones(count), *np.zeros((4, count)))
+    return _Plan(
+        intervals, strip.labels.copy(), np.arange(count), *np.ones((2, count)), *np.zeros((4, count))
+    )
 
 
 def in_af(strip: Strip, flutter: bool, rng: np.random.Generator) -> Strip | None:

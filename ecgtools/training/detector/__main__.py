@@ -11,6 +11,7 @@ from ecgtools.files import atomic_path
 from ecgtools.sources.catalog import find_recordings
 from ecgtools.sources.splits import DS1, PACED
 from ecgtools.stream.messages import as_lead
+from ecgtools.training import fingerprints
 from ecgtools.training.detector import perceptrons, strips
 
 # nstdb's test records are made from these two.
@@ -24,9 +25,10 @@ def c_source(shape: np.ndarray, sequence: np.ndarray, names: list[str], seed: in
     credit = (
         f"Written by `make detector` with seed {seed}; do not edit. Trained on the second channel of nstdb's "
         "bw, em and ma (Moody, Muldrow and Mark 1984), and on these records of mitdb (Moody and Mark 2001) "
-        f"and svdb (Greenwald 1990), from PhysioNet under ODC-By 1.0: {numbers}. */"
+        f"and svdb (Greenwald 1990), from PhysioNet under ODC-By 1.0: {numbers}."
     )
-    lines = [*textwrap.wrap(credit, 110, initial_indent="/* ", subsequent_indent=" * "), '#include "qrs.h"']
+    lines = [*textwrap.wrap(credit, 110, initial_indent="/* ", subsequent_indent=" * ")]
+    lines += [f" * Fingerprint: {fingerprints.of_detector(shape, sequence)} */", '#include "qrs.h"']
     for name, weights in (("shape", shape), ("sequence", sequence)):
         size = f"ECG_QRS_WEIGHTS(ECG_QRS_{name.upper()}_INPUTS)"
         lines += ["", f"const ecg_qrs_weight ecg_qrs_{name}_weights[{size}] = {{"]
@@ -68,4 +70,5 @@ def main(output: Path, rounds: int, seed: int, validate: bool) -> None:
         click.echo(f"{name}: {len(sources[name].beats)} beats, {missed} missed, {false} false")
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -13,12 +13,13 @@ import numpy as np
 from ecgtools.analysis.rhythm.core import NETWORKS, NETWORKS_DIR, Networks
 from ecgtools.errors import EcgWarning
 from ecgtools.models.model import SUFFIX, Model, load, save
+from ecgtools.training import fingerprints
 from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.data.recordings import FOLDS, fold_of
 from ecgtools.training.episodes import waveform_examples
 from ecgtools.training.episodes.cases import Case, all_cases
 from ecgtools.training.episodes.examples import examples_for
 from ecgtools.training.episodes.fitting import fit
-from ecgtools.training.episodes.recordings import FOLDS, fold_of
 
 WAVEFORM_EXAMPLES = 450_000
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -28,15 +29,19 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 @click.option("--seed", default=0, show_default=True)
 @click.option("-o", "--output", type=FOLDER, default=NETWORKS_DIR, help="Where the final networks go.")
 @click.option("--folds", type=FOLDER, default="build/episodes", show_default=True, help="And the folds'.")
+@click.option(
+    "--beat-folds", type=FOLDER, help="Label each patient with their fold's model, from bench/beats.py."
+)
 @click.option("--first", type=click.Choice(NETWORKS), default=NETWORKS[0], help="Keep those before this one.")
-def main(seed: int, output: Path, folds: Path, first: str) -> None:
+def main(seed: int, output: Path, folds: Path, beat_folds: Path | None, first: str) -> None:
     warnings.simplefilter("ignore", EcgWarning)  # noise has no beats, and pulse waves are no ECG
     cases: list[Case] = []
     for index, name in list(enumerate(NETWORKS))[NETWORKS.index(first) :]:
         if name == "waveform":
             examples = waveform_examples.training_set(WAVEFORM_EXAMPLES, seed)
         else:
-            cases = cases or list(all_cases(load("beat"), seed))
+            models = [load(beat_folds / f"{k}{SUFFIX}" if beat_folds else "beat") for k in range(FOLDS)]
+            cases = cases or list(all_cases(models, seed))
             examples = examples_for(name, cases, fold_networks(folds, NETWORKS[:index]), seed)
         fit_folds(name, examples, seed, folds, output)
 
@@ -48,7 +53,9 @@ def fit_folds(name: str, examples: Dataset, seed: int, folds: Path, output: Path
         click.echo(f"{name}: without fold {fold}", err=True)
         _save(fit(name, examples.take(fold_of_row != fold), seed), folds / str(fold))
     click.echo(f"{name}: on every patient", err=True)
-    _save(fit(name, examples, seed), output)
+    earlier = {each: load(output / (each + SUFFIX)) for each in NETWORKS[: NETWORKS.index(name)]}
+    fingerprint = fingerprints.of_episode_network(name, earlier)
+    _save(fingerprints.stamp(fit(name, examples, seed), fingerprint), output)
 
 
 def _save(model: Model, folder: Path) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal as dsp
 
-from ecgtools.training.episodes.recordings import Floats, read
+from ecgtools.training.data.recordings import Floats, read
 
 NOISE_LEAD = 1  # the first is the one in nstdb's test records
 NOISE_FS_HZ = 360

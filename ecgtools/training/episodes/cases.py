@@ -19,17 +19,18 @@ from ecgtools.sources.synth.stream import synthesize
 from ecgtools.stream.messages import Message
 from ecgtools.training.beat import recording_edits as edits
 from ecgtools.training.beat.rhythm_edits import NOT_FIBRILLATION, edit_rhythm, in_af
-from ecgtools.training.episodes import artifacts
-from ecgtools.training.episodes.recordings import (
+from ecgtools.training.data.recordings import (
     HOLTER,
     QRS_COUNTS,
     Floats,
     Recording,
     as_stream,
+    fold_of,
     in_qrs_sizes,
     names_in,
     read,
 )
+from ecgtools.training.episodes import artifacts
 
 STRETCH_BEATS = 300
 GENERATED_RECORDS = 300
@@ -47,9 +48,10 @@ class Case(NamedTuple):
     tags: tuple[str, ...] = ()
 
 
-def all_cases(beat_model: Model, seed: int) -> Iterator[Case]:
+def all_cases(beat_models: list[Model], seed: int) -> Iterator[Case]:
+    """There is a beat model for each fold."""
     for case in _unlabelled_cases(seed):
-        yield case._replace(stream=list(label_beats(case.stream, beat_model)))
+        yield case._replace(stream=list(label_beats(case.stream, beat_models[fold_of(case.name)])))
     for name in names_in("afdb"):
         yield _annotated(name, "intervals", _beat_times(name, random.Random(seed)))
 

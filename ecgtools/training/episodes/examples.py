@@ -15,9 +15,9 @@ from ecgtools.analysis.rhythm.stage import DEFAULTS, analyse_record
 from ecgtools.scoring.alarms import ALARM_LEAD_S, ALARM_S
 from ecgtools.stream.records import per_record
 from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.data.recordings import AF_CODE, FLUTTER_CODE, Span, fold_of
 from ecgtools.training.episodes.cases import Case
 from ecgtools.training.episodes.fitting import DESIGNS
-from ecgtools.training.episodes.recordings import AF_CODE, FLUTTER_CODE, Span, fold_of
 
 #: How much an example from each kind of case counts, for the run, the noise and the AF network.
 #: A handheld record's label is for the whole record, so it is often wrong for one epoch.

@@ -40,7 +40,7 @@ def _vary_features(
 ) -> tuple[Tensor, Tensor]:
     """Adds a little jitter, and hides each group of columns in that share of the rows.
 
-    A stream may lack a group. Also, the beat model has seen these patients, so it looks surer than it is.
+    A stream may lack a group. Also, another beat model may be less sure than ours, or more.
     """
     values = values + JITTER * torch.randn_like(values) * (values != 0)
     for columns, share in hidden:

@@ -20,10 +20,11 @@ from ecgtools.scoring.alarms import ALARM_LEAD_S, ALARM_S
 from ecgtools.sources.synth.plan import Plan, Span
 from ecgtools.sources.synth.stream import synthesize
 from ecgtools.stream.messages import MISSING
+from ecgtools.training.data import recordings
 from ecgtools.training.data.dataset import Dataset
-from ecgtools.training.episodes import artifacts, recordings
+from ecgtools.training.data.recordings import HOLTER, QRS_COUNTS, Floats, Recording, names_in, read
+from ecgtools.training.episodes import artifacts
 from ecgtools.training.episodes.artifacts import log_uniform
-from ecgtools.training.episodes.recordings import HOLTER, QRS_COUNTS, Floats, Recording, names_in, read
 
 CLASSES = ("organised", "VT", "VF", "noise", "pulse")
 ORGANISED, VT, VF, NOISE, PULSE = (1 << bit for bit in range(len(CLASSES)))

@@ -48,9 +48,10 @@ static uint32_t reach_after(const ecg_cut *cut)
 uint32_t ecg_cut_values(const ecg_cut *cut)
 {
     const uint32_t beat_options = ECG_CUT_UPRIGHT | ECG_CUT_SMOOTH | ECG_CUT_TEMPLATE | ECG_CUT_TIMING;
-    if (cut->rate_millihz < LEAST_RATE_MILLIHZ || cut->rate_millihz > MOST_CUT_RATE_MILLIHZ || cut->scale > ECG_SCALE_LEVEL ||
-        cut->length < 2 || cut->length > ECG_CUT_MAX_LENGTH || cut->before >= cut->length ||
-        (cut->options & ~beat_options) || !(cut->keep_rr >= 0.0f && cut->keep_rr <= 100.0f))
+    if (cut->rate_millihz < LEAST_RATE_MILLIHZ || cut->rate_millihz > MOST_CUT_RATE_MILLIHZ ||
+        cut->scale > ECG_SCALE_LEVEL || cut->length < 2 || cut->length > ECG_CUT_MAX_LENGTH ||
+        cut->before >= cut->length || (cut->options & ~beat_options) ||
+        !(cut->keep_rr >= 0.0f && cut->keep_rr <= 100.0f))
         return 0;
     switch (cut->kind) {
     case ECG_CUT_FEATURES:
@@ -105,8 +106,8 @@ size_t ecg_segmenter_memory(const ecg_cut *cut, uint32_t rate_millihz, uint32_t 
     return plan(cut, rate_millihz, max_block, &parts);
 }
 
-bool ecg_segmenter_init(ecg_segmenter *segmenter, const ecg_cut *cut, uint32_t rate_millihz, uint32_t max_block, void *memory,
-                     size_t size)
+bool ecg_segmenter_init(ecg_segmenter *segmenter, const ecg_cut *cut, uint32_t rate_millihz, uint32_t max_block,
+                        void *memory, size_t size)
 {
     layout parts;
     size_t needed = plan(cut, rate_millihz, max_block, &parts);
@@ -313,7 +314,8 @@ static void shape_beat(ecg_segmenter *segmenter, int64_t mark, uint32_t count, c
 static float in_seconds(const ecg_segmenter *segmenter, int64_t samples)
 {
     /* Through int32, as a 32-bit chip has no instruction to convert an int64. */
-    return (float)(int32_t)(samples < INT32_MAX ? samples : INT32_MAX) * 1000.0f / (float)segmenter->resampler.input_millihz;
+    return (float)(int32_t)(samples < INT32_MAX ? samples : INT32_MAX) * 1000.0f /
+           (float)segmenter->resampler.input_millihz;
 }
 
 /* `until` is the next beat, or the end of the wait for it. */
@@ -330,12 +332,14 @@ static void cut_beat(ecg_segmenter *segmenter, int64_t beat, int64_t until, bool
     ecg_beat_place place = ecg_timing_place(&segmenter->timing, before_s, after_s, cut_off && unbroken);
     segmenter->previous = unbroken ? beat : -1;
 
-    *piece = (ecg_piece){beat, ecg_resampler_sample(resampler, first), ecg_resampler_sample(resampler, first + count), false};
+    *piece = (ecg_piece){beat, ecg_resampler_sample(resampler, first), ecg_resampler_sample(resampler, first + count),
+                         false};
     if (cut->kind == ECG_CUT_BETWEEN) {
         piece->start = beat;
         piece->end = until;
     }
-    if (value_at(resampler, mark) != ECG_RESAMPLER_MISSING && (cut->kind != ECG_CUT_BETWEEN || (unbroken && count > 1))) {
+    if (value_at(resampler, mark) != ECG_RESAMPLER_MISSING &&
+        (cut->kind != ECG_CUT_BETWEEN || (unbroken && count > 1))) {
         read_span(resampler, first, count, segmenter->excerpt);
         piece->readable = is_readable(cut, segmenter->excerpt, count);
     }

@@ -67,8 +67,8 @@ uint32_t ecg_cut_values(const ecg_cut *cut);
 size_t ecg_segmenter_memory(const ecg_cut *cut, uint32_t rate_millihz, uint32_t max_block);
 
 /* `memory` is 8-byte aligned. Returns false if it is too small. */
-bool ecg_segmenter_init(ecg_segmenter *segmenter, const ecg_cut *cut, uint32_t rate_millihz, uint32_t max_block, void *memory,
-                     size_t size);
+bool ecg_segmenter_init(ecg_segmenter *segmenter, const ecg_cut *cut, uint32_t rate_millihz, uint32_t max_block,
+                        void *memory, size_t size);
 
 void ecg_segmenter_push(ecg_segmenter *segmenter, const int32_t *samples, size_t count);
 

@@ -56,8 +56,8 @@ uint32_t ecg_filter_length(const ecg_filter_config *config)
 bool ecg_filter_init(ecg_filter *filter, const ecg_filter_config *config, int32_t *storage, uint32_t length)
 {
     const uint32_t rate = config->rate_millihz, highpass = config->highpass_millihz;
-    if (rate < ECG_MIN_RATE_MILLIHZ || rate > ECG_MAX_RATE_MILLIHZ || highpass > rate / (MIN_STEP * ECG_FILTER_BLOCK_RATIO) ||
-        length < ecg_filter_length(config))
+    if (rate < ECG_MIN_RATE_MILLIHZ || rate > ECG_MAX_RATE_MILLIHZ ||
+        highpass > rate / (MIN_STEP * ECG_FILTER_BLOCK_RATIO) || length < ecg_filter_length(config))
         return false;
     *filter = (ecg_filter){.held = storage, .length = ecg_filter_length(config), .highpass = highpass > 0};
     filter->step = (uint32_t)ECG_FILTER_STEP(rate, highpass ? highpass : ECG_FILTER_HIGHPASS_MILLIHZ);
@@ -140,7 +140,8 @@ static size_t release(ecg_filter *filter, uint32_t count, float target, int32_t 
     count = least(count, filter->waiting);
     for (uint32_t done = 0, size; done < count; done += size) {
         size = least(least(count - done, CHUNK), filter->length - filter->oldest);
-        write_chunk(filter, filter->held + filter->oldest, size, filter->baseline, slope, first + (float)done, out + done);
+        write_chunk(filter, filter->held + filter->oldest, size, filter->baseline, slope, first + (float)done,
+                    out + done);
         filter->oldest = (filter->oldest + size) % filter->length;
     }
     filter->waiting -= count;
@@ -164,10 +165,12 @@ static size_t advance_to(ecg_filter *filter, int64_t block, int32_t *out)
     if (block >= REACH && block + REACH < filter->blocks) {
         const uint32_t first = (uint32_t)block - REACH, last = (uint32_t)block + REACH;
         for (uint32_t k = 0; k < REACH; k++)
-            change += TAPS[k] * (filter->means[(first + k) & MEANS_MASK] + filter->means[(last - k) & MEANS_MASK] - 2 * centre);
+            change += TAPS[k] *
+                      (filter->means[(first + k) & MEANS_MASK] + filter->means[(last - k) & MEANS_MASK] - 2 * centre);
     } else {
         for (int k = 0; k < REACH; k++)
-            change += TAPS[k] * (mirrored_mean(filter, block - REACH + k) + mirrored_mean(filter, block + REACH - k) - 2 * centre);
+            change += TAPS[k] * (mirrored_mean(filter, block - REACH + k) + mirrored_mean(filter, block + REACH - k) -
+                                 2 * centre);
     }
     if (block == 0)
         filter->baseline = centre + change;

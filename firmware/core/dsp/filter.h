@@ -18,7 +18,8 @@
 /* The int32s of storage that a filter needs, which is also the most samples that it holds back. */
 #define ECG_FILTER_STEP(rate_millihz, highpass_millihz) \
     (((rate_millihz) + ECG_FILTER_BLOCK_RATIO * (highpass_millihz) / 2) / (ECG_FILTER_BLOCK_RATIO * (highpass_millihz)))
-#define ECG_FILTER_LENGTH(rate_millihz, highpass_millihz) ((ECG_FILTER_TAPS / 2 + 2) * ECG_FILTER_STEP(rate_millihz, highpass_millihz))
+#define ECG_FILTER_LENGTH(rate_millihz, highpass_millihz)                                                              \
+    ((ECG_FILTER_TAPS / 2 + 2) * ECG_FILTER_STEP(rate_millihz, highpass_millihz))
 
 typedef struct {
     uint32_t rate_millihz;

@@ -1,18 +1,21 @@
 #include "resampler.h"
 
-bool ecg_resampler_init(ecg_resampler *resampler, uint32_t input_millihz, uint32_t output_millihz, float *ring, uint32_t length)
+bool ecg_resampler_init(ecg_resampler *resampler, uint32_t input_millihz, uint32_t output_millihz, float *ring,
+                        uint32_t length)
 {
-    if (!input_millihz || !output_millihz || input_millihz > ECG_MAX_RATE_MILLIHZ || output_millihz > ECG_MAX_RATE_MILLIHZ ||
-        !length || (length & (length - 1)))
+    if (!input_millihz || !output_millihz || input_millihz > ECG_MAX_RATE_MILLIHZ ||
+        output_millihz > ECG_MAX_RATE_MILLIHZ || !length || (length & (length - 1)))
         return false;
-    *resampler = (ecg_resampler){.ring = ring, .mask = length - 1, .input_millihz = input_millihz, .output_millihz = output_millihz};
+    *resampler = (ecg_resampler){
+        .ring = ring, .mask = length - 1, .input_millihz = input_millihz, .output_millihz = output_millihz};
     resampler->ahead = (int32_t)(input_millihz > output_millihz ? input_millihz + output_millihz : 2 * output_millihz);
     return true;
 }
 
 static void average(ecg_resampler *resampler, const int32_t *samples, size_t count)
 {
-    const int32_t input_span = (int32_t)(2 * resampler->output_millihz), output_span = (int32_t)(2 * resampler->input_millihz);
+    const int32_t input_span = (int32_t)(2 * resampler->output_millihz),
+                  output_span = (int32_t)(2 * resampler->input_millihz);
     const float per_unit = 1.0f / (float)input_span, per_window = (float)input_span / (float)output_span;
     float *const ring = resampler->ring;
     const uint32_t mask = resampler->mask;
@@ -48,7 +51,8 @@ static void average(ecg_resampler *resampler, const int32_t *samples, size_t cou
 
 static void interpolate(ecg_resampler *resampler, const int32_t *samples, size_t count)
 {
-    const int32_t input_span = (int32_t)(2 * resampler->output_millihz), output_span = (int32_t)(2 * resampler->input_millihz);
+    const int32_t input_span = (int32_t)(2 * resampler->output_millihz),
+                  output_span = (int32_t)(2 * resampler->input_millihz);
     const float per_unit = 1.0f / (float)input_span;
 
     for (size_t i = 0; i < count; i++) {

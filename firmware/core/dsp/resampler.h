@@ -23,7 +23,8 @@ typedef struct {
 } ecg_resampler;
 
 /* `length` is a power of two. Returns false for a rate of 0 or over 50 kHz. */
-bool ecg_resampler_init(ecg_resampler *resampler, uint32_t input_millihz, uint32_t output_millihz, float *ring, uint32_t length);
+bool ecg_resampler_init(ecg_resampler *resampler, uint32_t input_millihz, uint32_t output_millihz, float *ring,
+                        uint32_t length);
 
 /* Old outputs are overwritten: push no more than the ring has room for before reading. */
 void ecg_resampler_push(ecg_resampler *resampler, const int32_t *samples, size_t count);

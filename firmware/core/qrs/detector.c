@@ -22,7 +22,8 @@ bool ecg_detector_init(ecg_detector *detector, uint32_t rate_millihz)
     detector->networks = (ecg_qrs_networks){ecg_qrs_shape_weights, ecg_qrs_sequence_weights, NULL, NULL};
     ecg_qrs_rhythm_init(&detector->shape.rhythm);
     ecg_qrs_rhythm_init(&detector->sequence.rhythm);
-    return ecg_resampler_init(&detector->resampler, rate_millihz, ECG_QRS_RATE_HZ * 1000UL, detector->ring, ECG_DETECTOR_RING);
+    return ecg_resampler_init(&detector->resampler, rate_millihz, ECG_QRS_RATE_HZ * 1000UL, detector->ring,
+                              ECG_DETECTOR_RING);
 }
 
 static void slide(ecg_detector *detector)
@@ -45,7 +46,8 @@ static void take_steps(ecg_detector *detector, int count)
     for (int k = 0; k < count; k++) {
         const int i = detector->fill + k;
         const int64_t time = detector->now + k;
-        const float value = time < detector->resampler.count ? ecg_resampler_at(&detector->resampler, time) : ECG_RESAMPLER_MISSING;
+        const float value =
+            time < detector->resampler.count ? ecg_resampler_at(&detector->resampler, time) : ECG_RESAMPLER_MISSING;
         if (value == ECG_RESAMPLER_MISSING) {
             detector->step[i] = 0.0f;
             detector->blind[i] = 0;
@@ -96,7 +98,8 @@ static bool stands_out(const float *envelope)
 int64_t ecg_detector_sample(const ecg_detector *detector, const ecg_qrs_candidate *candidate)
 {
     const int64_t place = candidate->time * ECG_QRS_FRACTION + candidate->offset;
-    return (ecg_resampler_sample(&detector->resampler, place > 0 ? place : 0) + ECG_QRS_FRACTION / 2) / ECG_QRS_FRACTION;
+    return (ecg_resampler_sample(&detector->resampler, place > 0 ? place : 0) + ECG_QRS_FRACTION / 2) /
+           ECG_QRS_FRACTION;
 }
 
 static size_t settle(ecg_detector *detector, int64_t now, int64_t *beats)

@@ -107,7 +107,8 @@ static void fuse(ecg_fusion *fusion, int index, const ecg_qrs_candidate *own)
         if (claims[i] > claims[index] || (claims[i] == claims[index] && i < index))
             return;
         const float said = seen[i] ? seen[i]->odds : -MOST_AGAINST;
-        odds += ecg_clamp(TRUST_GAIN * trusts[i] / most_trust - NO_SAY, 0.0f, 1.0f) * (i == index ? ecg_least(said, MOST_FOR) : ecg_clamp(said, -MOST_AGAINST, MOST_FOR));
+        odds += ecg_clamp(TRUST_GAIN * trusts[i] / most_trust - NO_SAY, 0.0f, 1.0f) *
+                (i == index ? ecg_least(said, MOST_FOR) : ecg_clamp(said, -MOST_AGAINST, MOST_FOR));
         timer = said > 2.0f && claims[i] > TIMING_SHARE * claims[index] ? i : timer;
     }
     ecg_qrs_candidate fused = *own;
@@ -126,7 +127,8 @@ static size_t settle(ecg_fusion *fusion, int64_t until, int64_t *beats)
     size_t found = 0;
     while (fusion->sequence.due <= until && fusion->sequence.count) {
         fusion->now = fusion->sequence.due > fusion->now ? fusion->sequence.due : fusion->now;
-        for (const ecg_qrs_candidate *beat; (beat = ecg_qrs_sequence_next(&fusion->sequence, &first->networks, fusion->now));)
+        for (const ecg_qrs_candidate *beat;
+             (beat = ecg_qrs_sequence_next(&fusion->sequence, &first->networks, fusion->now));)
             beats[found++] = ecg_detector_sample(first, beat);
     }
     return found;
@@ -162,7 +164,8 @@ size_t ecg_fusion_push(ecg_fusion *fusion, const int32_t *const *samples, size_t
     size_t found = 0;
     for (size_t done = 0; done < count; done += chunk) {
         for (int i = 0; i < fusion->count; i++)
-            ecg_detector_push(&fusion->leads[i].detector, samples[i] + done, count - done < chunk ? count - done : chunk, beats);
+            ecg_detector_push(&fusion->leads[i].detector, samples[i] + done,
+                              count - done < chunk ? count - done : chunk, beats);
         found += merge(fusion, first->now - ECG_DETECTOR_CANDIDATE_LAG - COINCIDENT, beats + found);
     }
     return found;

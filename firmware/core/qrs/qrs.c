@@ -17,7 +17,8 @@ static inline const ecg_qrs_weight *layer(const ecg_qrs_weight *weights, const f
 }
 
 ECG_ALSO_AVX2
-float ecg_qrs_perceptron(const ecg_qrs_weight *weights, const float *inputs, int count, float embedding[ECG_QRS_EMBEDDING])
+float ecg_qrs_perceptron(const ecg_qrs_weight *weights, const float *inputs, int count,
+                         float embedding[ECG_QRS_EMBEDDING])
 {
     float hidden[ECG_QRS_HIDDEN];
     weights = layer(weights, inputs, count, hidden, ECG_QRS_HIDDEN);
@@ -47,7 +48,8 @@ float ecg_qrs_remember(float *values, int count, float value)
 void ecg_qrs_rhythm_init(ecg_qrs_rhythm *rhythm)
 {
     const float guess = ECG_QRS_TICKS(800);
-    *rhythm = (ecg_qrs_rhythm){.last = ECG_QRS_NEVER, .intervals = {guess, guess}, .usual = guess, .steady = guess, .unrest = 0.2f};
+    *rhythm = (ecg_qrs_rhythm){
+        .last = ECG_QRS_NEVER, .intervals = {guess, guess}, .usual = guess, .steady = guess, .unrest = 0.2f};
 }
 
 void ecg_qrs_rhythm_add(ecg_qrs_rhythm *rhythm, int64_t time)

@@ -112,10 +112,12 @@ void ecg_qrs_patterns_learn(ecg_qrs_patterns *patterns, const float *slope, floa
 void ecg_qrs_sequence_add(ecg_qrs_sequence *sequence, const ecg_qrs_candidate *candidate);
 
 /* The next beat that can be settled when candidates up to `now` are known, or NULL. */
-const ecg_qrs_candidate *ecg_qrs_sequence_next(ecg_qrs_sequence *sequence, const ecg_qrs_networks *networks, int64_t now);
+const ecg_qrs_candidate *ecg_qrs_sequence_next(ecg_qrs_sequence *sequence, const ecg_qrs_networks *networks,
+                                               int64_t now);
 
 /* What both networks use. */
-float ecg_qrs_perceptron(const ecg_qrs_weight *weights, const float *inputs, int count, float embedding[ECG_QRS_EMBEDDING]);
+float ecg_qrs_perceptron(const ecg_qrs_weight *weights, const float *inputs, int count,
+                         float embedding[ECG_QRS_EMBEDDING]);
 void ecg_qrs_rhythm_init(ecg_qrs_rhythm *rhythm);
 void ecg_qrs_rhythm_add(ecg_qrs_rhythm *rhythm, int64_t time);
 /* Put a value first in a list of up to ECG_QRS_INTERVALS that then holds `count`, and return their median. */

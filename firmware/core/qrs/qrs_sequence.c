@@ -118,7 +118,8 @@ void ecg_qrs_sequence_add(ecg_qrs_sequence *sequence, const ecg_qrs_candidate *c
     }
 }
 
-const ecg_qrs_candidate *ecg_qrs_sequence_next(ecg_qrs_sequence *sequence, const ecg_qrs_networks *networks, int64_t now)
+const ecg_qrs_candidate *ecg_qrs_sequence_next(ecg_qrs_sequence *sequence, const ecg_qrs_networks *networks,
+                                               int64_t now)
 {
     while (sequence->count) {
         const ecg_qrs_candidate *own = queued(sequence, 0);

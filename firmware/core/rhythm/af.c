@@ -14,8 +14,8 @@
 #define EDGE_STEP 0.07f  /* near an edge, a step between intervals of more than this share speaks for AF */
 /* A recording this short, such as a watch makes, is AF as a whole if its mean log odds are above this. */
 #define SHORT_RECORDING_S 65.0f
-#define SHORT_RECORDING_ODDS 0.5f
-#define FLUTTER_SHARE 0.5f
+#define SHORT_RECORDING_ODDS 0.0f
+#define FLUTTER_SHARE 0.25f /* of the belief in AF, above which it is flutter: few patients have taught that */
 
 static int vote_of(ecg_rhythm *rhythm, uint32_t number)
 {
@@ -91,7 +91,8 @@ static void confirm(ecg_rhythm *rhythm)
     ecg_af *af = &rhythm->af;
     const float least_s = rhythm->options.shortest_af / rhythm->fs;
     const bool long_enough = ecg_in_seconds(rhythm, af->end.usable - af->start.usable) >= ecg_most(least_s, 1.0f);
-    if (long_enough && !af->in_episode && af->peak >= ONSET_SUM * ecg_clamp(least_s / ECG_EPOCH_S, 1.0f, CONVINCING_EPOCHS)) {
+    if (long_enough && !af->in_episode &&
+        af->peak >= ONSET_SUM * ecg_clamp(least_s / ECG_EPOCH_S, 1.0f, CONVINCING_EPOCHS)) {
         ecg_announce(rhythm, ECG_EPISODE_AF, af->start.sample);
         af->in_episode = true;
     }
@@ -112,7 +113,8 @@ static void weigh(ecg_rhythm *rhythm, const ecg_epoch *epoch, float odds, float 
         if (odds <= 0.0f)
             return;
         af->rising = true;
-        af->start = flutter > 0.0f && opening.sample >= af->free_from ? opening : find_edge(rhythm, af->recent_count, false);
+        af->start =
+            flutter > 0.0f && opening.sample >= af->free_from ? opening : find_edge(rhythm, af->recent_count, false);
     }
     af->flutter += odds > 0.0f ? flutter : 0.0f;
     af->sum += odds;

@@ -18,7 +18,7 @@
 #define LONGEST_INTERVAL_S 3.0f /* longer ones are pauses or missed beats, and say nothing of the rhythm */
 #define REGULAR_STEP 0.02f      /* a rhythm whose median step between intervals is below this share is not AF */
 #define SAME 0.04f              /* intervals within this share of each other count as the same */
-#define REGULAR_FLUTTER_DOUBT 2.5f /* log odds: few patients have taught the network what regular flutter is */
+#define REGULAR_FLUTTER_DOUBT 1.5f /* log odds: few patients have taught the network what regular flutter is */
 
 /* ---- The waves ---- */
 
@@ -111,8 +111,10 @@ typedef struct {
 static void gather(ecg_rhythm *rhythm, const ecg_epoch *epoch, intervals *found)
 {
     for (uint32_t i = 0; i < epoch->count && found->count < MOST_INTERVALS; i++) {
-        const ecg_kept_beat *beat = ecg_beat_at(rhythm, epoch->first + i), *before = ecg_beat_at(rhythm, epoch->first + i - 1);
-        if (beat->rr <= 0.0f || beat->rr >= LONGEST_INTERVAL_S || ecg_spans_touch(&rhythm->vts, beat->sample, beat->sample + 1))
+        const ecg_kept_beat *beat = ecg_beat_at(rhythm, epoch->first + i),
+                            *before = ecg_beat_at(rhythm, epoch->first + i - 1);
+        if (beat->rr <= 0.0f || beat->rr >= LONGEST_INTERVAL_S ||
+            ecg_spans_touch(&rhythm->vts, beat->sample, beat->sample + 1))
             continue;
         const float logarithm = found->all[found->count++] = ecg_log(beat->rr);
         const bool ventricular = beat->label == ECG_BEAT_V || beat->label == ECG_BEAT_F;
@@ -173,7 +175,8 @@ static float *describe_intervals(const intervals *found, float *input)
     input = describe_steps(all, count, 2, 25, 25, 2, input); /* small in bigeminy */
     input = describe_steps(all, count, 3, 25, 25, 2, input); /* small in trigeminy */
     const bool conducted = found->conducted_count > 3, own = found->own_count > 3;
-    input = describe_steps(conducted ? found->conducted : all, conducted ? found->conducted_count : count, 1, 25, 25, 3, input);
+    input = describe_steps(conducted ? found->conducted : all, conducted ? found->conducted_count : count, 1, 25, 25, 3,
+                           input);
     input = describe_steps(all + (own ? found->own_first : 0), own ? found->own_count : count, 1, 25, 25, 3, input);
     input = describe_clusters(all, count, input);
 

@@ -12,19 +12,27 @@
 #define MOST_ROUGHNESS 5.0f   /* above this, and HUM_HEIGHT of the QRS, an open input is picking up hum */
 #define HUM_HEIGHT 0.015f
 #define RINGING 1.0f          /* roughness over slope, which the edges of a QRS do not reach */
-#define SPIKE_RINGING 4.0f
-#define HEAD_TICKS 16
-#define WAVE_TICKS 104
-#define TAIL_SIZE 1.2f
+#define SPIKE_RINGING 4.0f    /* a pacing spike is this many times the ringing that it causes */
+#define HEAD_TICKS 16         /* of the last wave, before its steepest slope */
+#define WAVE_TICKS 104        /* and all of it */
+#define TAIL_SIZE 1.2f        /* a larger tail is strange, unless an earlier beat is SAME_TAIL like it */
 #define SAME_TAIL 0.8f
-#define STRANGE_JOLT_HEIGHT 1.3f
+#define STRANGE_JOLT_HEIGHT 1.3f /* a taller wave with a strange tail is the electrode's */
 #define OVERLOAD ECG_TICKS(9000) /* an amplifier has recovered by then */
-#define LEAD_IN_S 8
-#define MOST_NOISINESS 0.6f
-#define MOST_NOISY_EPOCHS 0.45f /* in hours of noise, some seconds will look like a heart that stops */
+#define LEAD_IN_S 8              /* the seconds before the silence, which must show a heart: */
+#define MOST_NOISE 0.3f          /* their mean probability of none is below this */
+#define MOST_NOISINESS 0.6f      /* and that of the last half minute below this */
+/* In hours of noise, some seconds will look like a heart that stops. So few recent epochs may be noisy, and hardly
+ * any if most of the last ten minutes was set aside. */
+#define MOST_NOISY_EPOCHS 0.45f
+#define MOST_NOISY_AFTER_NOISE 0.15f
+#define MOSTLY_ASIDE 0.5f
 #define NEVER (INT64_MAX / 2)
 #define FAINT_SLOPE 0.12f  /* waves this small are the atria's, however much they look like VF */
-#define LEAST_HEARD_S 3
+#define SMALL_SLOPE 0.2f   /* and waves this small may well be */
+#define SMALL_HEART 0.6f   /* the probability of a heart above which small waves are beats, */
+#define LARGE_HEART 0.4f   /* and larger ones */
+#define LEAST_HEARD_S 3    /* of heart, before there is anything usual to go by */
 #define SHOCK_MS 6000u     /* after VF or asystole, a jolt is the treatment */
 
 static bool is_live(const ecg_lead *lead, float roughness)
@@ -61,12 +69,14 @@ static bool hum_set_in(const ecg_lead *lead, int64_t start)
         const float *bin = ecg_lead_strip(lead, tick, tick + 12 + ECG_BIN_LAG, &length);
         const float roughness = ecg_roughness(bin, length), slope = ecg_steepest(bin, length);
         if (tick < start + 8) {
-            earlier = tick < start - ECG_TICKS(400) && roughness > RINGING * slope ? ecg_most(earlier, roughness) : earlier;
+            earlier =
+                tick < start - ECG_TICKS(400) && roughness > RINGING * slope ? ecg_most(earlier, roughness) : earlier;
             continue;
         }
         const float *cause = ecg_lead_strip(lead, ecg_later(tick - ECG_TICKS(300), start + 12), tick + 20, &length);
         const bool after_spike = ecg_sizes_of(cause, length, 1).most > SPIKE_RINGING * roughness;
-        if (roughness > ecg_most(lead->usual.roughness, 2.0f * earlier) && !is_live(lead, roughness) && roughness > RINGING * slope && !after_spike)
+        if (roughness > ecg_most(lead->usual.roughness, 2.0f * earlier) && !is_live(lead, roughness) &&
+            roughness > RINGING * slope && !after_spike)
             return true;
     }
     return false;
@@ -79,7 +89,8 @@ static bool has_strange_tail(const ecg_lead *lead, int64_t start)
     int length, earlier_length;
     const float *wave = ecg_lead_strip(lead, start - HEAD_TICKS, start - HEAD_TICKS + WAVE_TICKS, &length);
     const float *earlier = ecg_lead_strip(lead, start - 8 * ECG_TICK_HZ, start, &earlier_length);
-    if (length < WAVE_TICKS || ecg_sizes_of(wave + 2 * HEAD_TICKS, length - 2 * HEAD_TICKS, 0).mean < TAIL_SIZE * lead->usual.size)
+    if (length < WAVE_TICKS ||
+        ecg_sizes_of(wave + 2 * HEAD_TICKS, length - 2 * HEAD_TICKS, 0).mean < TAIL_SIZE * lead->usual.size)
         return false;
     for (int i = 0; i + WAVE_TICKS <= earlier_length; i++)
         if (ecg_likeness(wave, earlier + i, WAVE_TICKS) > SAME_TAIL)
@@ -101,9 +112,10 @@ static int64_t needed_silence(ecg_rhythm *rhythm, const ecg_lead *lead, int64_t 
     float noise = 0.0f;
     for (int64_t second = start / ECG_TICK_HZ - 1; second >= 0 && second >= start / ECG_TICK_HZ - LEAD_IN_S; second--)
         noise += lead->noise[second % 16] / LEAD_IN_S;
+    const float most_noisy = rhythm->usable.aside_share > MOSTLY_ASIDE ? MOST_NOISY_AFTER_NOISE : MOST_NOISY_EPOCHS;
     const bool had_heart = lead->heard_at_active >= LEAST_HEARD_S && ecg_wave_heart(p) > noise &&
-                           ecg_most(noise, lead->noisiness_at_active) < MOST_NOISINESS &&
-                           rhythm->usable.noisy_share < MOST_NOISY_EPOCHS;
+                           noise < MOST_NOISE && lead->noisiness_at_active < MOST_NOISINESS &&
+                           rhythm->usable.noisy_share < most_noisy;
     if (!had_heart || height > JOLT_HEIGHT || hum_set_in(lead, start))
         return NEVER;
     return !has_strange_tail(lead, start) ? SHORTEST : height < STRANGE_JOLT_HEIGHT ? OVERLOAD : NEVER;
@@ -118,9 +130,11 @@ static bool shows_a_heart(ecg_rhythm *rhythm, int64_t start, int64_t stop)
         int length;
         ecg_classify_wave(rhythm, lead, stop + ECG_TICKS(300), start + T_WAVE, stop, p);
         const float *silence = ecg_lead_strip(lead, ecg_later(start + T_WAVE, stop - SHORTEST), stop, &length);
-        const bool faint = ecg_steepest(silence, length) < FAINT_SLOPE * lead->usual.slope &&
+        const float slope = ecg_steepest(silence, length);
+        const bool faint = slope < FAINT_SLOPE * lead->usual.slope &&
                            ecg_sizes_of(silence, length, 0).most < 2.0f * FAINT_SLOPE * lead->usual.height;
-        if (faint ? p[ECG_WAVE_ORGANISED] > 0.6f : ecg_wave_heart(p) > 0.4f)
+        const float heart = faint ? p[ECG_WAVE_ORGANISED] : ecg_wave_heart(p);
+        if (heart > (slope < SMALL_SLOPE * lead->usual.slope ? SMALL_HEART : LARGE_HEART))
             return true;
     }
     return false;
@@ -141,7 +155,8 @@ void ecg_asystole_close(ecg_rhythm *rhythm, int64_t end)
         return;
     extend(rhythm, end);
     state->open = false;
-    ecg_report(rhythm, (ecg_rhythm_event){.start = state->span.start, .end = state->span.end, .label = ECG_EPISODE_ASYSTOLE});
+    ecg_report(rhythm,
+               (ecg_rhythm_event){.start = state->span.start, .end = state->span.end, .label = ECG_EPISODE_ASYSTOLE});
 }
 
 /* Opens an episode if lead `index` has been silent for long enough by the tick `now`. */
@@ -207,7 +222,8 @@ void ecg_asystole_advance(ecg_rhythm *rhythm)
     bool organised = false;
     for (int i = 0; i < rhythm->lead_count; i++)
         organised |= rhythm->leads[i].wave[ECG_WAVE_ORGANISED] > 0.8f &&
-                     ecg_most(rhythm->leads[i].seconds[1].slope, rhythm->leads[i].seconds[2].slope) > FAINT_SLOPE * rhythm->leads[i].usual.slope;
+                     ecg_most(rhythm->leads[i].seconds[1].slope, rhythm->leads[i].seconds[2].slope) >
+                         FAINT_SLOPE * rhythm->leads[i].usual.slope;
     state->organised_seconds = organised ? state->organised_seconds + 1 : 0;
     if (lost || state->organised_seconds > 3) {
         ecg_asystole_close(rhythm, ecg_sample_at(rhythm, lead->ticks - (lost ? 1 : 4) * ECG_TICK_HZ));

@@ -13,6 +13,10 @@
 #define SHORTEST_CYCLE ECG_TICKS(140)
 #define LONGEST_CYCLE ECG_TICKS(800)
 #define CYCLE_TICKS 224
+#define TONE_TICKS (2 * ECG_TICK_HZ)
+#define TONE_TURNS 27 /* peaks and troughs in that time, at 400 cycles a minute */
+#define TONE_AGREEMENT (TONE_TICKS * 4 / 5)
+#define TONE_ROUGHNESS 0.05f /* of the steepest slope: some of the hum itself comes through too */
 
 bool ecg_lead_init(ecg_lead *lead, uint32_t rate_millihz)
 {
@@ -113,13 +117,36 @@ bool ecg_lead_is_sparse(const ecg_lead *lead)
 {
     /* Spikes must lie on both sides, so that one jolt does not hide what goes on around it. */
     const float own = lead->seconds[1].slope;
-    const float spike = ecg_least(ecg_most(own, lead->seconds[0].slope), ecg_most(lead->seconds[2].slope, lead->seconds[3].slope));
+    const float spike =
+        ecg_least(ecg_most(own, lead->seconds[0].slope), ecg_most(lead->seconds[2].slope, lead->seconds[3].slope));
     return lead->mean_slope[1] < SPARSE_SLOPE * spike && own > 0.3f * spike;
 }
 
 bool ecg_lead_is_faint(const ecg_lead *lead)
 {
-    return lead->seconds[1].slope < FAINT_SLOPE * lead->usual.slope && lead->seconds[1].height < FAINT_HEIGHT * lead->usual.height;
+    return lead->seconds[1].slope < FAINT_SLOPE * lead->usual.slope &&
+           lead->seconds[1].height < FAINT_HEIGHT * lead->usual.height;
+}
+
+static bool rises(const float *x) { return (x[0] + x[-2]) + 2.0f * x[-1] > (x[-6] + x[-8]) + 2.0f * x[-7]; }
+
+bool ecg_lead_is_tone(const ecg_lead *lead)
+{
+    const float *recent = lead->signal + ECG_LEAD_TICKS - TONE_TICKS;
+    int turns = 0;
+    if (lead->seconds[1].roughness < TONE_ROUGHNESS * lead->seconds[1].slope)
+        return false;
+    for (int i = 0; i < TONE_TICKS; i++)
+        turns += rises(recent + i) != rises(recent + i - 1);
+    /* Only directions are compared, since hum swells and fades. The lags span a cycle. */
+    for (int lag = ECG_TICK_HZ - 9; turns >= TONE_TURNS && lag <= ECG_TICK_HZ + 9; lag++) {
+        int agreed = 0;
+        for (int i = 0; i < TONE_TICKS; i++)
+            agreed += rises(recent + i) == rises(recent + i - lag);
+        if (agreed > TONE_AGREEMENT)
+            return true;
+    }
+    return false;
 }
 
 float ecg_lead_cycle(const ecg_lead *lead, int64_t sample, float *scratch, float *likeness)
@@ -130,11 +157,13 @@ float ecg_lead_cycle(const ecg_lead *lead, int64_t sample, float *scratch, float
     float later = ecg_dot(scratch + SHORTEST_CYCLE - 1, scratch + SHORTEST_CYCLE - 1, CYCLE_TICKS);
     for (int lag = SHORTEST_CYCLE - 1; lag <= LONGEST_CYCLE + 1; lag++) {
         best = ecg_most(best, alike[lag] = 2.0f * ecg_dot(scratch, scratch + lag, CYCLE_TICKS) / (energy + later));
-        later = ecg_most(later + (scratch[lag + CYCLE_TICKS] * scratch[lag + CYCLE_TICKS] - scratch[lag] * scratch[lag]), 0.0f);
+        later = ecg_most(
+            later + (scratch[lag + CYCLE_TICKS] * scratch[lag + CYCLE_TICKS] - scratch[lag] * scratch[lag]), 0.0f);
     }
     /* Multiples of the cycle match nearly as well as the cycle does. */
     int lag = SHORTEST_CYCLE;
-    while (lag < LONGEST_CYCLE && !(alike[lag] >= 0.7f * best && alike[lag] >= alike[lag - 1] && alike[lag] >= alike[lag + 1]))
+    while (lag < LONGEST_CYCLE &&
+           !(alike[lag] >= 0.7f * best && alike[lag] >= alike[lag - 1] && alike[lag] >= alike[lag + 1]))
         lag++;
     *likeness = alike[lag];
     return (float)lag / ECG_TICK_HZ;

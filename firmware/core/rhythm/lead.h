@@ -67,6 +67,10 @@ bool ecg_lead_is_sparse(const ecg_lead *lead);
 /* Whether the second in question is tiny beside the lead's usual beats. */
 bool ecg_lead_is_faint(const ecg_lead *lead);
 
+/* Whether the last seconds are faster than any flutter, and steadier than any fibrillation. Clipped 60 Hz hum is,
+ * when it is sampled at 128 Hz: its second harmonic folds down to 8 Hz. */
+bool ecg_lead_is_tone(const ecg_lead *lead);
+
 /* The cycle, in seconds, at which the 2 s from a sample repeat best, and how well they do. Overwrites `scratch`,
  * which has room for a window. */
 float ecg_lead_cycle(const ecg_lead *lead, int64_t sample, float *scratch, float *likeness);

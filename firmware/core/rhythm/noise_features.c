@@ -126,12 +126,14 @@ bool ecg_describe_noise(ecg_rhythm *rhythm, const ecg_epoch *epoch, const ecg_le
 {
     const int count = epoch->count < MOST_BEATS ? (int)epoch->count : MOST_BEATS;
     const int64_t stop = ecg_tick_at(rhythm, epoch->span.end);
-    const int64_t first = ecg_later(ecg_earlier(ecg_tick_at(rhythm, epoch->span.start), stop - ECG_EPOCH_S * ECG_TICK_HZ) - MARGIN, 0);
+    const int64_t first =
+        ecg_later(ecg_earlier(ecg_tick_at(rhythm, epoch->span.start), stop - ECG_EPOCH_S * ECG_TICK_HZ) - MARGIN, 0);
     float heights[MOST_BEATS], slopes[MOST_BEATS], between = 0.0f, *input = rhythm->input;
     int64_t from = ecg_tick_at(rhythm, epoch->span.start);
     int length;
     for (int i = 0; i <= count; i++) {
-        const int64_t tick = i < count ? ecg_tick_at(rhythm, ecg_beat_at(rhythm, epoch->first + (uint32_t)i)->sample) : stop;
+        const int64_t tick =
+            i < count ? ecg_tick_at(rhythm, ecg_beat_at(rhythm, epoch->first + (uint32_t)i)->sample) : stop;
         const float *strip = ecg_lead_strip(lead, from + QRS_FIRST + QRS_TICKS, tick + QRS_FIRST, &length);
         between = ecg_most(between, ecg_sizes_of(strip, length - 2, 2).most);
         from = tick;

@@ -8,12 +8,16 @@
 #define IDLE_S 64          /* with no signal and no beat for so long, nothing is left to decide */
 #define NOISE_MEMORY_S 30.0f
 #define WINDOW_WEIGHT 0.25f /* of a window model's log odds */
-#define FLUTTER_CYCLE_S 0.316f
-#define SLOWING_FLUTTER_CYCLE_S 0.42f
-#define FAST_VT_SHARE 0.6f
-#define STEADY_LIKENESS 0.85f
-#define FAINT_BEAT 0.2f /* of the usual slope and height */
-#define PULSE_EPOCH_SHARE 0.5f
+#define FLUTTER_CYCLE_S 0.316f        /* 190 a minute: a steady rhythm that is slower does not begin VF */
+#define SLOWING_FLUTTER_CYCLE_S 0.42f /* but VF that has begun goes on down to this */
+#define FAST_VT_SHARE 0.6f            /* of the belief in VT, which within VF counts as more of it */
+#define STEADY_LIKENESS 0.85f         /* of each cycle to the next */
+#define FAINT_BEAT 0.2f               /* of the usual slope and height */
+#define PULSE_EPOCH_SHARE 0.5f        /* an epoch is noise if more of it looks like a pulse wave */
+/* Strange beats look like noise to the noise network, and matter most. So its log odds are lowered by up to this
+ * much where the waveform network's mean probability of noise is under that. */
+#define PLAIN_HEART_ODDS 2.0f
+#define PLAIN_HEART_NOISE 0.1f
 
 static const uint32_t INPUTS[ECG_RHYTHM_NETS] = {ECG_WAVE_TICKS, ECG_RUN_INPUTS, ECG_NOISE_INPUTS, ECG_AF_INPUTS};
 static const uint32_t OUTPUTS[ECG_RHYTHM_NETS] = {ECG_WAVE_CLASSES, 2, 2, 3};
@@ -152,16 +156,18 @@ static void note_gaps(ecg_rhythm *rhythm)
 }
 
 /* The network knows neither sizes nor, exactly, rates. Waves that are tiny beside the beats before them are not the
- * ventricles'. A steady rhythm under 190 a minute is at most VT, unless it is flutter that has slowed. */
+ * ventricles'. Nor is folded hum. A steady rhythm under 190 a minute is at most VT, unless it is flutter that
+ * has slowed. */
 static void correct_wave(ecg_rhythm *rhythm, ecg_lead *lead)
 {
     float *p = lead->wave, likeness;
     const float ventricular = p[ECG_WAVE_VT] + p[ECG_WAVE_VF];
-    if (ecg_lead_is_faint(lead)) {
+    if (ecg_lead_is_faint(lead) || (ventricular > 0.2f && ecg_lead_is_tone(lead))) {
         p[ECG_WAVE_NOISE] += ventricular;
         p[ECG_WAVE_VT] = p[ECG_WAVE_VF] = 0.0f;
     } else if (p[ECG_WAVE_VF] > 0.2f || (rhythm->ventricular.vf.open && ventricular > 0.2f)) {
-        const float cycle = ecg_lead_cycle(lead, ecg_sample_at(rhythm, lead->ticks - ECG_TICKS(2700)), rhythm->input, &likeness);
+        const float cycle =
+            ecg_lead_cycle(lead, ecg_sample_at(rhythm, lead->ticks - ECG_TICKS(2700)), rhythm->input, &likeness);
         const float longest = rhythm->ventricular.vf.open ? SLOWING_FLUTTER_CYCLE_S : FLUTTER_CYCLE_S;
         const bool slow = cycle > longest && likeness > STEADY_LIKENESS;
         const float fast = rhythm->ventricular.vf.open && cycle <= longest ? FAST_VT_SHARE : 0.0f;
@@ -197,7 +203,8 @@ static void classify_second(ecg_rhythm *rhythm)
     for (int kind = 0; kind < ECG_WAVE_CLASSES; kind++)
         joint[kind] /= weights;
     rhythm->pulse_seconds += joint[ECG_WAVE_PULSE] > 0.5f;
-    ecg_ventricular_add(rhythm, (ecg_span){sample_at_second(rhythm, second), sample_at_second(rhythm, second + 1)}, joint);
+    ecg_ventricular_add(rhythm, (ecg_span){sample_at_second(rhythm, second), sample_at_second(rhythm, second + 1)},
+                        joint);
 }
 
 /* ---- The beats ---- */
@@ -224,7 +231,8 @@ static bool is_faint_mark(ecg_rhythm *rhythm, int64_t sample)
         if (own.height >= FAINT_BEAT * lead->usual.height || own.slope >= 2.0f * FAINT_BEAT * lead->usual.slope)
             return false;
         const int64_t after_last = ecg_tick_at(rhythm, ecg_later(rhythm->last_inspected, 0)) + ECG_TICKS(700);
-        ecg_classify_wave(rhythm, lead, tick + ECG_TICKS(1000), ecg_earlier(after_last, tick - ECG_TICKS(300)), tick + ECG_TICKS(500), p);
+        ecg_classify_wave(rhythm, lead, tick + ECG_TICKS(1000), ecg_earlier(after_last, tick - ECG_TICKS(300)),
+                          tick + ECG_TICKS(500), p);
         if (p[ECG_WAVE_ORGANISED] > (own.height < 0.5f * FAINT_BEAT * lead->usual.height ? 0.97f : 0.7f))
             return false;
     }
@@ -276,7 +284,7 @@ static float odds_of_noise(ecg_rhythm *rhythm, const ecg_epoch *epoch, const ecg
     if (!ecg_describe_noise(rhythm, epoch, lead, noise))
         return ECG_SURE;
     ecg_infer(rhythm, ECG_NET_NOISE, epoch->span, p);
-    return ecg_log_odds(p[1]);
+    return ecg_log_odds(p[1]) - PLAIN_HEART_ODDS * ecg_most(1.0f - noise / PLAIN_HEART_NOISE, 0.0f);
 }
 
 /* Makes room for the next epoch. */
@@ -358,7 +366,8 @@ void ecg_rhythm_push(ecg_rhythm *rhythm, const int32_t *const *samples, size_t c
     const size_t most = rhythm->options.rate_millihz / 1000u - 2;
     for (size_t done = 0; rhythm->lead_count && done < count; done += most) {
         for (int i = 0; i < rhythm->lead_count; i++)
-            ecg_resampler_push(&rhythm->leads[i].resampler, samples[i] + done, count - done < most ? count - done : most);
+            ecg_resampler_push(&rhythm->leads[i].resampler, samples[i] + done,
+                               count - done < most ? count - done : most);
         while (rhythm->leads[0].resampler.count - rhythm->leads[0].ticks >= ECG_TICK_HZ)
             step(rhythm);
     }
@@ -375,8 +384,11 @@ void ecg_rhythm_push_beat(ecg_rhythm *rhythm, const ecg_rhythm_beat *beat)
     if (late || rhythm->pushed - rhythm->in_epochs >= ECG_RHYTHM_BEATS / 2)
         return;
     rhythm->last_pushed = beat->sample;
-    *ecg_beat_at(rhythm, rhythm->pushed++) = (ecg_kept_beat){
-        .sample = beat->sample, .label = beat->label, .p = beat->p, .quality = beat->quality, .flags = beat->flags & 1u};
+    *ecg_beat_at(rhythm, rhythm->pushed++) = (ecg_kept_beat){.sample = beat->sample,
+                                                             .label = beat->label,
+                                                             .p = beat->p,
+                                                             .quality = beat->quality,
+                                                             .flags = beat->flags & 1u};
 }
 
 void ecg_rhythm_push_window(ecg_rhythm *rhythm, ecg_span span, float af, float noise)

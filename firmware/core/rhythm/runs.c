@@ -8,7 +8,7 @@
  * label, if it is this like the beat before, and this unlike the last normal one. */
 #define SAME_SHAPE 0.8f
 #define OTHER_SHAPE 0.7f
-#define RUN_ODDS 1.5f
+#define RUN_ODDS 0.0f /* the log odds that a run needs to be real */
 
 static void cut_row(const ecg_lead *lead, int64_t sample, int first, int count, float *row)
 {
@@ -60,7 +60,8 @@ static float describe_run(ecg_rhythm *rhythm, int index, uint32_t next, uint32_t
     for (int kind = 0; kind < ECG_WAVE_PULSE; kind++)
         *input++ = ecg_clamp(ecg_log_odds(p[kind]) / 3.0f, -2.0f, 2.0f);
     *input++ = 2.0f * lead->noisiness;
-    const float one = ecg_in_seconds(rhythm, last - middle), other = count > 2 ? ecg_in_seconds(rhythm, middle - first) : one;
+    const float one = ecg_in_seconds(rhythm, last - middle),
+                other = count > 2 ? ecg_in_seconds(rhythm, middle - first) : one;
     *input++ = 0.5f * (float)(run->length < 6 ? run->length - 2 : 4);
     *input++ = 2.0f * ecg_log_ratio(2.0f * ecg_least(one, other));
     *input++ = 2.0f * ecg_log_ratio(2.0f * ecg_most(one, other));
@@ -81,7 +82,8 @@ static float describe_run(ecg_rhythm *rhythm, int index, uint32_t next, uint32_t
     *input++ = likeness_between(lead, first, last, QRS_FIRST, ECG_QRS_TICKS_KEPT);
     *input++ = likeness_between(lead, middle, last, WHOLE_FIRST, WHOLE_TICKS);
     *input++ = likeness_between(lead, first, count > 2 ? middle : last, WHOLE_FIRST, WHOLE_TICKS);
-    const int64_t edges[] = {first_tick - 2 * ECG_TICK_HZ, first_tick - 15, last_tick + 30, last_tick + 2 * ECG_TICK_HZ};
+    const int64_t edges[] = {first_tick - 2 * ECG_TICK_HZ, first_tick - 15, last_tick + 30,
+                             last_tick + 2 * ECG_TICK_HZ};
     for (int part = 0; part < 3; part++)
         input = describe_strip(lead, edges[part], edges[part + 1], high, input);
     return ecg_wave_heart(p);
@@ -105,7 +107,8 @@ static bool keeps_the_shape(ecg_rhythm *rhythm, const ecg_kept_beat *beat)
         return false;
     for (int i = 0; i < rhythm->lead_count; i++) {
         const ecg_lead *lead = &rhythm->leads[i];
-        if (likeness_between(lead, time_of(&rhythm->run, 0), beat->sample, QRS_FIRST, ECG_QRS_TICKS_KEPT) > SAME_SHAPE &&
+        if (likeness_between(lead, time_of(&rhythm->run, 0), beat->sample, QRS_FIRST, ECG_QRS_TICKS_KEPT) >
+                SAME_SHAPE &&
             likeness_to_normal(rhythm, i, beat->sample) < OTHER_SHAPE)
             return true;
     }

@@ -111,6 +111,7 @@ typedef struct {
 
 typedef struct {
     float noisy_share;       /* of recent epochs */
+    float aside_share, epochs; /* of those of the last ten minutes, the share set aside; and their number so far */
     int64_t heard;           /* when there last was a beat, or unusable signal */
     bool in_step, beatless;  /* whether that was a beat, or a silence that has not ended */
     uint32_t beats;

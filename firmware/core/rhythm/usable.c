@@ -10,6 +10,7 @@ static const float LIMITS[3] = {0.0f, -0.7f, -1.5f};
 #define DISTRUST 12.0f
 #define TOLERATED_SHARE 0.15f
 #define MEMORY_EPOCHS 16.0f
+#define LONG_MEMORY_EPOCHS 75.0f
 #define STRICTEST_LIMIT (-5.0f)
 #define MUCH_NOISE_SHARE 0.3f
 
@@ -62,7 +63,8 @@ static void add_noise(ecg_rhythm *rhythm, int64_t start, int64_t end, int cause)
 static void mark_unusable(ecg_rhythm *rhythm, int64_t start, int64_t end, int cause)
 {
     for (bool beside = false; start < end; beside = true) {
-        const ecg_span arrest = ecg_spans_first(&rhythm->arrests, start, end), vt = ecg_spans_first(&rhythm->vts, start, end);
+        const ecg_span arrest = ecg_spans_first(&rhythm->arrests, start, end),
+                       vt = ecg_spans_first(&rhythm->vts, start, end);
         const ecg_span found = arrest.start <= vt.start ? arrest : vt;
         const bool scrap = (beside || found.start < end) && found.start - start < ecg_in_samples(rhythm, BRIDGE_MS);
         if (found.start > start && !scrap)
@@ -128,7 +130,8 @@ static void take_beat(ecg_rhythm *rhythm, const ecg_kept_beat *beat, unsigned fl
         ecg_pause_add(rhythm, state->heard, beat->sample);
     }
     flags |= (beat->flags & ECG_BEAT_COUPLET) | (state->in_step ? ECG_BEAT_TIMED : 0);
-    const ecg_rhythm_event event = {.start = beat->sample, .kind = ECG_EVENT_BEAT, .label = beat->label, .detail = (uint8_t)flags};
+    const ecg_rhythm_event event = {
+        .start = beat->sample, .kind = ECG_EVENT_BEAT, .label = beat->label, .detail = (uint8_t)flags};
     rhythm->listener(rhythm->context, &event);
     state->heard = beat->sample;
     state->in_step = true;
@@ -150,7 +153,8 @@ static void walk(ecg_rhythm *rhythm, const ecg_epoch *epoch, bool set_aside, boo
     int64_t from = epoch->span.start;
     for (uint32_t i = 0; i < epoch->count; i++) {
         const ecg_kept_beat *beat = ecg_beat_at(rhythm, epoch->first + i);
-        const bool in_vt = touches(&rhythm->vts, beat->sample, 0), bounds_asystole = touches(&rhythm->asystoles, beat->sample, margin);
+        const bool in_vt = touches(&rhythm->vts, beat->sample, 0),
+                   bounds_asystole = touches(&rhythm->asystoles, beat->sample, margin);
         const bool in_vf = !bounds_asystole && touches(&rhythm->arrests, beat->sample, 0);
         if (beat->in_arrest || in_vf || (set_aside && !in_vt && !bounds_asystole)) {
             state->in_step &= !in_vf;
@@ -161,10 +165,12 @@ static void walk(ecg_rhythm *rhythm, const ecg_epoch *epoch, bool set_aside, boo
         take_beat(rhythm, beat, (in_af ? ECG_BEAT_IN_AF : 0) | (in_vt ? ECG_BEAT_IN_VT : 0));
         from = beat->sample;
     }
-    const bool pausing = state->in_step && touches(&rhythm->asystoles, state->heard, margin) && touches(&rhythm->asystoles, epoch->span.end - 1, 0);
+    const bool pausing = state->in_step && touches(&rhythm->asystoles, state->heard, margin) &&
+                         touches(&rhythm->asystoles, epoch->span.end - 1, 0);
     if (!pausing)
         pass_over(rhythm, from, epoch->span.end, set_aside);
-    if (state->beatless || (float)(int32_t)ecg_earlier(epoch->span.end - state->heard, INT32_MAX) > rhythm->options.longest_pause)
+    if (state->beatless ||
+        (float)(int32_t)ecg_earlier(epoch->span.end - state->heard, INT32_MAX) > rhythm->options.longest_pause)
         add_silence(rhythm, epoch->span.end);
 }
 
@@ -174,9 +180,14 @@ static bool is_set_aside(ecg_rhythm *rhythm)
     const ecg_epoch *before = &rhythm->epochs[0], *epoch = before + 1, *after = before + 2;
     const float limit = LIMITS[(before->noise > 0.0f) + (after->noise > 0.0f)] -
                         DISTRUST * ecg_most(state->noisy_share - TOLERATED_SHARE, 0.0f);
-    if (!ecg_spans_touch(&rhythm->arrests, epoch->span.start, epoch->span.end))
-        ecg_follow(&state->noisy_share, epoch->noise > 0.0f || !epoch->count ? 1.0f : 0.0f, MEMORY_EPOCHS, MEMORY_EPOCHS);
-    return epoch->noise > ecg_most(limit, STRICTEST_LIMIT);
+    const bool set_aside = epoch->noise > ecg_most(limit, STRICTEST_LIMIT);
+    if (!ecg_spans_touch(&rhythm->arrests, epoch->span.start, epoch->span.end)) {
+        ecg_follow(&state->noisy_share, epoch->noise > 0.0f || !epoch->count ? 1.0f : 0.0f, MEMORY_EPOCHS,
+                   MEMORY_EPOCHS);
+        state->epochs = ecg_least(state->epochs + 1.0f, LONG_MEMORY_EPOCHS);
+        ecg_follow(&state->aside_share, set_aside ? 1.0f : 0.0f, state->epochs, LONG_MEMORY_EPOCHS);
+    }
+    return set_aside;
 }
 
 void ecg_usable_add(ecg_rhythm *rhythm)
@@ -212,8 +223,10 @@ ecg_rhythm_totals ecg_usable_finish(ecg_rhythm *rhythm)
     settle_noise(rhythm, INT64_MAX);
 
     const bool found = state->beats || rhythm->ventricular.vf_over || rhythm->ventricular.episode.end;
-    ecg_rhythm_totals totals = {end, found ? ecg_later(end - state->lost, 0) : 0, ecg_sample_at(rhythm, rhythm->pulse_seconds * ECG_TICK_HZ), false};
-    totals.readable = state->beats >= LEAST_BEATS && ecg_in_seconds(rhythm, totals.usable) >= rhythm->options.least_usable * ecg_in_seconds(rhythm, end);
+    ecg_rhythm_totals totals = {end, found ? ecg_later(end - state->lost, 0) : 0,
+                                ecg_sample_at(rhythm, rhythm->pulse_seconds * ECG_TICK_HZ), false};
+    totals.readable = state->beats >= LEAST_BEATS && ecg_in_seconds(rhythm, totals.usable) >=
+                                                         rhythm->options.least_usable * ecg_in_seconds(rhythm, end);
     ecg_af_finish(rhythm, totals.readable);
     if (totals.readable)
         ecg_pauses_release(rhythm);

@@ -3,19 +3,25 @@
 
 #define STRONGEST 3.0f /* log odds: no second may outweigh several others */
 #define SHORTEST_VF_MS 4000u
-#define VF_ONSET 7.0f
+/* An episode begins once its seconds' log odds add up to ONSET, and ends when the sum has fallen by OFFSET. */
+#define VF_ONSET 6.0f
 #define VF_OFFSET 9.0f
-#define VF_LEANING 0.0f
 #define VT_ONSET 5.0f
 #define VT_OFFSET 5.0f
-#define VT_LEANING (-0.5f)
+#define VT_LEANING (-0.5f) /* added to each second's log odds */
 #define LONGEST_DOUBT_S 8.0f /* the later passes are this far behind at least, so an edge can move no further */
 #define BRIDGE_MS 1500u      /* VT by the waveform is joined across this much */
 #define SUSTAINED_MS 4900u   /* and needs no support from the beats once it has lasted this long */
-#define DENYING_SHARE 0.55f
-#define LASTING_S 15.0f
+#define DENYING_SHARE 0.55f  /* briefer VT is dropped if this share of its waves are N or S beats */
+#define LASTING_S 15.0f      /* VF this long is taken to go on under noise */
 #define SHOCK_HEIGHT 2.5f    /* of the usual height */
 #define BURIED_S 40          /* how long noise may lie on VF and be taken for more of it */
+/* Once an episode has begun, these shares of other answers count as more of it. From VT_AS_VF = 0.5, VF would run on
+ * into a slow VT. */
+#define VT_AS_VF 0.45f
+#define NOISE_AS_VF 0.4f
+#define BURYING_NOISE_AS_VF 0.8f
+#define NOISE_AS_VT 0.3f
 
 /* Returns true when a stretch that was open is over. */
 static bool weigh(const ecg_rhythm *rhythm, ecg_cusum *test, ecg_span second, float odds, float offset)
@@ -66,8 +72,9 @@ static void follow_vf(ecg_rhythm *rhythm, ecg_span second, const float *p)
         if (p[ECG_WAVE_VF] <= 0.5f && rhythm->leads[i].seconds[1].height > SHOCK_HEIGHT * rhythm->leads[i].usual.height)
             state->buried_s = BURIED_S;
     const bool buried = state->buried_s < BURIED_S && ecg_in_seconds(rhythm, vf->end - vf->start) > LASTING_S;
-    const float belief = p[ECG_WAVE_VF] + (vf->open ? 0.25f * p[ECG_WAVE_VT] + (buried ? 0.62f : 0.25f) * p[ECG_WAVE_NOISE] : 0.0f);
-    const float odds = rhythm->asystole.open && vf->open ? -STRONGEST : ecg_log_odds(belief) + VF_LEANING;
+    const float akin = VT_AS_VF * p[ECG_WAVE_VT] + (buried ? BURYING_NOISE_AS_VF : NOISE_AS_VF) * p[ECG_WAVE_NOISE];
+    const float belief = p[ECG_WAVE_VF] + (vf->open ? akin : 0.0f);
+    const float odds = rhythm->asystole.open && vf->open ? -STRONGEST : ecg_log_odds(belief);
     if (weigh(rhythm, vf, second, odds, VF_OFFSET))
         close_vf(rhythm);
     if (!vf->open && vf->sum > VF_ONSET && vf->end - vf->start >= ecg_in_samples(rhythm, SHORTEST_VF_MS) - 1) {
@@ -88,7 +95,7 @@ void ecg_ventricular_add(ecg_rhythm *rhythm, ecg_span second, const float *p)
     if (second.start == second.end)
         return;
     follow_vf(rhythm, second, p);
-    const float belief = p[ECG_WAVE_VT] + p[ECG_WAVE_VF] + (vt->open ? 0.3f * p[ECG_WAVE_NOISE] : 0.0f);
+    const float belief = p[ECG_WAVE_VT] + p[ECG_WAVE_VF] + (vt->open ? NOISE_AS_VT * p[ECG_WAVE_NOISE] : 0.0f);
     weigh(rhythm, vt, second, ecg_log_odds(belief) + VT_LEANING, VT_OFFSET);
     vt->open |= vt->sum > VT_ONSET;
     if (vt->open)
@@ -145,7 +152,8 @@ static bool is_near(const ecg_rhythm *rhythm, int64_t start)
 
 void ecg_vt_add_beats(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t beats, bool continues)
 {
-    extend_vt(rhythm, first, last, (float)(beats - 1), continues || (rhythm->ventricular.by_wave && is_near(rhythm, first)));
+    extend_vt(rhythm, first, last, (float)(beats - 1),
+              continues || (rhythm->ventricular.by_wave && is_near(rhythm, first)));
 }
 
 /* A long span of the waveform's is taken in step with the beats. A brief one waits until they have all been seen. */

@@ -65,6 +65,23 @@ def test_a_lead_pulled_off_is_not_asystole(fault):
     assert summary["findings"] == [] and spans_of(episodes, "noise")[-1][1] == 100
 
 
+@pytest.mark.filterwarnings("ignore::ecgtools.errors.EcgWarning")
+@pytest.mark.parametrize("rail", [0.3, 0.8])
+def test_clipped_hum_that_folds_down_to_8_hz_is_not_vf(rail):
+    t = np.arange(120 * 128) / 128
+    hum = np.sin(2 * np.pi * 60.1 * t) * np.exp(0.4 * np.sin(t) * np.sin(2.3 * t))
+    summary = analyse(record_of(1000 * np.maximum(hum, -rail), 128))[1]
+    assert (summary["verdict"], summary["priority"]) == ("unreadable", "low")
+
+
+@pytest.mark.parametrize("pace", [0.8, 1.2, 1.4])
+def test_a_lull_in_an_hour_of_electrode_motion_is_not_asystole(mirror, pace):
+    heart, motion = signal_of(list(fetch("mitdb/115", stop_s=60))), signal_of(list(fetch("nstdb/em")))
+    hour = motion.take((np.arange(3600 * 360) * pace).astype(int), mode="wrap")
+    summary = analyse(record_of(np.append(heart, heart[-1] + hour), 360))[1]
+    assert summary["verdict"] == "unreadable" and not {"VF", "asystole"} & set(summary["findings"])
+
+
 def test_beats_that_become_small_are_not_asystole():
     signal = generated(seconds=100).astype(float)
     signal[round(50.1 * 360) :] *= 0.15

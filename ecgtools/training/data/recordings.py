@@ -1,4 +1,4 @@
-"""The recordings that the episode networks learn from, and what their references say."""
+"""The recordings that the beat model and the episode networks learn from, and what their references say."""
 
 from __future__ import annotations
 
@@ -36,6 +36,7 @@ QRS_REACH_S = 0.07
 
 # SNOMED CT codes in chapman's headers.
 AF_CODE, FLUTTER_CODE, SINUS_TACHYCARDIA_CODE = "164889003", "164890007", "427084000"
+SINUS_CODES = ("426783006", "426177001", SINUS_TACHYCARDIA_CODE)
 PAC_CODE, PVC_CODE = "284470004", "17338001"
 
 
