@@ -18,6 +18,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import click
+from machine import processor
 from playwright.sync_api import Page, sync_playwright
 
 from ecgtools.sources.catalog import find_recordings, recording_files
@@ -125,6 +126,7 @@ def add_history(page: Page, path: Path) -> int:
 
 
 def measure(page: Page, folder: str) -> None:
+    print(processor())
     write_day(Path(folder))
     started = time.perf_counter()
     with reviewing(page, "day", folder) as pid:

@@ -139,8 +139,11 @@ def test_the_episodes_are_those_that_ecg_rhythm_finds_in_the_corrected_beats(see
         theirs = [(each["t"], each["end"]) for each in of_type(expected, "episode") if each["label"] == label]
         assert spans(corrected, label) == theirs, label
     assert corrected.hrv == expected[-2]["hrv"]
-    for key in ("beats", "premature", "hr", "v_burden", "s_burden", "hr_mean", "hr_max"):
+    for key in ("beats", "premature", "hr", "v_burden", "hr_mean", "hr_max"):
         assert corrected.summary[key] == expected[-2][key]
+    # ecg-rhythm may take these intervals for AF, in which no beat counts as S.
+    outside_af = Corrected(held, [*edits, Reject("AF", 0, 999)]).summary
+    assert outside_af["s_burden"] == round([*labels.values()].count("S") / outside_af["beats"], 5)
 
 
 @pytest.fixture(scope="module")
