@@ -1,5 +1,6 @@
 import os
 import re
+import signal
 import subprocess
 from collections import Counter
 from pathlib import Path
@@ -18,6 +19,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# A shell's background job ignores Ctrl-C, and so would the commands that the tests send it to.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 MIRROR = ROOT / "build" / "mirror"
 if Path(os.environ.get("ECGTOOLS_MIRROR") or MIRROR).joinpath("mitdb").is_dir():

@@ -71,6 +71,7 @@ def users_files(tmp_path_factory):
     )
     session = Shelf(find_entries([str(folder / "night.edf")]), Settings()).session(0)
     session.edit(session.snapshot().revision, Note(5, "palpitations"))
+    (folder / "intervals.txt").write_text("RR (ms)\n" + "800\n830\n810\n780\n" * 50)
     (folder / "ptbdb_abnormal.csv").write_text((",".join(["0.5", "0.1"] * 93 + ["0", "1"]) + "\n") * 3)
     return folder
 

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ecgtools import _core
+from ecgtools.analysis.species import human_rate, species_of
 from ecgtools.stream.messages import Message, millihertz, missing_runs
+from ecgtools.stream.records import Record
 
 # A beat trails its samples by seconds. Of gaps further back, only the latest can still matter.
 _MAX_PENDING = 1 << 17
@@ -38,18 +40,26 @@ class Bridge:
         return {"bridged": self.gaps} if self.gaps else {}
 
 
+def bridges_gaps(peaks_step: Message) -> bool:
+    """The cutoff method does not, since it must equal the FPGA design."""
+    return peaks_step.get("method") != "cutoff"
+
+
 class Gaps:
     """Follows the gaps, too long to bridge, that all `leads` share. They run ahead of the beats."""
 
-    def __init__(self, fs: float, leads: Sequence[int] = (0,)) -> None:
+    def __init__(self, record: Record, leads: Sequence[int]) -> None:
         self._leads = leads
         self.pending: deque[tuple[int, int]] = deque(maxlen=_MAX_PENDING)
-        self._bridge = Bridge(fs)
+        peaks = record.steps("peaks")
+        bridges = not peaks or bridges_gaps(peaks[-1])
+        self._bridge = Bridge(human_rate(record.fs, species_of(record))) if bridges else None
         self._position: int | None = None
 
     def add(self, block: Message) -> None:
         start = block["start"] if self._position is None else self._position
-        samples = self._bridge.push(_any_present([block["data"][index] for index in self._leads]))
+        samples = _any_present([block["data"][index] for index in self._leads])
+        samples = self._bridge.push(samples) if self._bridge else samples
         self._position = start + len(samples)
         for first, stop in missing_runs(samples):
             first, stop = first + start, stop + start

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from ecgtools import _core
 from ecgtools.analysis.filtering import MIN_FS_HZ, SampleFilter, check_analysis_rate
-from ecgtools.analysis.gaps import Bridge
+from ecgtools.analysis.gaps import Bridge, bridges_gaps
 from ecgtools.analysis.leads import LeadFeed, ecg_leads
 from ecgtools.analysis.plausibility import Plausibility
 from ecgtools.analysis.species import HUMAN, SLOWDOWN, human_rate
@@ -130,7 +130,8 @@ def add_beats(record: Record, finder: BeatFinder, **step: Any) -> Iterator[Messa
     bridge.finish()
     for field in _STALE_FIELDS:
         record.summary.pop(field, None)
-    record.summary.update(beats=found, **bridge.summary(), **plausibility.summary)
+    bridged = bridge.summary() if bridges_gaps(step) else {}
+    record.summary.update(beats=found, **bridged, **plausibility.summary)
 
 
 def need_signal(record: Record) -> None:

@@ -8,7 +8,7 @@ from math import floor
 from ecgtools import _core
 from ecgtools.analysis.gaps import Gaps
 from ecgtools.analysis.leads import leads_used
-from ecgtools.analysis.species import check_human, human_rate, species_of
+from ecgtools.analysis.species import check_human
 from ecgtools.errors import EcgError
 from ecgtools.stream.messages import Message, seconds, with_history
 from ecgtools.stream.records import Record, per_record
@@ -59,10 +59,7 @@ def _time_record(hrv: bool, record: Record) -> Iterator[Message]:
 
 
 def _timed(record: Record) -> Iterator[Message]:
-    gaps, intervals = (
-        Gaps(human_rate(record.fs, species_of(record)), leads_used(record)),
-        Intervals(record.fs),
-    )
+    gaps, intervals = Gaps(record, leads_used(record)), Intervals(record.fs)
     tracker, last, push = _core.rr_new(), -1, _core.rr_push
     beats_alone = not record.header["leads"]
     for message in record.with_beats():

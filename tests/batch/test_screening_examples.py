@@ -14,5 +14,7 @@ def test_the_crontab_speaks_only_of_new_alerts(incoming, tmp_path):
 
 
 def test_the_live_alert_names_each_finding_once():
-    lines = run("examples/live-alert.sh ecg-synth --seconds 90 --vt 20-25 --pause 60-64", cwd=ROOT).stdout
-    assert [line.split()[1] for line in lines.splitlines()] == [b"VT", b"pause"]
+    lines = run(
+        "examples/live-alert.sh ecg-synth --seconds 140 --vt 20-25 --pause 50-53 --pause 110-116", cwd=ROOT
+    ).stdout
+    assert [line.split()[1] for line in lines.splitlines()] == [b"VT", b"pause", b"asystole", b"pause"]

@@ -53,7 +53,7 @@ class Variability:
         own_signal = bool(header["leads"]) and not reference
         lead = leads_used(record)[0]
         self._timing = FineTiming(record.fs, lead) if own_signal and record.fs < FINE_FS_HZ else None
-        self._gaps = Gaps(record.fs, leads_used(record)) if own_signal and not record.steps("rr") else None
+        self._gaps = Gaps(record, leads_used(record)) if own_signal and not record.steps("rr") else None
         self._signal_start: float | None = None
         self._signal_end = 0.0
         self._late_s: float | None = None
