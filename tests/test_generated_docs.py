@@ -25,3 +25,8 @@ def test_the_tutorial_runs_and_shows_what_it_says(monkeypatch):
     outputs = re.findall(r"^```text\n(.*?)^```", generate.tutorial(), re.M | re.S)
     assert all(outputs) and outputs[-1].startswith("the same")
     assert "Ventricular tachycardia" in outputs[1] and "Atrial fibrillation" in outputs[1]
+
+
+def test_the_readme_shows_the_tutorials_output():
+    shown = re.search(r"^\$ .*?\n(.*?)^```", (generate.DOCS.parent / "README.md").read_text(), re.M | re.S)
+    assert shown[1] in (generate.DOCS / "tutorial.md").read_text(), "copy it from the tutorial again"
