@@ -21,8 +21,11 @@ void ecg_announce(ecg_rhythm *rhythm, int label, int64_t start);
 void ecg_report(ecg_rhythm *rhythm, ecg_rhythm_event episode);
 /* Runs a network on rhythm->input, and gives each class's probability. */
 void ecg_infer(ecg_rhythm *rhythm, int net, ecg_span span, float *p);
-/* The waveform network's answer for what ecg_lead_window shows it. */
+
+/* waveform.c. The network's answer for what ecg_lead_window shows it. */
 void ecg_classify_wave(ecg_rhythm *rhythm, const ecg_lead *lead, int64_t end, int64_t first, int64_t stop, float *p);
+/* Asks each lead about the last second but one. Leads count as far as they show a heart. */
+void ecg_classify_second(ecg_rhythm *rhythm);
 
 static inline float ecg_wave_heart(const float *p)
 {
