@@ -38,7 +38,7 @@ class Beats(NamedTuple):
         """The index of the beat that each of `samples` means, or -1."""
         if not len(self.sample):
             return np.full(len(samples), -1)
-        after = np.searchsorted(self.sample, samples).clip(max=len(self.sample) - 1)
+        after = self.sample.searchsorted(np.ceil(samples).astype(np.int64)).clip(max=len(self.sample) - 1)
         before = (after - 1).clip(min=0)
         best = np.where(samples - self.sample[before] <= self.sample[after] - samples, before, after)
         return np.where(np.abs(self.sample[best] - samples) <= MATCH_S * fs, best, -1)
