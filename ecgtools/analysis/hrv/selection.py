@@ -50,18 +50,23 @@ class Selection:
         self.first_t: float | None = None
         self.last_t = 0.0
         self._fs = fs
+        self._in_order = 0  # so many of `beats` need no sorting again
         self._place, self._was_normal = 0.0, False
         self._recent: list[float] = []
 
     def take(self, until_s: float) -> Iterator[Intervals]:
         """The intervals that end before this time, which is a multiple of BATCH_S or infinite."""
         beats, fs = self.beats, self._fs
-        beats.sort(key=_sample_of)
+        newest = list(map(_sample_of, beats[max(self._in_order - 1, 0) :]))
+        if newest != sorted(newest):
+            beats.sort(key=_sample_of)
+        self._in_order = len(beats)
         while beats and beats[0]["sample"] < until_s * fs:
             edge = (beats[0]["sample"] / fs // BATCH_S + 1) * BATCH_S * fs
             count = max(bisect_left(beats, edge, key=_sample_of), 1)
             batch = beats[:count]
             del beats[:count]
+            self._in_order -= count
             yield self._select(batch)
 
     def _select(self, beats: list[Message]) -> Intervals:
