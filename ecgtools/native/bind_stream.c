@@ -3,6 +3,8 @@
 
 #include "frame.h"
 
+#define LONGEST_BEAT 4096 /* bytes; a longer one takes the usual path */
+
 #define MAX_LEADS 64
 #define MAX_SAMPLE_CHARS 12 /* a comma, a sign and ten digits */
 
@@ -308,6 +310,45 @@ static PyObject *unpack_frame(PyObject *Py_UNUSED(self), PyObject *args)
     return result;
 }
 
+/* unpack_beats(buffer, at, loads) -> the beats in the sound frames that follow each other from `at`, and their end.
+ * Anything else, and any fault, is left for the caller to meet. */
+static PyObject *unpack_beats(PyObject *Py_UNUSED(self), PyObject *args)
+{
+    static const char opening[] = "{\"type\":\"beat\",";
+    Py_buffer buffer;
+    Py_ssize_t at;
+    PyObject *loads;
+    if (!PyArg_ParseTuple(args, "y*nO", &buffer, &at, &loads))
+        return NULL;
+    PyObject *beats = PyList_New(0), *key = PyUnicode_InternFromString("type");
+    ecg_frame frame;
+    while (beats && key && at >= 0 && at < buffer.len &&
+           ecg_frame_parse((const uint8_t *)buffer.buf + at, (size_t)(buffer.len - at), LONGEST_BEAT, &frame) ==
+               ECG_FRAME_OK &&
+           frame.type == ECG_FRAME_JSON && frame.length > sizeof opening &&
+           !memcmp(frame.payload, opening, sizeof opening - 1)) {
+        PyObject *text = PyBytes_FromStringAndSize((const char *)frame.payload, (Py_ssize_t)frame.length);
+        PyObject *beat = text ? PyObject_CallOneArg(loads, text) : NULL;
+        PyObject *type = beat && PyDict_Check(beat) ? PyDict_GetItemWithError(beat, key) : NULL;
+        Py_XDECREF(text);
+        /* A later "type" in the same object would replace the first. */
+        if (!type || !PyUnicode_Check(type) || PyUnicode_CompareWithASCIIString(type, "beat")) {
+            Py_XDECREF(beat);
+            if (PyErr_Occurred() && PyErr_ExceptionMatches(PyExc_Exception))
+                PyErr_Clear();
+            break;
+        }
+        if (!ecg_append(beats, beat))
+            break;
+        at += (Py_ssize_t)(ECG_FRAME_OVERHEAD + frame.length);
+    }
+    PyBuffer_Release(&buffer);
+    Py_XDECREF(key);
+    if (PyErr_Occurred())
+        Py_CLEAR(beats);
+    return beats ? Py_BuildValue("Nn", beats, at) : NULL;
+}
+
 PyMethodDef ecg_stream_methods[] = {
     {"format_samples", format_samples, METH_VARARGS, NULL},
     {"parse_samples", parse_samples, METH_O, NULL},
@@ -317,5 +358,6 @@ PyMethodDef ecg_stream_methods[] = {
     {"missing_runs", missing_runs, METH_VARARGS, NULL},
     {"pack_frame", pack_frame, METH_VARARGS, NULL},
     {"unpack_frame", unpack_frame, METH_VARARGS, NULL},
+    {"unpack_beats", unpack_beats, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

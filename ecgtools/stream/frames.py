@@ -47,6 +47,8 @@ def contents(message: Message) -> tuple[int, bytes]:
 
 
 def encode(message: Message, sequence: int = 0) -> bytes:
+    if message["type"] == "beat":  # the same, with fewer calls
+        return _core.pack_frame(JSON, sequence & 0xFF, ndjson.dumps(message))
     return pack(*contents(message), sequence)
 
 

@@ -27,7 +27,7 @@ def _plain(value: Any) -> Any:
 
 
 dumps = msgspec.json.Encoder(enc_hook=_plain).encode
-_loads = msgspec.json.Decoder().decode
+loads = msgspec.json.Decoder().decode
 
 
 def is_plain_block(message: Message) -> bool:
@@ -49,7 +49,7 @@ def decode(line: bytes | bytearray) -> Message:
     if line.startswith(_SAMPLES_PREFIX) and (block := _core.parse_samples(line)):
         return {"type": "samples", "start": block[0], "data": [array("i", lead) for lead in block[1]]}
     try:
-        message = _loads(line)
+        message = loads(line)
         kind = message["type"]
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise DamageError(f"not JSON ({str(error).removeprefix('JSON is malformed: ')})") from None

@@ -84,7 +84,13 @@ class Splitter:
                     self.count -= 1
                     break
                 at, self._false_starts = stop, 0
+                is_beat = message["type"] == "beat"
                 yield message
+                if is_beat and self.in_frame:  # a day has 100,000, mostly in runs
+                    beats, at = _core.unpack_beats(buffer, at, ndjson.loads)
+                    for beat in beats:
+                        self.count += 1
+                        yield beat
             del buffer[:at]
 
     def _gives_up(self, tried: int) -> bool:

@@ -60,10 +60,28 @@ def test_frame_layout():
     assert frames.encode(messages.samples(7, [[5, MISSING, -2]])) == expected
 
 
-@given(st.binary(max_size=200))
-def test_crc_is_zlibs(payload):
-    frame = frames.pack(9, payload)
-    assert frame[-4:] == struct.pack("<I", zlib.crc32(frame[2:7] + payload))
+def test_crc_is_zlibs():
+    noise = random.Random(0).randbytes(70_000)
+    for size in (*range(400), 4096, 70_000):
+        frame = frames.pack(9, noise[:size])
+        assert frame[-4:] == struct.pack("<I", zlib.crc32(frame[2:7] + noise[:size]))
+
+
+@pytest.mark.parametrize(
+    ("payload", "fault"),
+    [
+        (b'{"type":"beat","sample":5,"type":"samples","start":0,"data":7}', "one list of samples"),
+        (b'{"type":"beat","sample":5', "not JSON"),
+        (b'{"type":"beat","sample":"5"}', "sample"),
+    ],
+)
+def test_a_fault_within_a_run_of_beat_frames_is_placed(payload, fault):
+    beats = [frames.encode({"type": "beat", "sample": sample}) for sample in range(4)]
+    start = frames.encode(messages.header("r", 250, [messages.lead()]))
+    seen = []
+    with pytest.raises(EcgError, match=f"frame 6: .*{fault}"):
+        seen.extend(Reader(io.BytesIO(start + b"".join(beats) + frames.pack(frames.JSON, payload))))
+    assert [message["sample"] for message in seen if message["type"] == "beat"] == [0, 1, 2, 3]
 
 
 @pytest.mark.parametrize("name", ["version1.ndjson", "version1.frames"])
