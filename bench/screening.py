@@ -69,7 +69,7 @@ def results(runs: int, jobs: int) -> Iterator[dict[str, Any]]:
 
 
 @click.command(help=__doc__)
-@click.option("--runs", type=click.IntRange(1), default=3, show_default=True)
+@click.option("--runs", type=click.IntRange(1), default=5, show_default=True)
 @click.option("--jobs", type=click.IntRange(1), default=2, show_default=True)
 @click.option("--json", "as_json", is_flag=True, help="Write a line of JSON for each comparison.")
 def main(runs: int, jobs: int, as_json: bool) -> None:
