@@ -9,7 +9,7 @@ from ecgtools.analysis.filtering import check_analysis_rate
 from ecgtools.analysis.leads import LeadFeed
 from ecgtools.errors import EcgError, warn
 from ecgtools.models import driver
-from ecgtools.stream.messages import Message, is_bulk, seconds
+from ecgtools.stream.messages import Message, batch_end, seconds
 from ecgtools.stream.records import Record
 
 LATENESS_S = 3  # the stream's promise: no block that starts this long after a beat comes before it
@@ -88,14 +88,14 @@ class Feed:
         yield from self._finish()
 
     def _follow(self, body: Iterable[Message], kind: str) -> Iterator[Message]:
-        early, blocks, batch, last, bulk = self._early, self._blocks, self._batch, 0, False
+        early, blocks, batch, last, until = self._early, self._blocks, self._batch, 0, 0.0
         for message in body:
             if message["type"] == kind:
                 sample = message["sample"]
                 if sample < last or sample < self._overdue:
                     self._complain(sample, last)
                 last = sample
-                if bulk and sample < self._covered and len(batch) < MOST_IN_BATCH:
+                if sample < until and len(batch) < MOST_IN_BATCH:
                     batch.append(message)
                     continue
             if batch:
@@ -106,10 +106,10 @@ class Feed:
                 elif results := self._push_beat(message):
                     yield from self._beats(results)
             elif message["type"] == "samples":
-                bulk = is_bulk(message)
                 blocks.append(message)
                 self._overdue = message["start"] - self._lateness - 1
                 yield from self._beats(self._push_block(message))
+                until = min(batch_end(message, self._record.fs), self._covered)
                 while early and early[0]["sample"] < self._covered:
                     yield from self._beats(self._push_beat(early.popleft()))
             else:

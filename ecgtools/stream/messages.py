@@ -18,6 +18,7 @@ VERSION = 1
 MISSING = -(2**31)
 BLOCK_SAMPLES = 16_384
 MAX_BLOCK_SAMPLES = 32_768
+UNBATCHED_S = 5  # a detector's longest delay, and a long interval
 MAX_LEADS = 64
 MIN_FS_HZ, MAX_FS_HZ = 1, 50_000
 MAX_GAP_S = 7 * 86_400
@@ -88,8 +89,16 @@ def as_lead(values: Any) -> array:
 
 
 def is_bulk(block: Message) -> bool:
-    """Whether a block is as large as a file gives. Its beats may then wait for the next, to save time."""
+    """Whether a block is as large as a file gives."""
     return len(block["data"][0]) >= BLOCK_SAMPLES // 2
+
+
+def batch_end(block: Message, fs: float) -> float:
+    """The sample before which a block's beats may wait for each other, to save time.
+
+    Its last beats may not, since the source may have nothing more to send for a while.
+    """
+    return block["start"] + len(block["data"][0]) - UNBATCHED_S * fs if is_bulk(block) else 0
 
 
 def missing_runs(values: array) -> list[tuple[int, int]]:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from typing import BinaryIO
 
 from ecgtools.stream import frames, ndjson
-from ecgtools.stream.messages import Message, is_bulk
+from ecgtools.stream.messages import Message, batch_end
 
 
 def write(
@@ -16,14 +16,17 @@ def write(
 ) -> None:
     """Write the messages, or those of the types in `only`. All that precedes an error is flushed."""
     encode = frames.encode if binary else ndjson.encode
-    bulk = False
+    fs = until = 0.0
     try:
         for message in messages:
             kind = message["type"]
             if only is None or kind in only:
                 file.write(encode(message))
-            if flush_each and not (bulk and kind == "beat"):
+            if flush_each and not (kind == "beat" and message.get("sample", until) < until):
                 file.flush()
-                bulk = is_bulk(message) if kind == "samples" else bulk and kind != "end"
+                if kind == "header":
+                    fs, until = message.get("fs", 0), 0
+                elif kind == "samples":
+                    until = batch_end(message, fs)
     finally:
         file.flush()
