@@ -22,7 +22,7 @@ from ecgtools.sources.catalog import find_recordings
 from ecgtools.sources.fetch import fetch
 from ecgtools.stream.messages import Message
 from ecgtools.training.data import recordings
-from ecgtools.training.data.recordings import FOLDS, fold_of, header_words, names_in, source_of
+from ecgtools.training.data.recordings import FOLDS, fold_of, folds_of, header_words, names_in, source_of
 
 WORST = 10
 
@@ -32,8 +32,7 @@ def train_folds(folder: Path) -> None:
 
     settings = replace(beat.DEFAULTS, validation=0)
     (examples, nothing), _ = beat.prepare(beat.data(), settings)
-    names, name_of_row = np.unique(examples.records, return_inverse=True)
-    fold_of_row = np.array([fold_of(name) for name in names])[name_of_row]
+    fold_of_row = folds_of(examples.records)
     folder.mkdir(parents=True, exist_ok=True)
     for fold in range(FOLDS):
         save(beat.fit((examples.take(fold_of_row != fold), nothing), settings), folder / f"{fold}.model")

@@ -114,7 +114,6 @@ class Feed:
                     yield from self._beats(self._push_beat(early.popleft()))
             else:
                 yield message
-        yield from self._push_batch()
 
     def _push_batch(self) -> Iterator[Message]:
         """The same as pushing each beat in turn."""

@@ -14,10 +14,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 
 from ecgtools.batch.job import Job, Outcome, failed, run_job
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+from ecgtools.stream.read_ahead import available_cores as available_cores
 
 
 def run_in_processes(jobs: Iterable[Job], processes: int) -> Generator[tuple[Job, Outcome], None, None]:

@@ -41,20 +41,27 @@ def fetch_options(function: Any) -> Any:
     return function
 
 
+def paths_option(text: str) -> Any:
+    """Add -o, whose files the command receives as `paths`."""
+    kind = click.Path(readable=False)
+    return click.option("-o", "--output", "paths", metavar="FILE", multiple=True, type=kind, help=text)
+
+
+model_option = click.option(
+    "-m",
+    "--model",
+    default=DEFAULT_MODEL,
+    metavar="NAME|FILE",
+    help=f"The beat model. Default: {DEFAULT_MODEL}.",
+)
+
+
 @command(
     example="ecg-analyze night.edf -o night.html\n"
     "ecg-analyze mitdb/208 --to 5m -o beats.csv -o episodes.csv -o overview.png\n"
     "ecg-analyze night.edf --pause 3 --explain"
 )
-@click.option(
-    "-o",
-    "--output",
-    "paths",
-    metavar="FILE",
-    multiple=True,
-    type=click.Path(readable=False),
-    help="Write this file too; see above. May be repeated.",
-)
+@paths_option("Write this file too; see above. May be repeated.")
 @click.option(
     "--corrections",
     metavar="FILE|DIR",
@@ -64,13 +71,7 @@ def fetch_options(function: Any) -> Any:
 @click.option("--explain", is_flag=True, help="Print the equivalent pipeline, and do not run it.")
 @click.option("--plain", is_flag=True, help="Print the readable lines even when piped.")
 @fetch_options
-@click.option(
-    "-m",
-    "--model",
-    default=DEFAULT_MODEL,
-    metavar="NAME|FILE",
-    help=f"The beat model. Default: {DEFAULT_MODEL}.",
-)
+@model_option
 @measure_options
 @threshold_options
 @stream_options
@@ -149,6 +150,15 @@ def check_paths(paths: Iterable[str], sources: Iterable[str]) -> None:
         outputs.check_target(path, inputs())
 
 
+def watched(messages: Iterable[Message], recording: Recording, options: ReadOptions) -> Iterable[Message]:
+    """With a progress bar, if stderr is a terminal."""
+    if not sys.stderr.isatty():
+        return messages
+    from ecgtools.views.progress import seconds_in, with_progress
+
+    return with_progress(messages, partial(seconds_in, recording, options))
+
+
 def _correcting(recording: Recording, given: Path | None) -> Callable[[Iterable[Message]], Iterator[Message]]:
     if given is None:
         return iter
@@ -170,12 +180,8 @@ def _analysed(
     for recording in find_recordings(sources):
         signal = raising_failure(open_recording(recording, options), recording.name)
         messages = pipeline(signal, threads=recording.is_stored, correct=_correcting(recording, corrections))
-        if sys.stderr.isatty() and not lines_on_screen:
-            from ecgtools.views.progress import seconds_in, with_progress
-
-            messages = with_progress(messages, partial(seconds_in, recording, options))
         try:
-            yield from messages
+            yield from messages if lines_on_screen else watched(messages, recording, options)
         except EcgError as error:
             if recording.listed and isinstance(error, NoAnnotationsError):
                 warn(f"skipped {error}")

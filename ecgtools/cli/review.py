@@ -4,22 +4,19 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from ecgtools.analysis.classify import DEFAULT_MODEL
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.cli import fetch
-from ecgtools.cli.analyze import check_paths, fetch_options, read_options
+from ecgtools.cli.analyze import check_paths, fetch_options, model_option, paths_option, read_options, watched
 from ecgtools.cli.command import command
 from ecgtools.cli.options import Output, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.cli.thresholds import threshold_options
 from ecgtools.errors import CutShortError, EcgError, note, warn
-from ecgtools.formats.recording import ReadOptions, Recording
 from ecgtools.stream.messages import Message
 from ecgtools.views.words import RECORD_FIELD, file_name
 
@@ -43,23 +40,9 @@ if TYPE_CHECKING:
 @click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="Default: any free port.")
 @click.option("--no-browser", is_flag=True, help="Only print the page's address.")
 @click.option("--groups", is_flag=True, help="Write the stream with each beat's group, and open no page.")
-@click.option(
-    "-o",
-    "--output",
-    "paths",
-    metavar="FILE",
-    multiple=True,
-    type=click.Path(readable=False),
-    help="Write this file, as corrected so far, and open no page. May be repeated.",
-)
+@paths_option("Write this file, as corrected so far, and open no page. May be repeated.")
 @fetch_options
-@click.option(
-    "-m",
-    "--model",
-    default=DEFAULT_MODEL,
-    metavar="NAME|FILE",
-    help=f"The beat model. Default: {DEFAULT_MODEL}.",
-)
+@model_option
 @threshold_options
 @stream_options
 def main(
@@ -126,19 +109,11 @@ def _check_outputs(paths: Iterable[str], sources: Iterable[str]) -> None:
             raise EcgError(f"{path} may be a reference of someone else's; remove it, or end the name in .rev")
 
 
-def _watched(messages: Iterable[Message], recording: Recording, options: ReadOptions) -> Iterable[Message]:
-    if not sys.stderr.isatty():
-        return messages
-    from ecgtools.views.progress import seconds_in, with_progress
-
-    return with_progress(messages, partial(seconds_in, recording, options))
-
-
 def _exported(shelf: "Shelf", paths: tuple[str, ...]) -> Iterator["Session"]:
     from ecgtools.review import exports
 
     taken: set[str] = set()
-    for session in shelf.each(_watched):
+    for session in shelf.each(watched):
         name = file_name(session.held.name, taken)
         for path in paths:
             if RECORD_FIELD not in path and (len(taken) > 1 or len(shelf.entries) > 1):
@@ -163,7 +138,7 @@ def _serve(shelf: "Shelf", port: int, *, browse: bool) -> None:
 
     with Server(shelf, port) as server:
         try:
-            session = shelf.session(0, _watched)
+            session = shelf.session(0, watched)
         except EcgError as error:
             if len(shelf.entries) == 1:
                 raise

@@ -113,8 +113,8 @@ def _places(held: HeldRecord) -> np.ndarray:
     undo it unseen.
     """
     t = held.sample / held.fs
-    in_vt = Stretches.of(each for each in held.episodes if each["label"] == "VT").hold(t, -EDGE_S)
-    set_aside = Stretches.of(each for each in held.episodes if each["label"] in BEATLESS).hold(t)
+    in_vt = Stretches.labelled(held.episodes, "VT").hold(t, -EDGE_S)
+    set_aside = Stretches.labelled(held.episodes, *BEATLESS).hold(t)
     return np.select([in_vt & (held.label != LABELS.index("V")), set_aside], [1, 2])
 
 

@@ -77,10 +77,7 @@ def strip(corrected: Corrected, start: float, end: float, columns: int) -> Messa
 @lru_cache(maxsize=1)
 def usable(corrected: Corrected) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times and labels of the beats that count, and their intervals, which are NaN where unknown."""
-    live, lost = (
-        corrected.live,
-        Stretches.of(each for each in corrected.episodes if each["label"] in BEATLESS),
-    )
+    live, lost = corrected.live, Stretches.labelled(corrected.episodes, *BEATLESS)
     t = live.sample / corrected.held.fs
     rr = np.diff(t, prepend=np.nan)
     rr[~beat_edits.timed(corrected.held, live) | lost.meet(t - rr + EDGE_S, t - EDGE_S)] = np.nan

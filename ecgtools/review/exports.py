@@ -97,12 +97,11 @@ def _save_annotations(corrected: Corrected, path: str) -> None:
             shutil.copyfileobj(made, file)
 
 
-def _stretches(corrected: Corrected, label: str) -> Stretches:
-    return Stretches.of(each for each in corrected.episodes if each["label"] == label)
-
-
 def _rhythm_marks(corrected: Corrected) -> Iterator[Message]:
-    held, stretches = corrected.held, {label: _stretches(corrected, label) for label in RHYTHMS}
+    held, stretches = (
+        corrected.held,
+        {label: Stretches.labelled(corrected.episodes, label) for label in RHYTHMS},
+    )
     edges = {round(t * held.fs) for each in stretches.values() for stretch in each for t in stretch}
     samples = np.array(sorted(edge for edge in edges | {held.first} if edge < held.stop))
     middles = (samples + np.append(samples[1:], held.stop)) / 2 / held.fs
@@ -121,7 +120,7 @@ def _span_marks(corrected: Corrected) -> Iterable[Message]:
     marks = (
         {"sample": round(t * corrected.held.fs), **mark}
         for label, pair in pairs.items()
-        for stretch in _stretches(corrected, label)
+        for stretch in Stretches.labelled(corrected.episodes, label)
         for t, mark in zip(stretch, pair, strict=True)
     )
     return sorted(marks, key=itemgetter("sample"))
@@ -131,7 +130,11 @@ def _beat_marks(corrected: Corrected) -> Iterator[Message]:
     """VF has no beats, and a label in noise is Q unless a person has given it."""
     live = corrected.live
     t = live.sample / corrected.held.fs
-    labels = np.where(_stretches(corrected, "noise").hold(t) & ~live.labelled, LABELS.index("Q"), live.label)
-    kept = ~_stretches(corrected, "VF").hold(t)
+    labels = np.where(
+        Stretches.labelled(corrected.episodes, "noise").hold(t) & ~live.labelled,
+        LABELS.index("Q"),
+        live.label,
+    )
+    kept = ~Stretches.labelled(corrected.episodes, "VF").hold(t)
     for sample, code in zip(live.sample[kept].tolist(), labels[kept].tolist(), strict=True):
         yield {"sample": sample, "symbol": LABELS[code] or "N"}

@@ -125,7 +125,7 @@ class Session:
 
     def _check_place(self, corrected: Corrected, edit: edits.Add) -> None:
         held, moves = self.held, isinstance(edit, edits.Move)
-        sample = round((edit.to if isinstance(edit, edits.Move) else edit.t) * held.fs)
+        sample = round(edit.place * held.fs)
         if not held.first <= sample < held.stop:
             raise EcgError("that time is outside the recording")
         near = corrected.live.sample[np.abs(corrected.live.sample - sample) <= MATCH_S * held.fs]

@@ -21,10 +21,10 @@ def read_ahead(messages: Iterable[Message]) -> Iterator[Message]:
         yield message
         if message["type"] == "samples" and is_bulk(message) and (blocks := blocks + 1) == BLOCKS_ALONE:
             break
-    yield from _in_thread(rest) if blocks == BLOCKS_ALONE and _cores() > 1 else rest
+    yield from _in_thread(rest) if blocks == BLOCKS_ALONE and available_cores() > 1 else rest
 
 
-def _cores() -> int:
+def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -22,7 +22,7 @@ BLOCK = messages.samples(0, [[0] * messages.BLOCK_SAMPLES])
 @pytest.fixture(autouse=True)
 def soon_and_on_any_machine(monkeypatch):
     monkeypatch.setattr(read_ahead, "BLOCKS_ALONE", 2)
-    monkeypatch.setattr(read_ahead, "_cores", lambda: 2)
+    monkeypatch.setattr(read_ahead, "available_cores", lambda: 2)
     threads, interval = threading.active_count(), sys.getswitchinterval()
     yield
     assert (threading.active_count(), sys.getswitchinterval()) == (threads, pytest.approx(interval))

@@ -10,9 +10,10 @@ import numpy as np
 from ecgtools import _core
 from ecgtools.analysis.corrections import edits
 from ecgtools.analysis.corrections.held import LABELS, HeldRecord
+from ecgtools.analysis.matching import MATCH_WINDOW_S
 
 #: An edit concerns the nearest beat within this, which is EC57's window. So it outlives a new detector.
-MATCH_S = 0.15
+MATCH_S = MATCH_WINDOW_S
 NEW = -1
 
 
@@ -66,7 +67,7 @@ def edited_beats(held: HeldRecord, done: Iterable[edits.Edit]) -> tuple[Beats, i
 
 def _placed(held: HeldRecord, beats: Beats, edit: edits.Add) -> Beats:
     """The beat takes the place of any that is too near to be another."""
-    sample = round((edit.to if isinstance(edit, edits.Move) else edit.t) * held.fs)
+    sample = round(edit.place * held.fs)
     if not held.first <= sample < held.stop:
         return beats
     (source,) = beats.nearest(np.array([edit.t * held.fs]), held.fs)

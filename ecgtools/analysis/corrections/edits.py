@@ -62,11 +62,20 @@ class Add(_Line):
     def __post_init__(self) -> None:
         _check_label(self.label, CLASSES)
 
+    @property
+    def place(self) -> float:
+        """The beat's time after this edit."""
+        return self.t
+
 
 class Move(Add):
     """The beat at `t` lies at `to`."""
 
     to: Seconds
+
+    @property
+    def place(self) -> float:
+        return self.to
 
 
 class Confirm(_OnSpan):

@@ -80,7 +80,7 @@ class Rulings:
         """An episode that was confirmed is judged afresh once its beats are said to be otherwise."""
         if isinstance(edit, edits.Add):
             labels, margin_s = ("pause", "asystole"), EDGE_S
-            times = np.array([edit.to if isinstance(edit, edits.Move) else edit.t])
+            times = np.array([edit.place])
         elif isinstance(edit, edits.Label) and edit.label == "V":
             return
         else:

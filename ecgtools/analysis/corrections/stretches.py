@@ -30,6 +30,10 @@ class Stretches:
     def of(cls, *episodes: Iterable[Message]) -> "Stretches":
         return cls((each["t"], each["end"]) for some in episodes for each in some)
 
+    @classmethod
+    def labelled(cls, episodes: Iterable[Message], *labels: str) -> "Stretches":
+        return cls.of(each for each in episodes if each["label"] in labels)
+
     def __iter__(self) -> Iterator[Stretch]:
         return zip(self._starts, self._ends, strict=True)
 

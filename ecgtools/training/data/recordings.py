@@ -71,6 +71,12 @@ def fold_of(name: str) -> int:
     return zlib.crc32(patient_of(name).encode()) % FOLDS
 
 
+def folds_of(names: NDArray[np.str_]) -> NDArray[np.int64]:
+    """The fold of each example, from the name of its record."""
+    records, record_of_row = np.unique(names, return_inverse=True)
+    return np.array([fold_of(record) for record in records])[record_of_row]
+
+
 def names_in(*sources: str) -> list[str]:
     """The records that training may see."""
     if sources == ("cinc2017",):

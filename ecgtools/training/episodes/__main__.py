@@ -8,14 +8,13 @@ import warnings
 from pathlib import Path
 
 import click
-import numpy as np
 
 from ecgtools.analysis.rhythm.core import NETWORKS, NETWORKS_DIR, Networks
 from ecgtools.errors import EcgWarning
 from ecgtools.models.model import SUFFIX, Model, load, save
 from ecgtools.training import fingerprints
 from ecgtools.training.data.dataset import Dataset
-from ecgtools.training.data.recordings import FOLDS, fold_of
+from ecgtools.training.data.recordings import FOLDS, folds_of
 from ecgtools.training.episodes import waveform_examples
 from ecgtools.training.episodes.cases import Case, all_cases
 from ecgtools.training.episodes.examples import examples_for
@@ -47,8 +46,7 @@ def main(seed: int, output: Path, folds: Path, beat_folds: Path | None, first: s
 
 
 def fit_folds(name: str, examples: Dataset, seed: int, folds: Path, output: Path) -> None:
-    records, record_of_row = np.unique(examples.records, return_inverse=True)
-    fold_of_row = np.array([fold_of(record) for record in records])[record_of_row]
+    fold_of_row = folds_of(examples.records)
     for fold in range(FOLDS):
         click.echo(f"{name}: without fold {fold}", err=True)
         _save(fit(name, examples.take(fold_of_row != fold), seed), folds / str(fold))

@@ -16,6 +16,7 @@ from ecgtools.sources.catalog import find_recordings, main_file
 from ecgtools.sources.fetch import fetch, open_recording
 from ecgtools.stream.messages import Message, event
 from ecgtools.training.data.challenge import challenge_labels
+from ecgtools.training.data.recordings import AF_CODE, FLUTTER_CODE, SINUS_CODES, SINUS_TACHYCARDIA_CODE
 from ecgtools.training.settings import Settings
 from ecgtools.training.trainer import run_program
 from ecgtools.training.waves.examples import examples_of, joined, training_examples
@@ -25,9 +26,8 @@ from ecgtools.training.waves.strips import Strip, read_strips
 DEFAULTS = Settings(epochs=4, qat_epochs=0, batch=64, rate=8e-3, weight_decay=0.05, balance="none")
 
 LUDB_LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
-# SNOMED codes in chapman's headers.
-FIBRILLATION_OR_FLUTTER, SINUS_TACHYCARDIA = {"164889003", "164890007"}, {"427084000"}
-SLOWER_SINUS = {"426783006", "426177001"}
+FIBRILLATION_OR_FLUTTER, SINUS_TACHYCARDIA = {AF_CODE, FLUTTER_CODE}, {SINUS_TACHYCARDIA_CODE}
+SLOWER_SINUS = set(SINUS_CODES) - SINUS_TACHYCARDIA
 CHAPMAN_LEADS = 4
 NORMAL_STEP = 6  # every so many of cinc2017's normal records is enough
 
