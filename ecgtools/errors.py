@@ -1,7 +1,9 @@
 """How the library tells its user about bad input, doubts and assumptions."""
 
+import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 #: Rewrites warnings for the caller, who may have Python arguments where the text names options.
@@ -41,6 +43,57 @@ def warn(text: str) -> None:
 
 def note(text: str) -> None:
     warnings.warn(wording.get()(text), EcgNote, stacklevel=2)
+
+
+def describe(error: Exception) -> str:
+    """The one line that a user reads for an error."""
+    if isinstance(error, EcgError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else f"cannot write: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    return f"unexpected {type(error).__name__}: {error}; run with ECGTOOLS_DEBUG=1 for a traceback to report"
+
+
+@contextmanager
+def as_fault_of(place: object) -> Iterator[None]:
+    """Turn whatever goes wrong into an EcgError that names `place`, so that it costs nothing else."""
+    try:
+        yield
+    except (EcgError, BrokenPipeError):
+        raise
+    except OSError as error:
+        raise EcgError(f"{error.filename or place}: {error.strerror or error}") from error
+    except Exception as error:
+        if os.environ.get("ECGTOOLS_DEBUG"):
+            raise
+        raise EcgError(f"{place}: {describe(error)}") from error
+
+
+class Faults:
+    """Errors that do not stop the work. The last is raised at its end, and those before become warnings."""
+
+    def __init__(self) -> None:
+        self._last: EcgError | None = None
+
+    def add(self, error: EcgError) -> None:
+        if self._last:
+            warn(str(self._last))
+        self._last = error
+
+    @contextmanager
+    def of(self, place: object) -> Iterator[None]:
+        """Around one piece of the work, such as a recording or an output."""
+        try:
+            with as_fault_of(place):
+                yield
+        except EcgError as error:
+            self.add(error)
+
+    def raise_last(self) -> None:
+        if self._last:
+            raise self._last
 
 
 def printable(text: object) -> str:

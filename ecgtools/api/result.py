@@ -18,10 +18,11 @@ from ecgtools.api import frames, signals
 from ecgtools.api.tables import BEAT_FIELDS, EPISODE_FIELDS, record_array
 from ecgtools.api.terms import lead_words, pipeline_for, python_terms
 from ecgtools.errors import CutShortError, EcgError, warn
+from ecgtools.files import Inputs
 from ecgtools.formats.leads import ALL_ECG, choose_leads, standard_units
 from ecgtools.formats.recording import ReadOptions
 from ecgtools.sources.assembly import assemble
-from ecgtools.sources.catalog import find_recordings, recording_files
+from ecgtools.sources.catalog import find_recordings
 from ecgtools.sources.fetch import open_recording
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import records
@@ -49,17 +50,11 @@ class Result:
     """
 
     def __init__(self, messages: Iterable[Message], inputs: Iterable[Path] = ()) -> None:
-        self._spool, self._inputs = outputs.Spool(), list(inputs)
+        self._spool, self._inputs = outputs.Spool(), Inputs(inputs)
         events: dict[str, list[Message]] = {kind: [] for kind in ("header", "beat", "episode", "summary")}
         try:
-            for message in self._spool.keeping(messages):
-                if message["type"] == "header":
-                    if events["header"]:
-                        raise EcgError("source holds several records; save each to a file of its own")
-                    self._words = RecordSummary(message)
-                elif events["header"]:
-                    self._words.add(message)
-                events.get(message["type"], []).append(message)
+            with self._inputs:
+                self._collect(messages, events)
         except EcgError as error:
             if len(events["summary"]) != 1 or self._words.whole or not events["summary"][0].get("duration"):
                 raise
@@ -72,6 +67,16 @@ class Result:
         )
         self.leads: list[str] = [self.header["leads"][index]["name"] for index in leads_used(self.header)]
         self.cut_short: bool = self._spool.cut_short
+
+    def _collect(self, messages: Iterable[Message], events: dict[str, list[Message]]) -> None:
+        for message in self._spool.keeping(messages):
+            if message["type"] == "header":
+                if events["header"]:
+                    raise EcgError("source holds several records; save each to a file of its own")
+                self._words = RecordSummary(message)
+            elif events["header"]:
+                self._words.add(message)
+            events.get(message["type"], []).append(message)
 
     @cached_property
     def hrv(self) -> dict[str, float | None]:
@@ -128,7 +133,7 @@ class Result:
             raise EcgError(f"kind= must be one of {', '.join(PICTURE_KINDS)}, not {kind!r}")
         request = Request(kind, start_s, stop_s, lead_words(lead))
         if path is not None:
-            with suppress(CutShortError):
+            with self._inputs, suppress(CutShortError):
                 files.plot(self._spool, path, request)
         with page.drawing():
             panels, width = page_of(next(records(self._spool)), request)
@@ -154,8 +159,9 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write what `ecg-analyze -o` writes for that name: `.csv` the beats, `episodes.csv` the episodes,
         `.html` the report, a picture, or a format of ecg-convert."""
-        outputs.check_target(os.fspath(path), self._inputs)
-        self._spool.save(path)
+        with self._inputs:
+            outputs.check_target(os.fspath(path))
+            self._spool.save(path)
 
     def __repr__(self) -> str:
         return "\n".join([self._words.title(), *self._words.lines()])
@@ -211,14 +217,12 @@ def analyze_record(
     )
     if not isinstance(source, str | os.PathLike):
         return Result(pipeline(_from_memory(source, options)))
-    recordings = find_recordings([source])
+    recordings = find_recordings([source], options=options)
     first = next(recordings, None)
     if first is None or next(recordings, None):
         example = f", such as {first.name}" if first else ""
         raise EcgError(f"{source} is not one recording; give source= one at a time{example}")
-    files = [] if first.database else recording_files(first)
-    messages = pipeline(open_recording(first, options), threads=first.is_stored)
-    return Result(messages, [file.absolute() for file in files])
+    return Result(pipeline(open_recording(first, options), threads=first.is_stored))
 
 
 def _from_memory(source: Any, options: ReadOptions) -> Iterator[Message]:

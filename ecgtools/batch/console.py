@@ -46,6 +46,8 @@ def announcer(readable: bool, folder: Path | None = None) -> Iterator[Callable[[
         if fault and not (readable and sys.stdout.isatty() and message["type"] == "error"):
             named = fault.startswith((message["record"] + ":", message["source"]))
             warn(fault if named else f"{message['record']}: {fault}")
+        for fault in message.get("unwritten", {}).values():
+            warn(fault)
         show_count(f"{next(done)} screened")
 
     try:
@@ -58,7 +60,10 @@ def _outcome(message: Message, folder: Path | None) -> str:
     if message["type"] != "summary":
         return f"{message['type']}: {message['message']}"
     first = ("ALERT, " if "alert" in message else "") + findings.priority_words(priority(message))
-    described = _described(folder / message["events"]) if folder and message["findings"] else []
+    described = []
+    if folder and message["findings"] and message["events"]:
+        with suppress(Exception):  # the labels alone will do: nothing may keep an alert's line back
+            described = _described(folder / message["events"])
     parts = [first, *(described or message["findings"])]
     parts.append(findings.outcome(message, whole="cut_short" not in message).capitalize())
     if folder and message.get("page") and "alert" in message:
@@ -68,7 +73,7 @@ def _outcome(message: Message, folder: Path | None) -> str:
 
 def _described(events: Path) -> list[str]:
     episodes: dict[str, Episodes] = {}
-    with suppress(OSError, ValueError), events.open("rb") as file:
+    with events.open("rb") as file:
         header = ndjson.decode(file.readline())
         for message in (ndjson.decode(line) for line in file if line.startswith(b'{"type":"episode"')):
             span = span_of(message, header["fs"])

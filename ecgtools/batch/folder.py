@@ -5,12 +5,12 @@ import hashlib
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 from ecgtools.errors import EcgError, note, printable
-from ecgtools.files import atomic_path
+from ecgtools.files import PARTIAL_PREFIX, atomic_path
 from ecgtools.formats.recording import Recording
 from ecgtools.sources.catalog import DEMO
 
@@ -21,6 +21,9 @@ EVENTS_SUFFIX, PAGE_SUFFIX = ".ndjson", ".html"
 KEY_DIGITS = 10
 MAX_DEPTH = 4
 MAX_PART_BYTES = 100
+
+_OUR_STARTS = {SUMMARY: rb"\A[^\n]*record[^\n]*verdict", INDEX: rb"<title>ECG screening"}
+_GLANCE_BYTES = 4096
 
 
 def source_of(recording: Recording) -> str:
@@ -55,19 +58,31 @@ def is_output(folder: Path, source: str) -> bool:
         return False
     inside = os.path.relpath(source, folder)
     ours = rf"{RECORDS}/.*\.[0-9a-f]{{{KEY_DIGITS}}}(\{EVENTS_SUFFIX}|\{PAGE_SUFFIX})"
-    return inside in (SUMMARY, INDEX, PASSED_OVER) or re.fullmatch(ours, inside) is not None
+    if inside in (SUMMARY, INDEX):
+        return not is_foreign(Path(source))
+    return inside == PASSED_OVER or re.fullmatch(ours, inside) is not None
 
 
-def list_passed_over(folder: Path, paths: Iterable[str]) -> bool:
-    """Keep the list of the files that are no recordings. Returns whether any is new to it."""
-    file, lines = folder / PASSED_OVER, sorted(map(printable, paths))
-    known = file.read_text("utf-8", "replace").splitlines() if file.is_file() else []
+def is_foreign(path: Path) -> bool:
+    """Whether something else has the name of the table or the index. A spreadsheet may have saved ours."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(_GLANCE_BYTES).replace(b"\0", b"")
+    return bool(start) and not re.search(_OUR_STARTS[path.name], start)
+
+
+def list_passed_over(log: Path, reasons: Mapping[str, str]) -> list[str]:
+    """Keep the list of the files that are no recordings, with a tab before each reason. Returns the new."""
+    lines = sorted(f"{printable(path)}\t{printable(reason)}" for path, reason in reasons.items())
+    before = log.read_text("utf-8", "replace").splitlines() if log.is_file() else []
     if not lines:
-        file.unlink(missing_ok=True)
-    elif lines != known:
-        with atomic_path(file) as temporary:
+        log.unlink(missing_ok=True)
+    elif lines != before:
+        with atomic_path(log) as temporary:
             temporary.write_text("".join(f"{line}\n" for line in lines), "utf-8")
-    return bool(set(lines) - set(known))
+    known = {line.partition("\t")[0] for line in before}
+    return [path for path in reasons if printable(path) not in known]
 
 
 def remove_outputs(folder: Path, stem: str) -> None:
@@ -101,5 +116,5 @@ def claimed(folder: Path) -> Iterator[None]:
 
 
 def _sweep(folder: Path) -> None:
-    for path in (*folder.glob(".partial-*"), *(folder / RECORDS).rglob(".partial-*")):
+    for path in (*folder.glob(f"{PARTIAL_PREFIX}*"), *(folder / RECORDS).rglob(f"{PARTIAL_PREFIX}*")):
         path.unlink(missing_ok=True)

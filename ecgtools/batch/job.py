@@ -7,24 +7,20 @@ import warnings
 from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from ecgtools import __version__
 from ecgtools.analysis.pipeline import Pipeline
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.batch import changes
 from ecgtools.batch.folder import EVENTS_SUFFIX, PAGE_SUFFIX, PRIVATE, stem_of
-from ecgtools.errors import EcgError, EcgWarning
-from ecgtools.files import atomic_path
+from ecgtools.batch.outputs import EventsOutput, PageOutput
+from ecgtools.errors import EcgError, EcgWarning, as_fault_of
 from ecgtools.formats.leads import ALL_ECG
 from ecgtools.formats.recording import ReadOptions, Recording
 from ecgtools.models import driver
 from ecgtools.sources.fetch import open_recording
 from ecgtools.stream.messages import Message
-from ecgtools.stream.writer import write
-
-if TYPE_CHECKING:
-    from ecgtools.views.overview import Overview
 
 MAX_NOTES = 10
 
@@ -55,6 +51,9 @@ class Settings(NamedTuple):
             "corrections": self.corrections and _encodable(str(self.corrections)),
         }
         return {key: value for key, value in fields.items() if value and (key, value) != ("model", "beat")}
+
+    def read_options(self) -> ReadOptions:
+        return self.reading._replace(leads=self.reading.leads or ALL_ECG)
 
     def recipe(self) -> str:
         """A hash of the options, the release and the weights. Fails if a model is unfit."""
@@ -124,17 +123,11 @@ def run_job(job: Job) -> Outcome:
     """Never raises: a fault in one recording must not stop the others."""
     with _one_at_a_time:
         try:
-            _check_worker(job)
-            outcome = _screen_if_changed(job)
+            with as_fault_of(job.recording.name):
+                _check_worker(job)
+                outcome = _screen_if_changed(job)
         except EcgError as error:
             outcome = failed(job.recording, str(error))
-        except OSError as error:
-            outcome = failed(job.recording, f"cannot write in {job.folder}: {error.strerror or error}")
-        except Exception as error:
-            if os.environ.get("ECGTOOLS_DEBUG"):
-                raise
-            text = f"unexpected {type(error).__name__}: {error}; ECGTOOLS_DEBUG=1 gives a traceback"
-            outcome = failed(job.recording, text)
     if changes.stamp_of(job.recording).text != job.stamp and not job.recording.database:
         return pending(job.recording) if os.path.exists(job.recording.path) else outcome
     return outcome
@@ -158,20 +151,22 @@ def _screen_if_changed(job: Job) -> Outcome:
 
 
 def _screen(job: Job) -> Message:
-    options = job.settings.reading._replace(leads=job.settings.reading.leads or ALL_ECG)
-    signal = open_recording(job.recording, options)
-    analysed = _pipeline(job.settings, job.recipe)(signal, correct=partial(_corrected, job))
-    events = _Events(job.recording.name, job.report, job.settings.given())
+    """The summary. An output that fails is named in its `unwritten`, and costs neither it nor the others."""
+    analysed = _pipeline(job.settings, job.recipe)(
+        open_recording(job.recording, job.settings.read_options()), correct=partial(_corrected, job)
+    )
     stem = job.folder / stem_of(job.recording)
-    stem.parent.mkdir(parents=True, exist_ok=True)
-    with atomic_path(f"{stem}{EVENTS_SUFFIX}") as path:
-        with path.open("wb") as file:
-            try:
-                write(events.pick(analysed), file)
-            except EcgError as error:
-                events.keep_readable_part(error)
-        events.write_page(Path(f"{stem}{PAGE_SUFFIX}"))
-    return events.summary
+    findings = _Findings(job.recording.name, job.settings.given())
+    page = PageOutput(Path(f"{stem}{PAGE_SUFFIX}"))
+    events = EventsOutput(Path(f"{stem}{EVENTS_SUFFIX}"))
+    stream = findings.watch(analysed)
+    events.write(page.watch(stream) if job.report else stream)
+    if job.report:
+        page.write()
+    unwritten = {
+        key: _encodable(each.fault) for key, each in (("events", events), ("page", page)) if each.fault
+    }
+    return findings.summary | ({"unwritten": unwritten} if unwritten else {})
 
 
 def _corrected(job: Job, messages: Iterable[Message]) -> Iterator[Message]:
@@ -183,53 +178,32 @@ def _corrected(job: Job, messages: Iterable[Message]) -> Iterator[Message]:
     return apply_corrections(messages, job.recording, lambda _: path, strict=False)
 
 
-class _Events:
-    """Picks a record's events from its stream, and feeds the report on the way."""
+class _Findings:
+    """Takes the summary from a recording's stream, and puts the options in its header."""
 
-    def __init__(self, name: str, report: bool, options: Message) -> None:
-        self._name, self._report, self._options = name, report, options
-        self._overview: Overview | None = None
-        self._whole = False
+    def __init__(self, name: str, options: Message) -> None:
+        self._name, self._options = name, options
         self.summary: Message = {}
 
-    def keep_readable_part(self, error: EcgError) -> None:
-        """A recorder whose battery died still has findings. With nothing analysed, raise the error."""
-        if self._whole or not self.summary.get("duration") or "verdict" not in self.summary:
-            raise error
-        self.summary = {**self.summary, "cut_short": _encodable(str(error))}
-        if self._overview is not None:
-            self._overview.finish()
-
-    def pick(self, messages: Iterable[Message]) -> Iterator[Message]:
-        for message in messages:
-            kind = message["type"]
-            if kind == "header":
-                self._begin(message)
-                message = {**message, "options": self._options} if self._options else message
-            elif self._overview is not None:
-                self._overview.add(message)
-            if kind == "summary":
-                self.summary = message
-            self._whole |= kind == "end"
-            if kind != "samples":
+    def watch(self, messages: Iterable[Message]) -> Iterator[Message]:
+        """A recorder whose battery died still has findings. With nothing analysed, the error is raised."""
+        whole = False
+        try:
+            for message in messages:
+                kind = message["type"]
+                if kind == "header":
+                    if self.summary:
+                        self.summary = {}
+                        raise EcgError(f"{self._name} holds several records; save each to a file of its own")
+                    message = {**message, "options": self._options} if self._options else message
+                elif kind == "summary":
+                    self.summary = message
+                whole |= kind == "end"
                 yield message
-
-    def write_page(self, path: Path) -> None:
-        if self._overview is None:
-            path.unlink(missing_ok=True)  # an earlier run's page would now be out of date
-            return
-        from ecgtools.views.report.page import write_report
-
-        write_report([self._overview], path)
-
-    def _begin(self, header: Message) -> None:
-        if self.summary:
-            self.summary = {}
-            raise EcgError(f"{self._name} holds several records; save each to a file of its own")
-        if self._report:
-            from ecgtools.views.overview import Overview
-
-            self._overview = Overview(header, waves=True)
+        except EcgError as error:
+            if whole or not self.summary.get("duration") or "verdict" not in self.summary:
+                raise
+            self.summary = {**self.summary, "cut_short": _encodable(str(error))}
 
 
 def _encodable(text: str) -> str:

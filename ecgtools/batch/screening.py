@@ -14,12 +14,12 @@ from ecgtools.batch.job import Job, Outcome, Settings, failed, pending
 from ecgtools.batch.state import Entry, State, open_state
 from ecgtools.batch.table import write_table
 from ecgtools.batch.urgency import alerts_in, priority
-from ecgtools.errors import note
+from ecgtools.errors import EcgError, as_fault_of, warn
 from ecgtools.formats.recording import Recording
 from ecgtools.sources import physionet
 from ecgtools.sources.catalog import DEMO, find_recordings
+from ecgtools.sources.unread import UnreadFiles
 from ecgtools.stream.messages import Message
-from ecgtools.views.words import counted
 
 #: A file must have been left alone for this long before it is read.
 SETTLE_S = 2.0
@@ -52,8 +52,9 @@ def screen(
     request = request._replace(output=request.output.resolve())
     with folder.claimed(request.output), open_state(request.output / folder.PRIVATE) as state:
         run = _Run(request, recipe, state, announce)
+        recordings = find_recordings(sources, run.pass_over, request.settings.read_options())
         try:
-            with closing(runner(run.jobs(find_recordings(sources, run.pass_over)))) as outcomes:
+            with closing(runner(run.jobs(recordings))) as outcomes:
                 for job, outcome in outcomes:
                     run.record(job, outcome)
         finally:
@@ -68,7 +69,7 @@ class _Run:
         self._request, self._recipe, self._state, self._announce = request, recipe, state, announce
         self._folder = request.output
         self._seen: set[str] = set()
-        self._passed_over: set[str] = set()
+        self._passed_over: dict[str, str] = {}
         self._announced: list[str] = []
         self._failures = self._alerts = 0
 
@@ -98,10 +99,10 @@ class _Run:
             else:
                 self._store(recording, "", pending(recording))
 
-    def pass_over(self, path: str) -> None:
+    def pass_over(self, path: str, reason: str) -> None:
         source = folder.source_of(Recording("", os.path.abspath(path)))
-        if not (folder.is_output(self._folder, source) or path.endswith(places.SUFFIX)):
-            self._passed_over.add(source)
+        if not folder.is_output(self._folder, source):
+            self._passed_over[source] = reason
 
     def record(self, job: Job, outcome: Outcome) -> None:
         known = self._state.get(folder.source_of(job.recording))
@@ -110,7 +111,7 @@ class _Run:
             self._state.put(entry)
             self._recall(entry)
         else:
-            self._store(job.recording, job.stamp, outcome, job.corrections_digest)
+            self._store(job.recording, job.stamp, outcome, job.corrections_digest, job.report)
         self._state.commit(if_due=True)
 
     def finish(self) -> Result:
@@ -118,12 +119,17 @@ class _Run:
         for source in [each.source for each in self._state.by_urgency() if each.message["type"] == "error"]:
             if source not in self._seen and not os.path.exists(source):
                 self._state.remove(source)
-        write_table(self._rows(), self._folder / folder.SUMMARY)
-        if self._request.report or (self._folder / folder.INDEX).exists():
-            from ecgtools.views.report.index import write_index
-
-            write_index(self._rows(), self._folder / folder.INDEX)
-        self._tell_of_passed_over()
+        for name, write in (
+            (folder.SUMMARY, self._write_table),
+            (folder.INDEX, self._write_index),
+            (folder.PASSED_OVER, self._tell_of_passed_over),
+        ):
+            try:
+                with as_fault_of(self._folder / name):
+                    write(self._folder / name)
+            except EcgError as error:
+                warn(str(error))
+                self._failures += 1
         # Only now has the caller been told. Exit status 1 hides an alert, which then stays due.
         for source in self._announced:
             if entry := self._state.get(source):
@@ -132,13 +138,23 @@ class _Run:
         self._state.commit()
         return Result(self._failures, self._alerts)
 
-    def _tell_of_passed_over(self) -> None:
+    def _write_table(self, path: Path) -> None:
+        if folder.is_foreign(path):
+            raise EcgError(f"{path} is not ecg-screen's table, so it is kept; give -o another folder")
+        write_table(self._rows(), path)
+
+    def _write_index(self, path: Path) -> None:
+        if self._request.report or (path.exists() and not folder.is_foreign(path)):
+            from ecgtools.views.report.index import write_index
+
+            write_index(self._rows(), path)
+
+    def _tell_of_passed_over(self, log: Path) -> None:
         """Once for each new file, since cron would mail it every night."""
-        new = folder.list_passed_over(self._folder, self._passed_over)
-        if self._passed_over and (new or self._request.announce_all):
-            count, example = counted(len(self._passed_over), "file"), os.path.basename(min(self._passed_over))
-            listed = self._folder / folder.PASSED_OVER
-            note(f"passed over {count} of no known kind, such as {example}; {listed} lists all")
+        new, unread = folder.list_passed_over(log, self._passed_over), UnreadFiles()
+        for path in sorted(self._passed_over if self._request.announce_all else new):
+            unread.add(path, self._passed_over[path])
+        unread.tell(listed_in=log)
 
     def _corrections(self, recording: Recording) -> tuple[Path | None, str]:
         """The recording's file of corrections and a hash of it, if it has one."""
@@ -166,17 +182,21 @@ class _Run:
             return
         corrections, corrections_digest = self._corrections(recording)
         known = self._up_to_date(recording, corrections_digest)
+        stems = [folder.stem_of(recording)]
         if earlier := self._state.get(folder.source_of(recording)):
+            stems.append(earlier.stem)
             # If this run is killed, the outputs may be the old ones or the new.
             self._state.put(earlier._replace(recipe=""))
             self._state.commit()
         request, mirror = self._request, physionet.mirror()
+        # A report that is there is kept up to date, with or without --report.
+        had_page = any((self._folder / (stem + folder.PAGE_SUFFIX)).exists() for stem in stems)
         yield Job(
             recording,
             self._folder,
             request.settings,
             self._recipe,
-            request.report,
+            request.report or had_page,
             stamp.text,
             known.digest if known else "",
             mirror if "://" in mirror else os.path.abspath(mirror),
@@ -185,21 +205,24 @@ class _Run:
         )
 
     def _store(
-        self, recording: Recording, stamp: str, outcome: Outcome, corrections_digest: str = ""
+        self,
+        recording: Recording,
+        stamp: str,
+        outcome: Outcome,
+        corrections_digest: str = "",
+        report: bool = False,
     ) -> None:
         assert outcome.message is not None
         source, stem, kind = folder.source_of(recording), folder.stem_of(recording), outcome.message["type"]
         earlier = self._state.get(source)
-        if earlier and (earlier.stem != stem or kind != "summary"):
+        done, unwritten = kind == "summary", outcome.message.get("unwritten", {})
+        if earlier and earlier.stem != stem and done and not unwritten:
             folder.remove_outputs(self._folder, earlier.stem)
-        if kind != "summary":
-            folder.remove_outputs(self._folder, stem)
-        done = kind == "summary"
-        # Like any failure, one that was cut short is tried again by each run.
-        failure = kind == "error" or "cut_short" in outcome.message
+        # Like any failure, one that was cut short or lacks a file is tried again by each run.
+        failure = kind == "error" or "cut_short" in outcome.message or bool(unwritten)
         recipe = self._recipe + corrections_digest if done and not failure else ""
         entry = Entry(source, stem, stamp, outcome.digest, recipe, outcome.message)
-        entry = entry._replace(has_page=done and self._request.report)
+        entry = entry._replace(has_page=done and report and "page" not in unwritten)
         # Whoever has corrected a recording needs no second alert for what was raised before.
         reviewed = earlier and earlier.digest == entry.digest and "corrections" in entry.message
         if earlier and done and (reviewed or earlier.message == entry.message):
@@ -235,7 +258,7 @@ def _row(entry: Entry) -> Message:
     row = {**entry.message, "source": entry.source.encode(errors="backslashreplace").decode()}
     if row["type"] == "summary":
         row["priority"] = priority(row)
-        row["events"] = entry.stem + folder.EVENTS_SUFFIX
+        row["events"] = None if "events" in row.get("unwritten", ()) else entry.stem + folder.EVENTS_SUFFIX
         row["page"] = entry.stem + folder.PAGE_SUFFIX if entry.has_page else None
     return row
 

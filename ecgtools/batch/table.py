@@ -41,7 +41,8 @@ def _cells(row: Message) -> Message:
     if row["type"] == "error":
         return {**row, "verdict": "error", "notes": row["message"], "priority": priority(row)}
     counts = {label: row["episodes"].get(label, 0) for label in URGENCY}
-    words = {"findings": " ".join(row["findings"]), "notes": " | ".join(row.get("notes", ()))}
+    notes = [*row.get("unwritten", {}).values(), *row.get("notes", ())]
+    words = {"findings": " ".join(row["findings"]), "notes": " | ".join(notes)}
     words["corrected"] = "yes" if "corrections" in row else ""
     medians = {name: found["median"] for name in MEASURES if (found := row.get("waves", {}).get(name))}
     return {**row, **counts, **words, **row.get("hrv", {}), **medians, "priority": priority(row)}

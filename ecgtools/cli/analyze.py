@@ -21,11 +21,11 @@ from ecgtools.cli.explain import pipeline_text
 from ecgtools.cli.options import Output, comma_list, measure_options, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.cli.thresholds import threshold_options
-from ecgtools.errors import EcgError, note, warn
+from ecgtools.errors import EcgError, Faults, note
 from ecgtools.formats.leads import ALL_ECG, standard_units
 from ecgtools.formats.recording import ReadOptions, Recording
-from ecgtools.sources.catalog import find_recordings, recording_files
-from ecgtools.sources.fetch import NoAnnotationsError, open_recording
+from ecgtools.sources.catalog import find_recordings, note_inputs
+from ecgtools.sources.fetch import each_recording, open_recording
 from ecgtools.stream.messages import Message
 from ecgtools.stream.reader import raising_failure
 from ecgtools.views import outputs
@@ -113,15 +113,21 @@ def main(
         raise click.UsageError("--plain excludes --json, --binary and --only")
     if explain and corrections:
         raise click.UsageError("--explain excludes --corrections, which no stage of a pipeline applies")
-    check_paths(paths, sources)
+    check_paths(paths)
     if list_only:
-        click.get_current_context().invoke(fetch.main, sources=sources, list_only=True)
+        fetch.print_names(sources, options)
     elif explain:
         rhythm_options = ("rhythm_model", *Thresholds._fields)
         click.echo(pipeline_text(click.get_current_context(), ReadOptions._fields, rhythm_options))
     else:
         pipeline = Pipeline(model, rhythm_model, thresholds, fuse=True, hrv=hrv, waves=waves)
-        _run(_analysed(sources, options, pipeline, corrections, output), paths, plain, output)
+        recordings: Iterable[Recording] = find_recordings(sources, options=options)
+        if paths:
+            recordings = list(recordings)
+            for recording in recordings:
+                note_inputs(recording, options.annotators)
+            check_paths(paths)
+        _run(_analysed(recordings, options, pipeline, corrections, output), paths, plain, output)
 
 
 def read_options(given: dict[str, Any]) -> ReadOptions:
@@ -136,18 +142,15 @@ def read_options(given: dict[str, Any]) -> ReadOptions:
     )
 
 
-def check_paths(paths: Iterable[str], sources: Iterable[str]) -> None:
-    def inputs() -> Iterator[Path]:
-        for recording in find_recordings(sources):
-            with suppress(EcgError, OSError):  # opening it will say what is wrong
-                yield from () if recording.database else recording_files(recording)
-
+def check_paths(paths: Iterable[str], others: tuple[str, ...] = ()) -> None:
+    """`others` are endings that the command takes beside those of ecg-analyze."""
     for path in paths:
         try:
-            outputs.kind_of(path)
+            if not path.lower().endswith(others):
+                outputs.kind_of(path)
         except EcgError as error:
             raise click.UsageError(str(error)) from None
-        outputs.check_target(path, inputs())
+        outputs.check_target(path)
 
 
 def watched(messages: Iterable[Message], recording: Recording, options: ReadOptions) -> Iterable[Message]:
@@ -171,52 +174,37 @@ def _correcting(recording: Recording, given: Path | None) -> Callable[[Iterable[
 
 
 def _analysed(
-    sources: Iterable[str], options: ReadOptions, pipeline: Pipeline, corrections: Path | None, output: Output
+    recordings: Iterable[Recording],
+    options: ReadOptions,
+    pipeline: Pipeline,
+    corrections: Path | None,
+    output: Output,
 ) -> Iterator[Message]:
-    """A recording that cannot be read or analysed does not stop the rest: its error is raised last."""
     lines_on_screen = sys.stdout.isatty() and (output.only or output.binary is False)
-    failure: EcgError | None = None
-    found = False
-    for recording in find_recordings(sources):
+
+    def analysis(recording: Recording) -> Iterable[Message]:
         signal = raising_failure(open_recording(recording, options), recording.name)
         messages = pipeline(signal, threads=recording.is_stored, correct=_correcting(recording, corrections))
-        try:
-            yield from messages if lines_on_screen else watched(messages, recording, options)
-        except EcgError as error:
-            if recording.listed and isinstance(error, NoAnnotationsError):
-                warn(f"skipped {error}")
-                continue
-            if failure:
-                warn(str(failure))
-            failure = error
-        found = True
-    if failure or not found:
-        raise failure or EcgError("no recording has those annotations; check --ann")
+        return messages if lines_on_screen else watched(messages, recording, options)
+
+    return each_recording(recordings, analysis)
 
 
 def _run(messages: Iterator[Message], paths: tuple[str, ...], plain: bool, output: Output) -> None:
-    """The files get all that could be analysed, whatever then goes wrong with the input or with stdout."""
+    """Each file gets all that could be analysed, whatever goes wrong with the input, stdout or the others."""
     if not paths:
         _print(messages, plain, output)
         return
     spool = outputs.Spool(Path(paths[0]).parent)
-    kept, faults = spool.keeping(messages), []
-    try:
-        try:
-            _print(chain(kept), plain, output)  # the chain keeps `kept` from being closed with stdout
-        except BrokenPipeError:
-            deque(kept, maxlen=0)
-    except EcgError as error:
-        faults.append(error)
+    kept, faults = spool.keeping(messages), Faults()
+    with suppress(BrokenPipeError), faults.of("stdout"):
+        _print(chain(kept), plain, output)  # the chain keeps `kept` from being closed with stdout
+    with faults.of("the analysis"):
+        deque(kept, maxlen=0)
     for path in () if spool.is_empty else paths:
-        try:
+        with faults.of(path):
             spool.save(path)
-        except EcgError as error:
-            faults.append(error)
-    for fault in faults[:-1]:
-        warn(str(fault))
-    if faults:
-        raise faults[-1]
+    faults.raise_last()
 
 
 def _print(messages: Iterable[Message], plain: bool, output: Output) -> None:

@@ -8,13 +8,15 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NoReturn
 
 import click
 
 from ecgtools import __version__
 from ecgtools.cli import failure, interrupt
-from ecgtools.errors import EcgError, EcgNote, EcgWarning, UpstreamError, printable
+from ecgtools.errors import EcgNote, EcgWarning, UpstreamError, describe, printable
+from ecgtools.files import Inputs
 
 EXIT_FAULT, EXIT_USAGE = 1, 2
 EXIT_INTERRUPTED = 128 + signal.SIGINT
@@ -71,13 +73,20 @@ class Command(click.Command):
     def invoke(self, ctx: click.Context) -> Any:
         # Click would print a blank line for Ctrl-C, and exit 1 for a closed pipe.
         try:
-            result = super().invoke(ctx)
+            with Inputs() if self._writes_files(ctx) else nullcontext():
+                result = super().invoke(ctx)
             sys.stdout.flush()
             return result
         except KeyboardInterrupt:
             _leave(EXIT_INTERRUPTED)
         except BrokenPipeError:
             _leave(EXIT_INTERRUPTED if interrupt.seen() else 0)
+
+    def _writes_files(self, ctx: click.Context) -> bool:
+        """Otherwise there is no need to remember the inputs, of which there may be a million."""
+        return any(
+            {"-o", "--vcd"} & set(each.opts) and ctx.params.get(each.name or "") for each in self.params
+        )
 
     def __call__(self, args: list[str] | None = None, **kwargs: Any) -> NoReturn:
         # Messages hold no cycles, so the usual collection after every 700 objects would only cost time.
@@ -101,7 +110,7 @@ class Command(click.Command):
             if isinstance(error, UpstreamError) and failure.already_told(error):
                 failure.mark(error.command, printable(error.reason))
                 _leave(EXIT_INTERRUPTED if interrupt.seen() else EXIT_FAULT)
-            self._fail(describe(error), EXIT_FAULT)
+            self._fail(str(error) if isinstance(error, click.ClickException) else describe(error), EXIT_FAULT)
         _leave(EXIT_INTERRUPTED if interrupt.seen() else code if isinstance(code, int) else 0)
 
     def _fail(self, text: str, code: int) -> NoReturn:
@@ -137,17 +146,6 @@ def command(example: str, cls: type[Command] = Command) -> Callable[[Callable[..
         return click.command(name, cls=cls, example=example, context_settings=settings)(versioned)
 
     return decorate
-
-
-def describe(error: Exception) -> str:
-    """The one line that a user reads for an error."""
-    if isinstance(error, EcgError | click.ClickException):
-        return str(error)
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename}: {error.strerror}" if error.filename else f"cannot write: {error.strerror}"
-    if isinstance(error, MemoryError):
-        return "out of memory"
-    return f"unexpected {type(error).__name__}: {error}; run with ECGTOOLS_DEBUG=1 for a traceback to report"
 
 
 def _leave(code: int) -> NoReturn:

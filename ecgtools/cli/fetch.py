@@ -5,7 +5,7 @@ import click
 from ecgtools.cli.command import command
 from ecgtools.cli.options import POSITIVE, TIME, Output, comma_list, stream_options
 from ecgtools.cli.pipe import run_source
-from ecgtools.errors import EcgError, printable, warn
+from ecgtools.errors import EcgError, Faults, printable
 from ecgtools.formats.leads import standard_units
 from ecgtools.formats.recording import ReadOptions
 from ecgtools.sources.catalog import find_recordings
@@ -78,22 +78,19 @@ def main(
     """
     if stop_s is not None and stop_s <= start_s:
         raise click.UsageError("--to must be later than --from")
-    if list_only:
-        _print_names(sources)
-        return
     extensions = tuple(dict.fromkeys(word.lstrip(".") for text in annotators for word in comma_list(text)))
     options = ReadOptions(leads, start_s, stop_s, extensions, fs, units and standard_units(units))
-    run_source(open_recordings(find_recordings(sources), options), output)
+    if list_only:
+        print_names(sources, options)
+    else:
+        run_source(open_recordings(find_recordings(sources, options=options), options), output)
 
 
-def _print_names(sources: tuple[str, ...]) -> None:
-    failure = ""
-    for recording in find_recordings(sources):
-        if not recording.error:
+def print_names(sources: tuple[str, ...], options: ReadOptions) -> None:
+    faults = Faults()
+    for recording in find_recordings(sources, options=options):
+        if recording.error:
+            faults.add(EcgError(recording.error))
+        else:
             print(printable(recording.name))
-            continue
-        if failure:
-            warn(failure)
-        failure = recording.error
-    if failure:
-        raise EcgError(failure)
+    faults.raise_last()

@@ -11,6 +11,7 @@ from typing import BinaryIO
 from ecgtools.cli import failure, interrupt
 from ecgtools.cli.options import Output
 from ecgtools.errors import EcgError
+from ecgtools.files import note_input
 from ecgtools.stream.messages import Message
 from ecgtools.stream.only import checking_types
 from ecgtools.stream.reader import CHUNK_BYTES, Reader, raising_failure
@@ -49,6 +50,7 @@ def run_stage(
 def _stdin_reader(before: str) -> Reader:
     if sys.stdin is None or sys.stdin.isatty():
         raise EcgError(f"nothing is piped in; put {before} before this command")
+    note_input(sys.stdin.fileno())
     if stat.S_ISFIFO(os.fstat(sys.stdin.fileno()).st_mode):
         interrupt.drain_on_interrupt()
     return Reader(sys.stdin.buffer)

@@ -16,7 +16,7 @@ from ecgtools.cli.command import command
 from ecgtools.cli.options import Output, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.cli.thresholds import threshold_options
-from ecgtools.errors import CutShortError, EcgError, note, warn
+from ecgtools.errors import CutShortError, EcgError, Faults, note, warn
 from ecgtools.stream.messages import Message
 from ecgtools.views.words import RECORD_FIELD, file_name
 
@@ -75,13 +75,17 @@ def main(
     if output != Output() and not groups:
         raise click.UsageError("--json, --binary and --only need --groups")
     if list_only:
-        click.get_current_context().invoke(fetch.main, sources=sources, list_only=True)
+        fetch.print_names(sources, options)
         return
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are narrow
     from ecgtools.review.shelf import Settings, Shelf, find_entries
 
-    _check_outputs(paths, sources)
-    entries = find_entries(sources)
+    _check_outputs(paths)
+    entries = find_entries(sources, options)
+    if paths:
+        for entry in entries:
+            entry.note_inputs(options.annotators)
+        _check_outputs(paths)
     if corrections and not os.path.isdir(corrections):
         if corrections.endswith(os.sep) or not Path(corrections).parent.is_dir():
             raise click.UsageError(f"there is no folder for {corrections}; create it first")
@@ -100,26 +104,29 @@ def main(
         _serve(shelf, port, browse=not no_browser)
 
 
-def _check_outputs(paths: Iterable[str], sources: Iterable[str]) -> None:
-    from ecgtools.review.exports import ANNOTATIONS
+def _check_outputs(paths: Iterable[str]) -> None:
+    from ecgtools.review.exports import ANNOTATIONS, check_annotations
 
-    check_paths([path for path in paths if not path.lower().endswith(ANNOTATIONS)], sources)
+    check_paths(paths, ANNOTATIONS)
     for path in paths:
-        if path.lower().endswith(".atr") and os.path.exists(path):
-            raise EcgError(f"{path} may be a reference of someone else's; remove it, or end the name in .rev")
+        check_annotations(path)
 
 
 def _exported(shelf: "Shelf", paths: tuple[str, ...]) -> Iterator["Session"]:
+    """An output that fails does not stop the others."""
     from ecgtools.review import exports
 
-    taken: set[str] = set()
-    for session in shelf.each(watched):
-        name = file_name(session.held.name, taken)
-        for path in paths:
-            if RECORD_FIELD not in path and (len(taken) > 1 or len(shelf.entries) > 1):
-                raise EcgError(f"{path} can hold one recording; put {RECORD_FIELD} in its name")
-            exports.save(session.snapshot(), path.replace(RECORD_FIELD, name))
-        yield session
+    taken, faults = set[str](), Faults()
+    with faults.of("the review"):
+        for session in shelf.each(watched):
+            name = file_name(session.held.name, taken)
+            for path in paths:
+                if RECORD_FIELD not in path and (len(taken) > 1 or len(shelf.entries) > 1):
+                    raise EcgError(f"{path} can hold one recording; put {RECORD_FIELD} in its name")
+                with faults.of(own := path.replace(RECORD_FIELD, name)):
+                    exports.save(session.snapshot(), own)
+            yield session
+    faults.raise_last()
 
 
 def _grouped(sessions: Iterable["Session"]) -> Iterator[Message]:

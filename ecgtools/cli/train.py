@@ -14,6 +14,7 @@ from ecgtools.cli.command import command
 from ecgtools.cli.options import NOT_NEGATIVE, POSITIVE, Number
 from ecgtools.cli.pipe import read_stdin
 from ecgtools.errors import EcgError, note
+from ecgtools.files import allow_update, check_output
 from ecgtools.models.model import SUFFIX, Model, load, save
 from ecgtools.training.catalog import load_recipe, recipe_names
 from ecgtools.training.extras import needing_extra
@@ -92,6 +93,7 @@ def main(
     output = output or Path(name + SUFFIX)
     _check_writable(output)
     start = load(init) if init else None
+    allow_update(output)  # a model may be fine-tuned in place
     recipe = load_recipe(name)
     settings = _settings(recipe.DEFAULTS, start, quantize, options)
     if output.is_file() or not output.exists():
@@ -105,6 +107,7 @@ def main(
         messages = recipe.data()
     else:
         messages = read_stdin("ecg-segment")
+    check_output(output)
     with needing_extra("train"):
         model = recipe.train(messages, settings)
     if fetched:
@@ -132,11 +135,10 @@ def _settings(
 
 def _check_writable(path: Path) -> None:
     """Better now than after an hour's training."""
-    if path.is_dir():
-        raise EcgError(f"{path} is a folder; name a file")
     place = path if path.exists() and not path.is_file() else path.resolve().parent
     if not os.access(place, os.W_OK):
         raise EcgError(f"cannot write {path}: {place} is missing or read-only; choose another -o")
+    check_output(path)
 
 
 def _is_piped() -> bool:

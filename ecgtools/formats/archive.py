@@ -19,6 +19,7 @@ from ecgtools.formats.recording import NotARecordingError, Part, ReadOptions, Si
 MAX_MEMBERS = 100_000
 
 _SUFFIXES = (*opening.EDF_SUFFIXES, *opening.TEXT_SUFFIXES, *opening.OTHER_SUFFIXES, ".jsonl")
+_NOT_NAMED_ECG = "other files in the archive are named as ECGs, and this is not"
 
 
 def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
@@ -44,9 +45,15 @@ def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
 
 
 def _recordings(archive: ZipFile, options: ReadOptions, place: str) -> list[Part]:
-    files = [member for member in archive.infolist() if _may_be_recording(member.filename)]
+    members = [each for each in archive.infolist() if not (each.is_dir() or _is_hidden(each.filename))]
+    reasons = {
+        each: opening.why_not_by_name(posixpath.basename(each.filename), _SUFFIXES) for each in members
+    }
     # An app's export has much else, which need not be opened if the names say where the ECGs are.
-    files = [member for member in files if is_ecg_name(member.filename)] or files
+    if any(is_ecg_name(each.filename) and not reasons[each] for each in members):
+        for each in members:
+            reasons[each] = reasons[each] or ("" if is_ecg_name(each.filename) else _NOT_NAMED_ECG)
+    files = [each for each in members if not reasons[each]]
     _check_members(files, place)
     stems = Counter(posixpath.splitext(member.filename)[0] for member in files)
     parts = []
@@ -56,30 +63,27 @@ def _recordings(archive: ZipFile, options: ReadOptions, place: str) -> list[Part
         if options.part and not f"{options.part}/".startswith(f"{name}/"):
             continue
         opener = partial(_open_member, archive, member, f"{place}/{member.filename}")
+        names, reasons[member] = _survey(opener, options._replace(part=""))
         parts += [
             Part(f"{name}/{inner}".rstrip("/"), partial(_open_part, opener, inner, options))
-            for inner in _names_in(opener)
+            for inner in names
         ]
     if not parts:
-        wfdb = any(name.endswith(".hea") for name in archive.namelist())
-        cause = (
-            "WFDB records are not read from an archive; unpack it"
-            if wfdb
-            else "no file in the archive is a recording; check the export"
+        if any(name.endswith(".hea") for name in archive.namelist()):
+            raise EcgError(f"{place}: WFDB records are not read from an archive; unpack it")
+        first = next((f"{each.filename}: {reasons[each]}" for each in files if reasons[each]), "")
+        raise NotARecordingError(
+            f"{place}: no file in the archive is a recording; {first or 'check the export'}"
         )
-        raise (EcgError if wfdb else NotARecordingError)(f"{place}: {cause}")
     if len(parts) == 1 and not options.part:
         note(f"{place}: reading {parts[0].name!r}, the one recording in it")
-    return parts
+    return parts + [
+        parts[0]._replace(name=each.filename, passed_over=why) for each, why in reasons.items() if why
+    ]
 
 
-def _may_be_recording(name: str) -> bool:
-    hidden = any(part.startswith((".", "__MACOSX")) for part in name.split("/"))
-    return (
-        name.lower().removesuffix(".gz").endswith(_SUFFIXES)
-        and not hidden
-        and not opening.DOCUMENT_NAME.match(posixpath.basename(name))
-    )
+def _is_hidden(name: str) -> bool:
+    return any(part.startswith((".", "__MACOSX")) for part in name.split("/"))
 
 
 def _check_members(members: list[ZipInfo], place: str) -> None:
@@ -100,17 +104,18 @@ def _open_member(archive: ZipFile, member: ZipInfo, place: str) -> InputFile:
     return InputFile(content, place, is_member=True)
 
 
-def _names_in(opener: partial[InputFile]) -> list[str]:
-    """The names of a member's recordings. One that cannot be read counts, so that its fault is reported."""
+def _survey(opener: partial[InputFile], options: ReadOptions) -> tuple[list[str], str]:
+    """The names of a member's recordings, or why it has none. A damaged one counts as a recording."""
     try:
         with opener() as member:
-            if member.kind is Kind.STREAM or not opening.holds_ecg(member.again()):
-                return []
-            return opening.names_of_parts(member)
-    except NotARecordingError:
-        return []
+            if member.kind is Kind.STREAM:
+                return [], "a saved stream is not read from an archive; unpack it"
+            names, passed_over = opening.survey(member, options, doubted=True)
+            return names, "" if names else passed_over[0][1]
+    except NotARecordingError as error:
+        return [], str(error).removeprefix(f"{opener.args[2]}: ")
     except EcgError:
-        return [""] if opener.args[1].file_size else []
+        return ([""], "") if opener.args[1].file_size else ([], "the file is empty")
 
 
 def _open_part(opener: partial[InputFile], name: str, options: ReadOptions) -> Signal:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ecgtools.errors import EcgError, note
-from ecgtools.files import atomic_path
+from ecgtools.files import Inputs, atomic_path
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record, per_record, records
 from ecgtools.stream.writer import write
@@ -144,10 +144,20 @@ def _write_each(
             if not isinstance(target, str):
                 raise EcgError("WFDB is several files; name the record or a folder with -o")
             base = Path(re.sub(r"\.(hea|dat)$", "", target))
-            write_wfdb(record, base, annotator, signals=not only or "samples" in only)
+            with Inputs(_source_files(record.header)):
+                write_wfdb(record, base, annotator, signals=not only or "samples" in only)
         else:
             with _opened(target) as file:
                 _writer(to, Path(target) if isinstance(target, str) else None)(record, file)
+
+
+def _source_files(header: Message) -> list[str]:
+    """The header and the reference of the WFDB record that the stream says it was fetched from."""
+    source = header.get("source")
+    if not isinstance(source, dict) or source.get("database"):
+        return []
+    path = os.path.expanduser(str(source.get("path", "")))
+    return [path, f"{path.removesuffix('.hea')}.atr"]
 
 
 def _writer(to: str, path: Path | None) -> Callable[[Record, BinaryIO], None]:

@@ -63,9 +63,7 @@ def _seconds(group: Any) -> float:
 
 
 def _channels(group: Any, stored: Any) -> list[Channel]:
-    values = stored.astype(float)
-    if padding := group.get("WaveformPaddingValue"):
-        values[stored == np.frombuffer(padding, stored.dtype, 1)[0]] = np.nan
+    padding = group.get("WaveformPaddingValue")
     return [
         Channel(
             _name(definition, index),
@@ -73,10 +71,11 @@ def _channels(group: Any, stored: Any) -> list[Channel]:
             if (units := definition.get("ChannelSensitivityUnitsSequence"))
             else "",
             float(group.SamplingFrequency),
-            values[:, index],
+            stored[:, index],
             float(definition.get("ChannelSensitivity") or 1)
             * float(definition.get("ChannelSensitivityCorrectionFactor") or 1),
             float(definition.get("ChannelBaseline") or 0),
+            float(np.frombuffer(padding, stored.dtype, 1)[0]) if padding else np.nan,
         )
         for index, definition in enumerate(group.ChannelDefinitionSequence)
     ]

@@ -52,9 +52,7 @@ def workbook_parts(file: IO[bytes], options: ReadOptions, place: str) -> list[Pa
         sheets = load_workbook(file, read_only=True, data_only=True, keep_links=False).worksheets
         for sheet in sheets:
             sheet.reset_dimensions()  # some programs state too few rows
-    return _parts(
-        {sheet.title: partial(sheet.iter_rows, values_only=True) for sheet in sheets}, options, place
-    )
+    return _parts({sheet.title: partial(_xlsx_rows, sheet) for sheet in sheets}, options, place)
 
 
 def _parts(sheets: Sheets, options: ReadOptions, place: str) -> list[Part]:
@@ -99,3 +97,13 @@ def _lines(rows: Callable[[], Iterable[Iterable[Any]]], place: str) -> Iterator[
     with reading_as("Excel", place):
         for row in islice(rows(), MAX_ROWS):
             yield "\t".join(map(as_cell, row)).rstrip("\t") + "\n"
+
+
+def _xlsx_rows(sheet: Any) -> Iterator[Iterable[Any]]:
+    """One formatted cell in the last column gives a row 16,384 cells, so the empty ones at its end go."""
+    for row in sheet.iter_rows(values_only=True):
+        filled, width = len(row) - row.count(None), 0
+        while filled:
+            filled -= row[width] is not None
+            width += 1
+        yield row[:width]

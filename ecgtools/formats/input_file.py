@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import io
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, Any, Self, TypeVar
 
 from ecgtools.errors import EcgError
 from ecgtools.formats.kinds import Kind, recognise
@@ -19,11 +20,16 @@ MAX_LOADED_BYTES = 512 << 20
 #: Packed data may unpack to so many times its size, or to MAX_SMALL_BYTES. An ECG packs 3 to 10 times.
 MAX_EXPANSION = 200
 MAX_SMALL_BYTES = 4 << 20
+MAX_FLAT_ARRAY_BYTES = 128 << 20
 
 _FREE_MESSAGES = 10_000
 _SNIFF_BYTES = 256
 _LONGEST_HEADER_BYTES = 1 << 16
 _GZIP = b"\x1f\x8b"
+#: A recorder may still be adding to these, and what it has written so far is good.
+_GROWING = (Kind.TEXT, Kind.EDF, Kind.ISHNE)
+
+T = TypeVar("T")
 
 
 class InputFile:
@@ -38,10 +44,13 @@ class InputFile:
         opener: Any = partial(source.open, "rb") if isinstance(source, Path) else source
         #: Set if the content is that of a regular file, as it is stored.
         self.path = source if isinstance(source, Path) and source.is_file() else None
+        #: Set if the content is in a regular file, packed or not.
+        self.stored_path = self.path
         self._opener = opener if self.path or not isinstance(source, Path) else None
         with ExitStack() as files:
-            raw = _Peekable(files.enter_context(opener()) if opener else sys.stdin.buffer, place)
-            self._stored = raw
+            file = files.enter_context(opener()) if opener else sys.stdin.buffer
+            self._version = _Version(file.fileno(), place) if self.path else None
+            self._stored = raw = _Peekable(file, place)
             if raw.start.startswith(_GZIP):
                 import gzip
 
@@ -58,22 +67,35 @@ class InputFile:
     def again(self) -> InputFile:
         """The same content from its start, if it is `rereadable`. It closes with this one, if not before."""
         assert self._opener
-        return self._files.enter_context(InputFile(self.path or self._opener, self.place, self.is_member))
+        other = self.holding(InputFile(self.stored_path or self._opener, self.place, self.is_member))
+        if self._version and other._version:
+            self._version.check_same(other._version.status)
+        return other
+
+    def holding(self, context: AbstractContextManager[T]) -> T:
+        """Enter `context` until this file closes."""
+        return self._files.enter_context(context)
+
+    def check_unchanged(self) -> None:
+        """What was read of a file that has since been cut or written over may be two recordings spliced."""
+        if self._version:
+            self._version.check(may_grow=self.kind in _GROWING)
 
     def make_rereadable(self) -> None:
         """Copy a pipe to a temporary file. Call this before reading."""
         if not self.rereadable:
-            import shutil
             import tempfile
 
             self.path = Path(self._files.enter_context(tempfile.TemporaryDirectory()), "content")
             with self.path.open("wb") as copy:
-                shutil.copyfileobj(self.file, copy)
-            self._opener = partial(self.path.open, "rb")
+                while part := self.file.read(1 << 20):
+                    copy.write(part)
+                    self.check_expansion()
+            self.stored_path, self._opener = self.path, partial(self.path.open, "rb")
             self.file = self._files.enter_context(self.path.open("rb"))
 
     def check_expansion(self) -> None:
-        """For text, whose odd lines cost far more than their bytes."""
+        """Text and XML cost far more to parse than their bytes do to unpack."""
         check_expansion(self._content.count, self._stored.count, self.place)
 
     def rationed(self, messages: Iterable[Message]) -> Iterator[Message]:
@@ -99,7 +121,12 @@ class InputFile:
 
     def seekable(self) -> IO[bytes]:
         """The content for a library that jumps about in it: the file itself, or else a copy in memory."""
-        return self._files.enter_context(self.path.open("rb")) if self.path else io.BytesIO(self.load())
+        if not self.path:
+            return io.BytesIO(self.load())
+        file = self.holding(self.path.open("rb"))
+        if self._version:
+            self._version.check_same(os.fstat(file.fileno()))
+        return file
 
     def __enter__(self) -> Self:
         return self
@@ -115,12 +142,45 @@ def check_expansion(size: int, packed_size: int, place: str) -> None:
         )
 
 
+def check_arrays(size: int, packed_size: int, place: str) -> None:
+    """For arrays that are unpacked whole. One of zeros packs to nothing, so a modest one is let pass."""
+    check_size(size, place)
+    if size > MAX_FLAT_ARRAY_BYTES:
+        check_expansion(size, packed_size, place)
+
+
 def check_size(size: int, place: str, limit: int = MAX_LOADED_BYTES) -> None:
     if size > limit:
         raise EcgError(
             f"{place}: over {limit >> 20} MB would have to be held in memory; "
             "split the recording, or save it as an uncompressed table or EDF"
         )
+
+
+class _Version:
+    """An open file as it was when it was opened."""
+
+    def __init__(self, descriptor: int, place: str) -> None:
+        self._descriptor, self._place = descriptor, place
+        self.status = os.fstat(descriptor)
+        self._end = self._first_end()
+
+    def check(self, may_grow: bool) -> None:
+        then, now = self.status, os.fstat(self._descriptor)
+        grown = may_grow and now.st_size > then.st_size and self._first_end() == self._end
+        if (now.st_size, now.st_mtime_ns) != (then.st_size, then.st_mtime_ns) and not grown:
+            raise self._changed()
+
+    def check_same(self, reopened: os.stat_result) -> None:
+        if not os.path.samestat(self.status, reopened):
+            raise self._changed()
+
+    def _first_end(self) -> bytes:
+        size = min(self.status.st_size, _SNIFF_BYTES)
+        return os.pread(self._descriptor, size, self.status.st_size - size)
+
+    def _changed(self) -> EcgError:
+        return EcgError(f"{self._place}: the file was cut or replaced while it was being read; read it again")
 
 
 class _Peekable(io.RawIOBase):

@@ -15,7 +15,7 @@ def reading_as(kind: str, place: str) -> Iterator[None]:
     """Around a library's import and calls. A damaged file can make one raise nearly anything."""
     try:
         yield
-    except EcgError:
+    except (EcgError, MemoryError):
         raise
     except ImportError as error:
         package = (error.name or "a package").partition(".")[0]

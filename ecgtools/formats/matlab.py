@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ecgtools.formats.input_file import InputFile, check_size
+from ecgtools.formats.input_file import InputFile, check_arrays, check_size
 from ecgtools.formats.libraries import reading_as
 from ecgtools.formats.recording import Part, ReadOptions, Signal
 from ecgtools.formats.variables import open_variables
@@ -25,10 +25,24 @@ class _Dataset:
     def __init__(self, dataset: Any, place: str) -> None:
         self._dataset, self._place = dataset, place
         self.shape, self.dtype = dataset.shape, dataset.dtype
+        self._held_from, self._held = 0, np.empty((0,) * len(self.shape))
 
     def __getitem__(self, key: Any) -> Any:
         with reading_as("MATLAB 7.3", self._place):
-            return self._dataset[key]
+            is_packed = self._dataset.chunks and self._dataset.id.get_create_plist().get_nfilters()
+            return (
+                self._from_chunks(key[:-1], key[-1]) if is_packed and key is not ... else self._dataset[key]
+            )
+
+    def _from_chunks(self, before: tuple[slice, ...], part: slice) -> Any:
+        """A chunk is unpacked whole for any slice of it, and may be the whole recording. So it is kept."""
+        axis = len(before)
+        step, stop = self._dataset.chunks[axis], min(part.stop, self.shape[axis])
+        if not (self._held_from <= part.start and stop <= self._held_from + self._held.shape[axis]):
+            self._held = np.empty((0,) * len(self.shape))  # to have room for the next
+            self._held_from = part.start // step * step
+            self._held = self._dataset[(*before, slice(self._held_from, -(-stop // step) * step))]
+        return self._held[(*before, slice(part.start - self._held_from, stop - self._held_from))]
 
 
 def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
@@ -47,7 +61,8 @@ def _open(input_file: InputFile, options: ReadOptions) -> Signal:
 def _read_classic(file: IO[bytes], place: str) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
 
-    check_size(sum(8 * math.prod(shape) for _, shape, _ in whosmat(file)), place)
+    check_arrays(sum(8 * math.prod(shape) for _, shape, _ in whosmat(file)), file.seek(0, 2), place)
+    file.seek(0)
     variables = loadmat(file, simplify_cells=True)
     return dict(
         pair for name, value in variables.items() if name[:2] != "__" for pair in _flat(name, value, 0)

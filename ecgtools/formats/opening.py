@@ -6,26 +6,28 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 from ecgtools.errors import EcgError
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.kinds import Kind
 from ecgtools.formats.leads import RECORDING_KEY, is_ecg_name
 from ecgtools.formats.libraries import MissingLibraryError
-from ecgtools.formats.recording import NotARecordingError, Part, ReadOptions
+from ecgtools.formats.recording import Block, NotARecordingError, Part, PassedOver, ReadOptions, Signal
 
 EDF_SUFFIXES = (".edf", ".bdf")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-#: Many programs write these, so in a folder the content must show that the file is an ECG.
+#: Many programs write these, so in a folder the content must show that the file holds a signal.
 OTHER_SUFFIXES = (
     *(".rec", ".ecg", ".ishne", ".dcm", ".xml", ".acq", ".wav"),
     *(".json", ".npy", ".npz", ".mat", ".xlsx", ".xls", ".parquet", ".zip"),
 )
 DOCUMENT_NAME = re.compile(r"(readme|licen[cs]e|(sha\d+|md5)sums|changes|notes)\b", re.IGNORECASE)
 
-_ONE_RECORDING = (
+ONE_RECORDING = (
     Kind.STREAM,
     Kind.EDF,
     Kind.ISHNE,
@@ -38,39 +40,100 @@ _ONE_RECORDING = (
 _GLANCE_BYTES = 1 << 16
 
 
-def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
+class Survey(NamedTuple):
+    """What a file holds."""
+
+    #: The names of its recordings. If there is just one, its name is empty.
+    names: list[str]
+    #: The file itself or members of it that are no recordings, each with the reason.
+    passed_over: list[tuple[str, str]]
+
+
+def find_parts(
+    input_file: InputFile, options: ReadOptions, passed_over: PassedOver = lambda path, reason: None
+) -> list[Part]:
     """The recordings in a file that is not a stream. If there is just one, its name is empty."""
-    parts: list[Part] = import_module(f"ecgtools.formats.{input_file.kind.value}").find_parts(
-        input_file, options
-    )
+    reader = import_module(f"ecgtools.formats.{input_file.kind.value}")
+    parts = []
+    with _unchanged(input_file):
+        for part in reader.find_parts(input_file, options):
+            if part.passed_over:
+                passed_over(f"{input_file.place}/{part.name}", part.passed_over)
+            else:
+                parts.append(part._replace(open=partial(_open_unchanged, input_file, part)))
     return [parts[0]._replace(name="")] if len(parts) == 1 and not options.part else parts
 
 
-def names_of_parts(input_file: InputFile) -> list[str]:
-    """The names of a rereadable file's recordings. Any fault is left for their opening to report."""
-    if input_file.kind not in _ONE_RECORDING:
+def survey(input_file: InputFile, options: ReadOptions, doubted: bool) -> Survey:
+    """Any fault of a rereadable file's recordings is left for their opening to report.
+
+    A file is `doubted` if nobody asked for it by name, and other programs write its like.
+    """
+    if doubted and (reason := _why_no_recording(input_file, options)):
+        return Survey([], [(input_file.place, reason.removeprefix(f"{input_file.place}: "))])
+    others: list[tuple[str, str]] = []
+    if input_file.kind not in ONE_RECORDING:
         with suppress(EcgError), quietly():
             if input_file.kind is not Kind.TEXT or _may_have_parts(input_file):
-                return [part.name for part in find_parts(input_file.again(), ReadOptions())]
-    return [""]
+                parts = find_parts(input_file.again(), options, lambda *other: others.append(other))
+                return Survey([part.name for part in parts], others)
+    return Survey([""], [])
 
 
-def holds_ecg(input_file: InputFile) -> bool:
-    """Whether a file that nobody asked for by name is a recording. One that is damaged may be."""
-    if input_file.kind in (Kind.STREAM, Kind.EDF, Kind.ISHNE):
-        return True
+def why_not_by_name(name: str, suffixes: tuple[str, ...]) -> str:
+    """The reason, if its name alone says that a file is no recording."""
+    plain = name.lower().removesuffix(".gz")
+    if DOCUMENT_NAME.match(plain):
+        return "the name is a document's"
+    return "" if plain.endswith(suffixes) else "the name does not end as a recording's does"
+
+
+def _why_no_recording(input_file: InputFile, options: ReadOptions) -> str:
+    """A signal that can be read is a recording however it looks, since VF looks like no ECG."""
+    if input_file.kind in (Kind.STREAM, Kind.EDF, Kind.ISHNE) or not (fault := _fault(input_file, options)):
+        return ""
+    if isinstance(fault, MissingLibraryError):
+        telling = input_file.kind in (Kind.DICOM, Kind.BIOPAC, Kind.MATLAB)
+        return "" if telling or is_ecg_name(Path(input_file.place).stem) else str(fault)
+    if isinstance(fault, NotARecordingError):
+        return str(fault)
+    unlike = isinstance(_fault(input_file, ReadOptions(only_ecg=True)), NotARecordingError)
+    return str(fault) if unlike else ""
+
+
+def _fault(input_file: InputFile, options: ReadOptions) -> EcgError | None:
     try:
-        with quietly():
-            find_parts(input_file, ReadOptions(only_ecg=True))[0].open()
-    except NotARecordingError:
-        return False
-    except MissingLibraryError:
-        return input_file.kind in (Kind.DICOM, Kind.BIOPAC, Kind.MATLAB) or is_ecg_name(
-            Path(input_file.place).stem
-        )
-    except EcgError:
-        pass
-    return True
+        with quietly(), input_file.again() as trial:
+            find_parts(trial, options)[0].open()
+    except EcgError as error:
+        return error
+    return None
+
+
+@contextmanager
+def _unchanged(input_file: InputFile) -> Iterator[None]:
+    """That the file has changed also explains any error."""
+    try:
+        yield
+    except Exception:
+        input_file.check_unchanged()
+        raise
+    input_file.check_unchanged()
+
+
+def _open_unchanged(input_file: InputFile, part: Part) -> Signal:
+    def blocks() -> Iterator[Block]:
+        rest = iter(signal.blocks)
+        while True:
+            with _unchanged(input_file):
+                block = next(rest, None)
+            if block is None:
+                return
+            yield block
+
+    with _unchanged(input_file):
+        signal = part.open()
+    return signal._replace(blocks=blocks())
 
 
 @contextmanager

@@ -24,6 +24,10 @@ class NotARecordingError(EcgError):
     """A file is sound, but holds something else. In a folder or an archive it is passed over."""
 
 
+#: Told the path of a file that is not read, and the reason.
+PassedOver = Callable[[str, str], object]
+
+
 class Recording(NamedTuple):
     """Where one recording is. Nothing is open, so it can be sent to another process."""
 
@@ -57,7 +61,8 @@ class ReadOptions(NamedTuple):
     units: str | None = None
     #: The one `Part` that is wanted, so that a reader need not look for the others.
     part: str = ""
-    #: Refuse numbers that neither their name nor their shape shows to be an ECG.
+    #: Refuse numbers that neither their name nor their shape shows to be an ECG. This is asked only of a file
+    #: that cannot be read, to tell a faulty recording from a file of something else.
     only_ecg: bool = False
 
     @property
@@ -97,3 +102,5 @@ class Part(NamedTuple):
 
     name: str
     open: Callable[[], Signal]
+    #: Why a member of an archive is not read, if it is not.
+    passed_over: str = ""

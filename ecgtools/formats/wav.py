@@ -7,19 +7,14 @@ from collections.abc import Iterator
 from functools import partial
 from typing import IO
 
-import numpy as np
-
 from ecgtools.errors import EcgError, note
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.leads import is_dead, live_lead
 from ecgtools.formats.libraries import reading_as
-from ecgtools.formats.recording import NotARecordingError, Part, ReadOptions, Signal
+from ecgtools.formats.recording import Part, ReadOptions, Signal
 from ecgtools.formats.text.grid import CHUNK_ROWS, numeric_grid, open_grid
 from ecgtools.formats.text.table import Floats
 from ecgtools.stream.messages import MAX_FS_HZ
-
-#: Most of an ECG's power survives a mean over this long, and little of speech's or music's does.
-SMOOTHING_S = 0.01
 
 _BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_24": 24, "PCM_32": 32, "FLOAT": 1, "DOUBLE": 1}
 _UNKNOWN_SIZE = 0x7FFF0000  # and above: what a recorder writes that cannot go back to the header
@@ -57,8 +52,6 @@ def _open(input_file: InputFile, options: ReadOptions) -> Signal:
     names = [f"ECG {number + 1}" for number in range(sound.channels)] if sound.channels > 1 else ["ECG"]
     grid = numeric_grid(names, chunks, "WAV", place, [f"fs: {fs}"])
     heads = [column.values for column in grid.columns]
-    if options.only_ecg and not any(_is_slow(head, fs) for head in heads):
-        raise NotARecordingError(f"{place}: this is sound, not an ECG")
     leads = options.leads or (names[live_lead(names, 0, lambda index: is_dead(heads[index]), place)],)
     return open_grid(grid, options._replace(leads=leads), place)
 
@@ -69,9 +62,3 @@ def _lacking_bytes(file: IO[bytes]) -> int:
     file.seek(0)
     declared = int.from_bytes(head[4:], "big" if head.startswith(b"RIFX") else "little")
     return max(0, declared - size) if declared < _UNKNOWN_SIZE else 0
-
-
-def _is_slow(values: Floats, fs: float) -> bool:
-    width = max(1, round(SMOOTHING_S * fs))
-    means = values[: len(values) // width * width].reshape(-1, width).mean(axis=1)
-    return len(means) > 1 and bool(np.var(means) > 0.5 * np.var(values))

@@ -9,6 +9,7 @@ import zlib
 from typing import Any, NamedTuple
 
 from ecgtools.errors import EcgError
+from ecgtools.files import atomic_path, note_input
 
 MAGIC = b"ECGMODEL"
 VERSION = 1
@@ -58,6 +59,7 @@ def locate(name_or_path: str | os.PathLike[str]) -> str:
 
 def load(name_or_path: str | os.PathLike[str]) -> Model:
     path = locate(name_or_path)
+    note_input(path)
     try:
         with open(path, "rb") as file:
             data = file.read(_PREFIX.size)
@@ -72,8 +74,6 @@ def load(name_or_path: str | os.PathLike[str]) -> Model:
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
-    from ecgtools.files import atomic_path
-
     data = encode(model)
     with atomic_path(path) as temporary, open(temporary, "wb") as file:
         file.write(data)

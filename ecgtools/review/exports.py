@@ -16,7 +16,7 @@ from ecgtools.analysis.corrections.corrected import Corrected
 from ecgtools.analysis.corrections.held import LABELS
 from ecgtools.analysis.corrections.stretches import Stretches
 from ecgtools.analysis.hrv.stage import add_hrv
-from ecgtools.errors import CutShortError
+from ecgtools.errors import CutShortError, EcgError
 from ecgtools.files import atomic_path
 from ecgtools.formats.wfdb.writer import REFERENCE_EXTENSION, write_wfdb
 from ecgtools.review.session import Snapshot
@@ -71,9 +71,15 @@ def stream_of(snapshot: Snapshot, groups: np.ndarray | None = None) -> Iterator[
     )
 
 
+def check_annotations(path: str) -> None:
+    if path.lower().endswith(f".{REFERENCE_EXTENSION}") and os.path.exists(path):
+        raise EcgError(f"{path} may be a reference of someone else's; remove it, or end the name in .rev")
+
+
 def save(snapshot: Snapshot, path: str) -> None:
     """Write WFDB annotations, or what `ecg-analyze -o` writes for that name."""
     if path.lower().endswith(ANNOTATIONS):
+        check_annotations(path)
         _save_annotations(snapshot.corrected, path)
         return
     with _drawing, suppress(CutShortError):

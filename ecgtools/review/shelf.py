@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -19,11 +20,12 @@ from ecgtools.analysis.hrv.stage import add_hrv
 from ecgtools.analysis.pipeline import Pipeline
 from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.analysis.rhythm.thresholds import Thresholds
-from ecgtools.errors import CutShortError, EcgError, warn
+from ecgtools.errors import CutShortError, EcgError, Faults, warn
+from ecgtools.files import note_input
 from ecgtools.formats.leads import ALL_ECG
 from ecgtools.formats.recording import ReadOptions, Recording
 from ecgtools.review.session import Session
-from ecgtools.sources.catalog import STDIN, find_recordings
+from ecgtools.sources.catalog import STDIN, find_recordings, note_inputs, split_part
 from ecgtools.sources.fetch import open_recording
 from ecgtools.stream.messages import Message
 from ecgtools.stream.reader import Reader
@@ -33,6 +35,8 @@ from ecgtools.views.outputs import whole_record
 # The output folder of ecg-screen.
 SCREEN_STATE, SCREEN_TABLE = ".screen", "summary.csv"
 MOST_OPEN = 2
+
+_ESCAPE = re.compile(r"\\(x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5}|[tnr])")
 
 
 class Settings(NamedTuple):
@@ -62,6 +66,12 @@ class Entry(NamedTuple):
         path = self.recording.path
         return path == STDIN or (os.path.exists(path) and not os.path.isfile(path))
 
+    def note_inputs(self, annotators: Iterable[str]) -> None:
+        note_inputs(self.recording, annotators)
+        if self.screened and self.events:
+            note_input(self.screened / SCREEN_TABLE)
+            note_input(self.events)
+
 
 class _ScreenOptions(msgspec.Struct):
     """The `options` in the header of ecg-screen's events."""
@@ -74,11 +84,11 @@ class _ScreenOptions(msgspec.Struct):
     corrections: str | None = None
 
 
-def find_entries(sources: Iterable[str]) -> list[Entry]:
+def find_entries(sources: Iterable[str], options: ReadOptions | None = None) -> list[Entry]:
     """Those of a folder from ecg-screen come in its order, most urgent first."""
     texts = list(sources)
     folders = [Path(text) for text in texts if Path(text, SCREEN_STATE).is_dir()]
-    others = find_recordings(text for text in texts if Path(text) not in folders)
+    others = find_recordings((text for text in texts if Path(text) not in folders), options=options)
     return [*chain.from_iterable(map(_screened, folders)), *(Entry(each, each.name) for each in others)]
 
 
@@ -90,12 +100,21 @@ def _screened(folder: Path) -> Iterator[Entry]:
             if not rows:
                 raise EcgError(f"{folder} holds no screened recording; see {table} for the errors")
             for row in rows:
-                recording = Recording(row["record"], row["source"])
+                recording = Recording(row["record"], _as_on_disk(row["source"]))
                 yield Entry(
                     recording, row["record"], 0, row.get("priority", ""), folder, folder / row["events"]
                 )
     except (OSError, KeyError, csv.Error):
         raise EcgError(f"cannot read {table}; run ecg-screen again") from None
+
+
+def _as_on_disk(source: str) -> str:
+    """The table spells out what cannot be printed, such as a no-break space or a byte that is not UTF-8."""
+    return source if split_part(source)[0].exists() else _unescaped(source)
+
+
+def _unescaped(text: str) -> str:
+    return _ESCAPE.sub(lambda found: found[0].encode().decode("unicode_escape"), text)
 
 
 Watcher = Callable[[Iterable[Message], Recording, ReadOptions], Iterable[Message]]
@@ -160,11 +179,13 @@ def _as_screened(entry: Entry, events: Path, given: Settings) -> tuple[Recording
     except (OSError, ValueError):
         raise EcgError(f"cannot read {events}; run ecg-screen again") from None
     source = entry.recording.path
-    recording = next(find_recordings([source]))._replace(name=header["record"])
-    if recording.error and os.path.isabs(source):
+    reading = ReadOptions(theirs.leads, fs=theirs.fs, units=theirs.units)
+    # The folders in its name say where its corrections are.
+    name = header["record"] if header["record"].rpartition("/")[0] in source else _unescaped(header["record"])
+    recording = next(find_recordings([source], lambda path, reason: None, reading))._replace(name=name)
+    if recording.error and os.path.isabs(source) and not split_part(source)[0].is_file():
         warn(f"{source} is gone, so only its beats and episodes are shown")
         return Recording(header["record"], str(events)), given
-    reading = ReadOptions(theirs.leads, fs=theirs.fs, units=theirs.units)
     reading = reading._replace(**_changed(given.reading, Settings().reading))
     thresholds = thresholds_of(header)._replace(**_changed(given.thresholds, Thresholds()))
     folder = Path(theirs.corrections) if theirs.corrections else None
@@ -194,18 +215,13 @@ class Shelf:
 
     def each(self, watch: Watcher | None = None) -> Iterator[Session]:
         """Every record in turn. One that cannot be read does not stop the rest: its error is raised last."""
-        failure: EcgError | None = None
+        faults = Faults()
         for entry in self.entries:
-            try:
+            with faults.of(entry.name):
                 yield from (
                     each for each in sessions(entry, self._settings, watch) if isinstance(each, Session)
                 )
-            except EcgError as error:
-                if failure:
-                    warn(str(failure))
-                failure = error
-        if failure:
-            raise failure
+        faults.raise_last()
 
     def session(self, index: int, watch: Watcher | None = None) -> Session:
         if session := self._open.get(index):

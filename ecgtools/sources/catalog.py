@@ -6,50 +6,50 @@ import os
 import posixpath
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
 
 from ecgtools.errors import EcgError
-from ecgtools.formats.input_file import InputFile
+from ecgtools.files import note_input
 from ecgtools.formats.opening import (
-    DOCUMENT_NAME,
     EDF_SUFFIXES,
-    OTHER_SUFFIXES,
     TEXT_SUFFIXES,
-    holds_ecg,
-    names_of_parts,
 )
 from ecgtools.formats.paths import contained
-from ecgtools.formats.recording import MissingFileError, Recording
+from ecgtools.formats.recording import (
+    MissingFileError,
+    PassedOver,
+    ReadOptions,
+    Recording,
+)
 from ecgtools.formats.wfdb.reader import companion_files
 from ecgtools.sources import physionet
+from ecgtools.sources.folders import Search, in_file, in_folder
+from ecgtools.sources.names import FILE_SUFFIXES, HEADER, STREAM_SUFFIXES, failed, main_file_name, stem
+from ecgtools.sources.records_file import listed_records
 from ecgtools.sources.splits import SPLITS
+from ecgtools.sources.unread import UnreadFiles
 
 STDIN = "-"
 DEMO = "demo"
-HEADER = ".hea"
-STREAM_SUFFIXES = (".ndjson", ".jsonl", ".ecgb")
-MAX_LIST_DEPTH = 8
-MAX_NAME_BYTES = 1024
 
 _SIGNAL_SUFFIXES = (".dat", ".mat")
-_FILE_SUFFIXES = (*EDF_SUFFIXES, *TEXT_SUFFIXES, *STREAM_SUFFIXES, *OTHER_SUFFIXES)
 _DATABASE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]*")
 
 
-#: Told the path of each file in a folder that is neither a recording nor a part of one.
-PassedOver = Callable[[str], object]
-
-
 def find_recordings(
-    sources: Iterable[str | os.PathLike[str]], passed_over: PassedOver = lambda path: None
+    sources: Iterable[str | os.PathLike[str]],
+    passed_over: PassedOver | None = None,
+    options: ReadOptions | None = None,
 ) -> Iterator[Recording]:
     """Yield the recordings that `sources` name, in order.
 
     This never raises for a bad source: that gives a recording whose `error` is set, so that the
     sources after it are still read.
+
+    `passed_over` is told of each file in a folder or an archive that is neither a recording nor a part of
+    one; without it, the user is. `options` may make a file readable, as a rate does a bare array.
     """
     texts = [os.fspath(source).rstrip("/") or os.fspath(source) for source in sources]
     bare = {text: text if os.path.isdir(text) else stem(text) for text in texts}
@@ -60,10 +60,13 @@ def find_recordings(
         name = os.path.basename(bare[text])
         if names[name] > 1:
             name = os.path.normpath(text if paths[bare[text]] > 1 else bare[text])
+        unread = UnreadFiles()
+        search = Search(options or ReadOptions(), passed_over or unread.add)
         try:
-            yield from _expand(text, name, len(texts) == 1, passed_over)
+            yield from _expand(text, name, len(texts) == 1, search)
         except (EcgError, OSError) as error:
-            yield _failed(name if os.path.exists(text) else text, text, error)
+            yield failed(name if os.path.exists(text) else text, text, error)
+        unread.tell()
 
 
 def locate(recording: Recording, name: str) -> Path:
@@ -71,10 +74,10 @@ def locate(recording: Recording, name: str) -> Path:
     contained(name, recording.name)
     if recording.database:
         inside = posixpath.join(posixpath.dirname(recording.path), name)
-        return physionet.open_database(recording.database).file(inside)
-    path = Path(recording.path).parent / name
-    if not path.is_file():
+        path = physionet.open_database(recording.database).file(inside)
+    elif not (path := Path(recording.path).parent / name).is_file():
         raise MissingFileError(f"{path}: no such file; {recording.name} needs it in its folder")
+    note_input(path)
     return path
 
 
@@ -83,8 +86,25 @@ def main_file(recording: Recording) -> Path:
     if recording.error:
         raise EcgError(recording.error)
     if recording.database:
-        return physionet.open_database(recording.database).file(recording.path)
-    return split_part(recording.path)[0]
+        path = physionet.open_database(recording.database).file(recording.path)
+    else:
+        path = split_part(recording.path)[0]
+    if recording.path != DEMO:
+        note_input(0 if recording.path == STDIN else path)
+    return path
+
+
+def note_inputs(recording: Recording, annotators: Iterable[str] = ()) -> None:
+    """Keep outputs off the files of a recording that will be read later. Nothing is downloaded."""
+    with suppress(EcgError, OSError):  # opening it will say what is wrong
+        if recording.database:
+            stored = physionet.open_database(recording.database).folder / recording.path
+            recording = Recording(recording.name, str(stored))
+        path = main_file(recording._replace(error=""))
+        for extension in annotators:
+            note_input(f"{stem(str(path))}.{extension}")
+            note_input(f"{path}.{extension}")
+        recording_files(recording)
 
 
 def split_part(path: str) -> tuple[Path, str]:
@@ -109,7 +129,7 @@ def recording_files(recording: Recording) -> list[Path]:
     return files
 
 
-def _expand(text: str, name: str, alone: bool, passed_over: PassedOver) -> Iterator[Recording]:
+def _expand(text: str, name: str, alone: bool, search: Search) -> Iterator[Recording]:
     base, suffix = os.path.splitext(text)
     if text == STDIN:
         yield Recording("stdin", STDIN)
@@ -119,7 +139,7 @@ def _expand(text: str, name: str, alone: bool, passed_over: PassedOver) -> Itera
         yield Recording(name, text + HEADER)
     elif os.path.isdir(text):
         found = False
-        for recording in _in_folder(text, "" if alone else _folder_name(name), (), passed_over):
+        for recording in in_folder(text, "" if alone else _folder_name(name), (), search):
             found = True
             yield recording
         if not found:
@@ -127,12 +147,11 @@ def _expand(text: str, name: str, alone: bool, passed_over: PassedOver) -> Itera
             raise MissingFileError(f"{text}: the folder has no recordings ({kinds}); check the path")
     elif os.path.exists(text):
         own_format = suffix.lower() in (*EDF_SUFFIXES, *TEXT_SUFFIXES, *STREAM_SUFFIXES, ".gz")
-        yield from _with_parts(
-            Recording(name, base + HEADER if not own_format and _names_record(text) else text)
-        )
+        path = base + HEADER if not own_format and _names_record(text) else text
+        yield from in_file(path, name, search)
     elif split_part(text)[1]:
         file, part = split_part(text)
-        part = stem(part) if part.lower().endswith(_FILE_SUFFIXES) else part
+        part = stem(part) if part.lower().endswith(FILE_SUFFIXES) else part
         yield Recording(f"{stem(file.name)}/{part}", f"{file}/{part}")
     elif text.lower() in SPLITS:
         database = text.lower().partition(":")[0]
@@ -153,7 +172,7 @@ def _names_record(path: str) -> bool:
 
 
 def _could_be_record(suffix: str) -> bool:
-    return suffix.lower() not in {*_FILE_SUFFIXES, ".gz"} - {*EDF_SUFFIXES, ".rec", ".mat"}
+    return suffix.lower() not in {*FILE_SUFFIXES, ".gz"} - {*EDF_SUFFIXES, ".rec", ".mat"}
 
 
 def _folder_name(name: str) -> str:
@@ -175,7 +194,7 @@ def _in_database(text: str) -> Iterator[Recording]:
     files = physionet.open_database(versioned)
 
     def recording(entry: str, listed: bool) -> Recording:
-        path = _main_file_name(entry)
+        path = main_file_name(entry)
         return Recording(f"{database}/{stem(path)}", path, versioned, listed)
 
     if inside:
@@ -194,7 +213,7 @@ def _in_database(text: str) -> Iterator[Recording]:
         if isinstance(entry, str):
             yield recording(entry, listed=True)
         else:
-            yield _failed(text, text, entry)
+            yield failed(text, text, entry)
     if not found:
         raise MissingFileError(f"{text}: no such record; `ecg-fetch --list {database}` names them")
 
@@ -206,144 +225,9 @@ def _database_records(files: physionet.Database, under: str) -> Iterator[str | E
             files.file(folder + "RECORDS")
         except MissingFileError:
             continue
-        yield from _listed_records(files.file, folder, under)
+        yield from listed_records(files.file, folder, under)
         return
     main_files = (
         name for name in files.names() if name.startswith(under) and name.endswith((HEADER, *EDF_SUFFIXES))
     )
     yield from (contained(name, str(files.folder)) for name in sorted(main_files))
-
-
-def _entries(file: BinaryIO, path: Path) -> Iterator[tuple[str, str]]:
-    """The names in a RECORDS file, each with its place."""
-    before = ""
-    for number, line in enumerate(iter(lambda: file.readline(MAX_NAME_BYTES), b""), 1):
-        entry, place = os.fsdecode(line).strip("\ufeff \t\r\n"), f"{path} line {number}"
-        if not entry or entry.startswith("#"):
-            continue
-        if len(line) == MAX_NAME_BYTES or b"\0" in line:
-            raise EcgError(f"{place}: not a list of record names; copy it again")
-        # PTB-XL 1.0.3 lacks a line end. Such a line is two names, each with the shape of the one before.
-        halves = entry[: len(before)], entry[len(before) :]
-        joined = (
-            "/" in before.rstrip("/")
-            and len(entry) == 2 * len(before)
-            and {_shape(half) for half in halves} == {_shape(before)}
-        )
-        for before in halves if joined else (entry,):
-            yield before, place
-
-
-def _shape(name: str) -> str:
-    return re.sub("[0-9]", "0", re.sub("[A-Za-z]", "a", name))
-
-
-def _listed_records(
-    find: Callable[[str], Path], folder: str, under: str, depth: int = 0
-) -> Iterator[str | EcgError]:
-    """The entries of `folder`/RECORDS that lie `under` a prefix, following those that are folders."""
-    path = find(folder + "RECORDS")
-    with path.open("rb") as file:
-        for entry, place in _entries(file, path):
-            try:
-                full = posixpath.normpath(folder + contained(entry, place))
-                if not entry.endswith("/"):
-                    if full.startswith(under):
-                        yield full
-                elif depth == MAX_LIST_DEPTH or full == posixpath.normpath(folder):
-                    raise EcgError(f"{place}: the folders in RECORDS loop or go too deep; mend it")
-                elif (full + "/").startswith(under) or under.startswith(full + "/"):
-                    yield from _listed_records(find, full + "/", under, depth + 1)
-            except EcgError as error:
-                yield error
-
-
-def _in_folder(
-    folder: str, prefix: str, ancestors: tuple[str, ...], passed_over: PassedOver
-) -> Iterator[Recording]:
-    real = os.path.realpath(folder)
-    if real in ancestors:
-        return
-    if os.path.isfile(os.path.join(folder, "RECORDS")):
-        for entry in _listed_records(lambda name: Path(folder, name), "", ""):
-            if isinstance(entry, str):
-                path = _main_file_name(entry)
-                yield Recording(prefix + stem(path), os.path.join(folder, path), listed=True)
-            else:
-                yield _failed(prefix + "RECORDS", folder, entry)
-        return
-    with os.scandir(folder) as entries:
-        visible = sorted((e for e in entries if not e.name.startswith(".")), key=lambda e: e.name)
-    files = _recordings_among(folder, [entry.name for entry in visible if entry.is_file()], passed_over)
-    stems = Counter(stem(file) for file in files)
-    for file in files:
-        name = stem(file) if stems[stem(file)] == 1 or file.endswith(HEADER) else file
-        yield from _with_parts(Recording(prefix + name, os.path.join(folder, file), listed=True))
-    for child in visible:
-        try:
-            if child.is_dir():
-                yield from _in_folder(child.path, f"{prefix}{child.name}/", (*ancestors, real), passed_over)
-        except (EcgError, OSError) as error:
-            yield _failed(prefix + child.name, child.path, error)
-
-
-def _recordings_among(folder: str, files: list[str], passed_over: PassedOver) -> list[str]:
-    """Leave out other files, and the segments of multi-segment records."""
-    parts: set[str] = set()
-    for file in files:
-        if file.endswith(HEADER):
-            try:
-                parts.update(companion_files(Path(folder, file)))
-            except (EcgError, OSError):
-                continue  # opening it will say what is wrong
-    found = [
-        file
-        for file in files
-        if file not in parts and (file.endswith(HEADER) or _holds_recording(Path(folder, file)))
-    ]
-    # Annotation files are named after their record, as in 100.atr and r01.edf.qrs.
-    records = {stem(file) if file.endswith(HEADER) else file for file in found}
-    for file in sorted({*files} - {*found} - parts):
-        if stem(file) not in records:
-            passed_over(os.path.join(folder, file))
-    return found
-
-
-def _holds_recording(path: Path) -> bool:
-    name = path.name.lower().removesuffix(".gz")
-    if DOCUMENT_NAME.match(name) or not name.endswith(_FILE_SUFFIXES):
-        return False
-    if name.endswith(OTHER_SUFFIXES):
-        with suppress(EcgError, OSError), InputFile(path, str(path)) as input_file:
-            return holds_ecg(input_file)
-        return False
-    return True
-
-
-def _with_parts(recording: Recording) -> Iterator[Recording]:
-    """A recording for each device, subject or archive member in a file."""
-    names = [""]
-    if not recording.path.endswith(HEADER) and os.path.isfile(recording.path):
-        with suppress(EcgError, OSError), InputFile(Path(recording.path), recording.path) as input_file:
-            names = names_of_parts(input_file)
-    for name in names:
-        yield (
-            recording._replace(name=f"{recording.name}/{name}", path=f"{recording.path}/{name}")
-            if name
-            else recording
-        )
-
-
-def _main_file_name(entry: str) -> str:
-    return entry if entry.lower().endswith((*EDF_SUFFIXES, ".rec", HEADER)) else entry + HEADER
-
-
-def stem(name: str) -> str:
-    """`name` without its extension, and without .gz after that."""
-    return os.path.splitext(re.sub(r"(?i)\.gz$", "", name))[0]
-
-
-def _failed(name: str, path: str, error: EcgError | OSError) -> Recording:
-    if isinstance(error, OSError):
-        return Recording(name, path, error=f"{error.filename or path}: {error.strerror}")
-    return Recording(name, path, error=str(error))

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import heapq
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from ecgtools.errors import EcgError, note, warn
+from ecgtools.errors import EcgError, Faults, as_fault_of, note, warn
+from ecgtools.formats.input_file import InputFile
+from ecgtools.formats.isolation import find_parts
+from ecgtools.formats.kinds import Kind
 from ecgtools.formats.live_leads import open_live_lead
 from ecgtools.formats.recording import MissingFileError, Part, ReadOptions, Recording, Signal
 from ecgtools.formats.wfdb.annotations import read_annotation_file
@@ -20,6 +23,7 @@ from ecgtools.sources import catalog
 from ecgtools.sources.assembly import assemble
 from ecgtools.sources.physionet import UnpublishedError
 from ecgtools.sources.replay import replay
+from ecgtools.sources.unread import UnreadFiles
 from ecgtools.stream.messages import Message, event
 from ecgtools.stream.reader import Reader, raising_failure
 
@@ -33,38 +37,39 @@ def fetch(*sources: str | os.PathLike[str], **options: Any) -> Iterator[Message]
 
     >>> messages = fetch("mitdb/100", leads=("V5",), stop_s=60, annotators=("atr",))
     """
-    return open_recordings(catalog.find_recordings(sources), ReadOptions(**options))
+    reading = ReadOptions(**options)
+    return open_recordings(catalog.find_recordings(sources, options=reading), reading)
 
 
 def open_recordings(recordings: Iterable[Recording], options: ReadOptions) -> Iterator[Message]:
     """One recording after another. A bad one does not stop the rest: its error is raised last."""
-    failure: EcgError | None = None
-    skipped_any = read_any = False
+    return each_recording(recordings, partial(open_recording, options=options))
+
+
+def each_recording(
+    recordings: Iterable[Recording], messages_of: Callable[[Recording], Iterable[Message]]
+) -> Iterator[Message]:
+    """The messages of each in turn. Whatever goes wrong with one costs no other, and is raised last."""
+    faults, skipped, count = Faults(), 0, 0
     for recording in recordings:
-        try:
-            yield from open_recording(recording, options)
-            read_any = True
-        except EcgError as error:
-            if recording.listed and isinstance(error, NoAnnotationsError):
+        count += 1
+        with faults.of(recording.name):
+            try:
+                yield from messages_of(recording)
+            except NoAnnotationsError as error:
+                if not recording.listed:
+                    raise
                 warn(f"skipped {error}")
-                skipped_any = True
-                continue
-            if failure:
-                warn(str(failure))
-            failure = error
-    if failure:
-        raise failure
-    if skipped_any and not read_any:
+                skipped += 1
+    faults.raise_last()
+    if skipped and skipped == count:
         raise EcgError("no recording has those annotations; check --ann")
 
 
 def open_recording(recording: Recording, options: ReadOptions | None = None) -> Iterator[Message]:
     """The messages of one recording. A fault raises EcgError after all that was good."""
-    try:
-        with ExitStack() as open_files:
-            yield from _messages(recording, options or ReadOptions(), open_files)
-    except OSError as error:
-        raise EcgError(f"{error.filename or recording.path}: {error.strerror or error}") from error
+    with as_fault_of(recording.path), ExitStack() as open_files:
+        yield from _messages(recording, options or ReadOptions(), open_files)
 
 
 def read_annotations(header: Message, extension: str) -> Iterator[Message]:
@@ -102,19 +107,17 @@ def _messages(recording: Recording, options: ReadOptions, open_files: ExitStack)
     if path.suffix == catalog.HEADER:
         return _with_annotations(recording, _open_record(recording, path, options), options)
 
-    from ecgtools.formats.input_file import InputFile
-    from ecgtools.formats.kinds import Kind
-    from ecgtools.formats.opening import find_parts
-
     place = "stdin" if recording.path == catalog.STDIN else str(path)
     input_file = open_files.enter_context(InputFile(None if recording.path == catalog.STDIN else path, place))
     if input_file.kind is Kind.STREAM:
         saved = input_file.rationed(Reader(input_file.file, place))
         return replay(raising_failure(saved, place), options, keep_annotations=True)
     wanted = "" if recording.database else catalog.split_part(recording.path)[1]
-    parts = [
-        part for part in find_parts(input_file, options._replace(part=wanted)) if wanted in ("", part.name)
-    ]
+    unread = UnreadFiles()
+    parts = find_parts(input_file, options._replace(part=wanted), unread.add)
+    parts = [part for part in parts if wanted in ("", part.name)]
+    if not (wanted or recording.is_stored):  # the catalog has told of the others
+        unread.tell()
     if not parts:
         raise EcgError(f"{place} has no recording {wanted!r}; `ecg-fetch --list {place}` names them")
     return _each_part(recording, parts, options)

@@ -2,13 +2,14 @@
 
 import os
 import weakref
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from ecgtools.errors import CutShortError, EcgError
+from ecgtools.errors import CutShortError, EcgError, Faults
+from ecgtools.files import check_output
 from ecgtools.formats.convert import SUFFIXES, convert, format_of
 from ecgtools.stream import frames
 from ecgtools.stream.messages import Message
@@ -34,19 +35,14 @@ def kind_of(path: str) -> str:
     raise EcgError(f"cannot tell the format of {path}; end its name with one of {choices}")
 
 
-def check_target(path: str, inputs: Iterable[Path] = ()) -> None:
-    """Refuse before the work what would fail after it, or would replace one of the `inputs`."""
-    kind, target = kind_of(path), Path(path)
-    if target.is_dir():
-        raise EcgError(f"{path} is a folder; name a file")
+def check_target(path: str) -> None:
+    """Refuse before the work what would fail after it."""
+    target = Path(path)
     if RECORD_FIELD in str(target.parent):
         raise EcgError(f"{path}: put {RECORD_FIELD} in the name of the file, not of its folder")
-    if not target.parent.is_dir():
-        raise EcgError(f"cannot write {path}: there is no folder {target.parent}; create it first")
-    written = [target.with_suffix(end) for end in (".hea", ".dat")] if kind == "wfdb" else [target]
-    existing = [file for file in written if file.exists()]
-    if existing and any(each.exists() and each.samefile(file) for each in inputs for file in existing):
-        raise EcgError(f"{path} is the recording itself; choose another name")
+    for file in [target.with_suffix(end) for end in (".hea", ".dat")] if format_of(path) == "wfdb" else ():
+        check_output(file)
+    check_output(path)
 
 
 def save(messages: Iterable[Message], path: str | os.PathLike[str]) -> None:
@@ -58,7 +54,7 @@ def save(messages: Iterable[Message], path: str | os.PathLike[str]) -> None:
 
         plot(messages, name)
     elif RECORD_FIELD in name:
-        _save_each(messages, name)
+        save_each(records(messages), name, _save_record)
     elif kind == "report":
         from ecgtools.views.report.page import report
 
@@ -69,16 +65,34 @@ def save(messages: Iterable[Message], path: str | os.PathLike[str]) -> None:
         convert(messages, kind, name)
 
 
-def _save_each(messages: Iterable[Message], pattern: str) -> None:
-    taken: set[str] = set()
-    for record in records(messages):
-        with suppress(CutShortError):  # `records` raises it after the last
-            save(whole_record(record), pattern.replace(RECORD_FIELD, file_name(record.name, taken)))
+def save_each(stream: Iterable[Record], pattern: str, write: Callable[[Record, str], None]) -> None:
+    """A file for each record, with its name for {record}. One that fails does not stop the rest."""
+    taken, faults = set[str](), Faults()
+    try:
+        for record in stream:
+            with faults.of(path := pattern.replace(RECORD_FIELD, file_name(record.name, taken))):
+                write(record, path)
+    except CutShortError:
+        faults.raise_last()
+        raise
+    except EcgError as error:
+        faults.add(error)
+    faults.raise_last()
+
+
+def _save_record(record: Record, path: str) -> None:
+    with suppress(CutShortError):  # `records` raises it after the last
+        save(whole_record(record), path)
 
 
 def whole_record(record: Record) -> Iterator[Message]:
     yield from chain([record.header], record)
     yield from filter(None, [record.summary, record.end])
+
+
+def _discard(file: BinaryIO) -> None:
+    with suppress(OSError):  # closing writes what a full disk has refused
+        file.close()
 
 
 class _Cursor:
@@ -102,21 +116,28 @@ class Spool:
 
         self.cut_short = False  # whether any record lacks its end
         self.is_empty = True
+        self._fault: OSError | None = None
         usable = str(folder) if folder and os.access(folder, os.W_OK) else None
         file = tempfile.SpooledTemporaryFile(SPOOL_MEMORY_BYTES, dir=usable)  # noqa: SIM115
         self._file = cast(BinaryIO, file)
-        weakref.finalize(self, self._file.close)
+        weakref.finalize(self, _discard, self._file)
 
     def keeping(self, messages: Iterable[Message]) -> Iterator[Message]:
-        """Pass the messages on, and keep them."""
+        """Pass the messages on, and keep them. A full disk shows only when they are asked for again."""
         open_records = 0
         for message in messages:
-            self._file.write(frames.encode(message))
+            try:
+                if not self._fault:
+                    self._file.write(frames.encode(message))
+            except OSError as error:
+                self._fault = error
             open_records += (message["type"] == "header") - (message["type"] == "end")
             self.cut_short, self.is_empty = open_records > 0, False
             yield message
 
     def __iter__(self) -> Iterator[Message]:
+        if self._fault:
+            raise OSError(self._fault.errno, self._fault.strerror)
         return iter(Reader(cast(BinaryIO, _Cursor(self)), "the kept stream"))
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -12,6 +12,10 @@ import xlwt
 from scipy.io import savemat
 
 from ecgtools.errors import EcgError
+from ecgtools.formats.input_file import InputFile
+from ecgtools.formats.opening import find_parts, quietly
+from ecgtools.formats.recording import ReadOptions
+from ecgtools.formats.text.grid import CHUNK_ROWS
 from ecgtools.sources.fetch import fetch
 from tests.formats import exports
 from tests.formats.exports import LEADS, saved, workbook, zipped
@@ -171,9 +175,47 @@ def test_refusals_name_the_cause(read, make, words):
 )
 def test_long_files_stream(tmp_path, make):
     values = np.tile(UV.astype("i2"), 4000)
-    (tmp_path / "long").write_bytes(make(values))
+    count, peak = read_here(tmp_path, make(values))
+    assert count == len(values) and peak < 2 * len(values)
+
+
+@pytest.mark.parametrize("make", [exports.dicom, exports.biopac])
+def test_a_file_that_is_held_whole_takes_little_more_than_its_size(tmp_path, make):
+    content = make(np.tile(LEADS, (1500, 1)))
+    count, peak = read_here(tmp_path, content)
+    assert count == 1500 * len(LEADS) and peak < 3.5 * len(content)
+
+
+def test_an_hdf5_chunk_is_unpacked_once(tmp_path, monkeypatch):
+    values, slices, read_slice = np.tile(UV, 500), [], h5py.Dataset.__getitem__
+
+    def save(file):
+        with h5py.File(file, "w") as root:
+            root.create_dataset("ecg", data=values, chunks=values.shape, compression="gzip")
+
+    content = saved(save)
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", lambda *key: slices.append(key) or read_slice(*key))
+    assert read_here(tmp_path, content)[0] == len(values) > 4 * CHUNK_ROWS and len(slices) == 1
+
+
+@pytest.mark.parametrize("chunk_rows", [1000, 100_000, 200_000])
+def test_hdf5_chunks_of_any_length_join_up(read, chunk_rows):
+    values = np.random.default_rng(0).integers(-99, 99, (2, 450_000)).cumsum(axis=1)
+
+    def save(file):
+        with h5py.File(file, "w") as root:
+            root.create_dataset("ecg", data=values, chunks=(1, chunk_rows), compression="lzf")
+
+    np.testing.assert_array_equal(signal_of(read(saved(save), fs=250, leads=("all",)), 1), values[1])
+
+
+def read_here(folder, content):
+    """The number of samples, and the most memory that they took. `fetch` would use another process."""
+    (folder / "long").write_bytes(content)
     tracemalloc.start()
-    count = sum(len(m["data"][0]) for m in fetch(tmp_path / "long", fs=250) if m["type"] == "samples")
+    with InputFile(folder / "long", "long") as file, quietly():
+        (part,) = find_parts(file, ReadOptions(("0",), fs=250))
+        count = sum(len(block[0]) for block in part.open().blocks)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert count == len(values) and peak < 2 * len(values)
+    return count, peak

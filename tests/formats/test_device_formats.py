@@ -1,7 +1,7 @@
 """ISHNE, aECG, MUSE, DICOM and Biopac, and what they share with EDF and WFDB."""
 
 import gzip
-import sys
+import re
 from datetime import time
 
 import edfio
@@ -134,8 +134,8 @@ def test_refusals_name_the_format(read, content, words):
         read(content)
 
 
-def test_a_missing_library_gives_the_command(read, monkeypatch):
-    content = exports.dicom()
-    monkeypatch.setitem(sys.modules, "pydicom", None)
-    with pytest.raises(EcgError, match=r"need pydicom.*pip install 'ecg-toolbox\[formats\]'"):
-        read(content)
+def test_a_missing_library_gives_the_command(tmp_path):
+    (tmp_path / "x.dcm").write_bytes(exports.dicom())
+    (tmp_path / "pydicom.py").write_text("raise ModuleNotFoundError(name='pydicom')")
+    done = run("ecg-fetch x.dcm", cwd=tmp_path, code=1, PYTHONPATH=tmp_path)
+    assert re.search(r"need pydicom.*pip install 'ecg-toolbox\[formats\]'", done.stderr)

@@ -16,6 +16,7 @@ import msgspec
 
 from ecgtools.analysis.corrections.edits import Edit, Line, Redo, Undo
 from ecgtools.errors import EcgError, warn
+from ecgtools.files import note_input
 
 FORMAT, VERSION = "ecgtools-corrections", 1
 MAX_BYTES = 256 << 20
@@ -128,6 +129,7 @@ class Journal:
     """One recording's corrections. The file is not made until there is something to keep."""
 
     def __init__(self, path: Path, identity: Identity) -> None:
+        note_input(path)
         self.path, self._identity = path, identity
         self._data, self._contents = b"", Contents()
         self.refresh()

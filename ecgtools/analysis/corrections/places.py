@@ -6,9 +6,10 @@ import re
 from pathlib import Path
 
 from ecgtools.formats.recording import Recording
-from ecgtools.sources.catalog import DEMO, HEADER, STDIN, recording_files, split_part
+from ecgtools.sources.catalog import DEMO, STDIN, recording_files, split_part
+from ecgtools.sources.names import CORRECTIONS, HEADER
 
-SUFFIX = ".corrections"
+SUFFIX = CORRECTIONS
 #: In the output folder of ecg-screen, for the corrections that cannot lie beside their recordings.
 SCREENED = "corrections"
 MAX_NAME_BYTES = 240  # before the suffix; file systems take 255

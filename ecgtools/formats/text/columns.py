@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgtools.errors import EcgError
+from ecgtools.errors import EcgError, warn
 from ecgtools.formats.leads import ALL_ECG, find_leads, is_dead, live_lead
 from ecgtools.formats.text import timing, vocabulary
 from ecgtools.formats.text.table import Floats
@@ -25,6 +25,7 @@ _MAX_FLAG_VALUES = 4
 _MIN_SPIKINESS = 5.0
 _MIN_ROWS_TO_JUDGE = 16
 _MIN_RECORDING_ROWS = 500
+_SLOWEST_VF_HZ = 2.0
 
 
 class Column(NamedTuple):
@@ -80,9 +81,9 @@ def rate_column(columns: list[Column]) -> list[float]:
 
 
 def choose_signals(
-    columns: list[Column], clocks: list[Clock], wanted: tuple[str, ...], place: str
+    columns: list[Column], clocks: list[Clock], wanted: tuple[str, ...], place: str, fs: float
 ) -> tuple[list[Column], list[Column]]:
-    """The columns to send, and any others that could as well be the ECG."""
+    """The columns to send, and any others that could as well be the ECG. `fs` is 0 if it is not known."""
     counting = {clock.column.position for clock in clocks}
     signals = [c for c in columns if c.position not in counting and not _is_named_time(c)]
     if not signals:
@@ -101,7 +102,7 @@ def choose_signals(
     if len(likely) > 1 and not names_ecg(likely[0].name):
         likely = [c for c in likely if len(np.unique(c.present)) > _MAX_FLAG_VALUES] or likely
     if len(likely) > 1 and not names_ecg(likely[0].name):
-        likely = [column for column in likely if _looks_like_ecg(column.present)]
+        likely = _by_shape(likely, place, fs)
     if not likely:
         raise EcgError(
             f"{place}: cannot tell which column is the ECG; --lead takes {choices(signals, signals)}"
@@ -223,6 +224,25 @@ def _by_name(signals: list[Column]) -> list[Column]:
         unknown = [column for column in unknown if plain(column.name) not in _AXES_OF_MOTION]
     varying = [column for column in unknown if len(column.present) and np.ptp(column.present)] or unknown
     return in_volts(varying) or [column for column in varying if SIGNAL.search(plain(column.name))] or varying
+
+
+def _by_shape(columns: list[Column], place: str, fs: float) -> list[Column]:
+    """VF looks like no ECG, so its shape alone does not rule a column out."""
+    if shaped := [column for column in columns if _looks_like_ecg(column.present)]:
+        return shaped
+    possible = [column for column in columns if _could_be_vf(column.present, fs)]
+    if possible := possible or [column for column in columns if not column.name]:
+        warn(f"{place}: no column is plainly the ECG, by its name or its shape; --lead chooses among them")
+    return possible
+
+
+def _could_be_vf(values: Floats, fs: float) -> bool:
+    """Smoother than noise, and quicker than breathing or a resting pulse."""
+    if len(values) < _MIN_ROWS_TO_JUDGE:
+        return False
+    cycles = np.count_nonzero(np.diff(values > np.median(values))) / 2
+    smooth = np.mean(np.diff(values) ** 2) < np.var(values)
+    return bool(smooth and cycles * fs / len(values) > _SLOWEST_VF_HZ)
 
 
 def _looks_like_ecg(values: Floats) -> bool:

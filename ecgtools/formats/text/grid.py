@@ -9,12 +9,14 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ecgtools.errors import EcgError, note, warn
 from ecgtools.formats.leads import ALL_ECG, is_dead
+from ecgtools.formats.opening import quietly
 from ecgtools.formats.recording import Block, NotARecordingError, ReadOptions, Signal
 from ecgtools.formats.text import columns, timing, vocabulary
 from ecgtools.formats.text.columns import Column
@@ -79,11 +81,12 @@ def open_grid(grid: Grid, options: ReadOptions, place: str) -> Signal:
         if options.only_ecg and not any(columns.is_recording(c.name, c.values) for c in found):
             raise NotARecordingError(f"{place}: no column is an ECG by its name or its shape")
         clocks = columns.find_clocks(found, place)
-        signals, rivals = columns.choose_signals(found, clocks, wanted, place)
+        clock = clocks[0] if clocks else None
+        rate = partial(settle_rate, clock, columns.rate_column(found), grid.preamble, options, place)
+        signals, rivals = columns.choose_signals(found, clocks, wanted, place, _rate_if_known(rate))
         if columns.alternates(signals[0].values):
             warn(f"{place}: every second row differs, as if two signals took turns; give each its own column")
-    clock = clocks[0] if clocks else None
-    fs, origin = settle_rate(clock, columns.rate_column(found), grid.preamble, options, place)
+    fs, origin = rate()
     messages.check_rate(fs, place)
 
     scales = _choose_scales(grid, signals)
@@ -106,6 +109,12 @@ def open_grid(grid: Grid, options: ReadOptions, place: str) -> Signal:
     return Signal(
         fs, leads, _blocks(pieces, scales, place), started=start_time(clocks, grid.first_row, grid.preamble)
     )
+
+
+def _rate_if_known(rate: Callable[[], tuple[float, str]]) -> float:
+    with suppress(EcgError), quietly():
+        return rate()[0]
+    return 0.0
 
 
 def _sample_rows(grid: Grid, rows: Rows, before: list[Column], signals: list[Column]) -> Iterator[Floats]:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgtools.errors import EcgError, note, printable, warn
-from ecgtools.files import atomic_path
+from ecgtools.files import atomic_path, is_input
 from ecgtools.formats.spool import Mark, Spool, Track, spooled
 from ecgtools.formats.wfdb import annotations as mit
 from ecgtools.stream.messages import BLOCK_SAMPLES, MISSING
@@ -48,7 +48,8 @@ def write_wfdb(record: Record, base: Path, annotator: str = BEATS_EXTENSION, sig
             header.write_text("\n".join([_record_line(spool, base.name), *lines, ""]), encoding="utf-8")
         if len(spool.beats) or record.steps("peaks"):
             _write_track(_findings(spool), create(annotator), first, record.fs)
-        if len(spool.annotations):
+        # Beside the original record, the reference that the stream came with is there already.
+        if len(spool.annotations) and (signals or not is_input(f"{base}.{REFERENCE_EXTENSION}")):
             _write_track(spool.annotations, create(REFERENCE_EXTENSION), first, record.fs)
 
 

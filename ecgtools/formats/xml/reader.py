@@ -21,6 +21,14 @@ MAX_ELEMENTS = 500_000
 
 _READERS = {"AnnotatedECG": ("HL7 aECG", aecg.strips), "RestingECG": ("GE MUSE", muse.strips)}
 _ROOT_WITHIN_BYTES = 1 << 16
+_READ_BYTES = 2 << 20
+
+
+class _LargeReads(io.BytesIO):
+    """Expat parses an unfinished token afresh after each read, so small reads take quadratic time."""
+
+    def read(self, size: int | None = -1) -> bytes:
+        return super().read(_READ_BYTES)
 
 
 def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
@@ -36,7 +44,9 @@ def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
         raise NotARecordingError(f"{place}: this is {found}; export one of those, DICOM, EDF or CSV")
     kind, read_strips = _READERS[name]
     with reading_as(kind, place):
-        strips = read_strips(_parse(start + input_file.load(MAX_XML_BYTES), place))
+        data = start + input_file.load(MAX_XML_BYTES)
+        input_file.check_expansion()
+        strips = read_strips(_parse(data, place))
     if not strips:
         raise EcgError(
             f"{place}: this {kind} file has no rhythm strip, only median beats if any; export the strip"
@@ -61,7 +71,7 @@ def _root_name(start: bytes, place: str) -> str:
 
 def _parse(data: bytes, place: str) -> Element:
     """The tree, without namespaces. No entity is expanded and no other file is read."""
-    elements = iterparse(io.BytesIO(data.rstrip(b"\0") if b"\0" not in data[:8] else data), ("start",))
+    elements = iterparse(_LargeReads(data.rstrip(b"\0") if b"\0" not in data[:8] else data), ("start",))
     root = None
     for count, (_, element) in enumerate(elements):
         if count == MAX_ELEMENTS:

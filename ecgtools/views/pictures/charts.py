@@ -178,7 +178,7 @@ def _density(axes: Axes, overview: Overview, kind: str, row: int, least: float) 
     width = overview.trend.width_s
     counts = {i: b.kinds[kind] for i, b in overview.trend.tallies.items() if b.kinds[kind]}
     most = max(counts.values())
-    shades = [(colour, 0.2 + 0.8 * count / most) for count in counts.values()]
+    shades = [(colour, 1 - 0.8 * (1 - count / most)) for count in counts.values()]
     bars = [(index * width, width) for index in counts]
     axes.broken_barh(bars, (row - 0.32, 0.64), fc=shades, rasterized=True)
 

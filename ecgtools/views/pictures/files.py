@@ -8,10 +8,11 @@ from ecgtools.errors import EcgError, warn
 from ecgtools.files import atomic_path
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
+from ecgtools.views.outputs import save_each
 from ecgtools.views.partial_records import PartialRecords
 from ecgtools.views.pictures.page import compose, drawing, paginate
 from ecgtools.views.pictures.plot import Page, Request, page_of
-from ecgtools.views.words import RECORD_FIELD, file_name
+from ecgtools.views.words import RECORD_FIELD
 
 FORMATS = ("png", "svg", "pdf")
 DEFAULT_DPI = 150
@@ -34,12 +35,10 @@ def plot(
     kind = Path(name).suffix.lower().lstrip(".")
     if kind not in FORMATS:
         raise EcgError(f"cannot tell the format of {name}; end its name with .png, .svg or .pdf")
-    stream, taken = PartialRecords(messages), set[str]()
+    stream = PartialRecords(messages)
     with drawing():
         if RECORD_FIELD in name:
-            for record in stream:
-                own = name.replace(RECORD_FIELD, file_name(record.name, taken))
-                _save(iter([record]), own, kind, request, dpi)
+            save_each(stream, name, lambda record, own: _save(iter([record]), own, kind, request, dpi))
         else:
             _save(iter(stream), name, kind, request, dpi)
     stream.raise_fault()
