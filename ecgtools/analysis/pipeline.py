@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
+from functools import partial
+from itertools import islice
 
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.classify import DEFAULT_MODEL, classify
@@ -14,11 +15,13 @@ from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.analysis.rhythm.windows import check_window_model
 from ecgtools.analysis.rr import add_intervals
-from ecgtools.errors import EcgError
+from ecgtools.errors import CutShortError, EcgError
 from ecgtools.models import driver
 from ecgtools.models.model import Model, load
 from ecgtools.stream.messages import Message
 from ecgtools.stream.read_ahead import read_ahead
+
+Stage = Callable[[Iterable[Message]], Iterator[Message]]
 
 
 def label_beats(
@@ -76,24 +79,44 @@ class Pipeline:
         messages: Iterable[Message],
         *,
         threads: bool = False,
-        correct: Callable[[Iterable[Message]], Iterator[Message]] = iter,
+        correct: Stage = iter,
     ) -> Iterator[Message]:
         """A list of beats goes through the stages that need no signal.
 
         `correct` applies a person's corrections, which the waves and HRV then follow.
         """
-        messages = iter(messages)
-        first = list(islice(messages, 1))
-        stream = chain(first, messages)
-        beats_alone = first and first[0].get("leads") == [] and first[0]["history"]
-        beats = (
-            add_intervals(stream)
-            if beats_alone
-            else label_beats(stream, self._beat_model, self._fuse, threads=threads)
-        )
+        labelling = partial(label_beats, model=self._beat_model, fuse=self._fuse, threads=threads)
+        beats = _by_kind(messages, labelling, add_intervals)
         analysed = correct(find_episodes(beats, self._thresholds, self._window_model))
-        if self._waves and not beats_alone:
+        if self._waves:
             from ecgtools.analysis.waves.stage import find_waves  # brings numpy
 
-            analysed = find_waves(analysed)
+            analysed = _by_kind(analysed, find_waves, iter)
         yield from add_hrv(analysed, full=self._hrv)
+
+
+def _by_kind(messages: Iterable[Message], for_signal: Stage, for_beats_alone: Stage) -> Iterator[Message]:
+    """Send each run of records through the stage for its kind. One that is cut short costs no other."""
+    rest, cut_short = iter(messages), None
+    upcoming = list(islice(rest, 1))
+
+    def run(beats_alone: bool) -> Iterator[Message]:
+        yield upcoming.pop()
+        for message in rest:
+            if message["type"] == "header" and _is_beats_alone(message) != beats_alone:
+                upcoming.append(message)
+                return
+            yield message
+
+    while upcoming:
+        beats_alone = _is_beats_alone(upcoming[0])
+        try:
+            yield from (for_beats_alone if beats_alone else for_signal)(run(beats_alone))
+        except CutShortError as error:
+            cut_short = error
+    if cut_short:
+        raise cut_short
+
+
+def _is_beats_alone(header: Message) -> bool:
+    return header.get("leads") == [] and bool(header["history"])

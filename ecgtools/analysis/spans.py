@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from math import inf
 
+from ecgtools.formats.wfdb.annotations import UNREADABLE_BITS
 from ecgtools.stream.messages import Message
 
 #: An episode is announced only after it has begun: mostly within 30 s, and doubtful AF within minutes.
@@ -15,7 +16,6 @@ _RHYTHM_LABELS = {
     **dict.fromkeys(("(VF", "(VFIB", "(VFL"), "VF"),
     **{"(NOISE": "noise", "(VT": "VT", "(SVTA": "SVT"},
 }
-_UNREADABLE_BITS = 0x30  # of a `~` mark's subtype
 
 
 class Spans:
@@ -51,7 +51,7 @@ class Spans:
         elif symbol in ("[", "]"):
             self._switch("brackets", t, "VF" if symbol == "[" else None)
         elif symbol == "~":
-            unreadable = type(subtype) is int and subtype & _UNREADABLE_BITS == _UNREADABLE_BITS
+            unreadable = type(subtype) is int and subtype & UNREADABLE_BITS == UNREADABLE_BITS
             self._switch("quality", t, "noise" if unreadable else None)
 
     def within(self, start: float, end: float) -> list[tuple[float, float]]:

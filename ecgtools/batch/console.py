@@ -64,7 +64,7 @@ def _outcome(message: Message, folder: Path | None) -> str:
     if folder and message["findings"] and message["events"]:
         with suppress(Exception):  # the labels alone will do: nothing may keep an alert's line back
             described = _described(folder / message["events"])
-    parts = [first, *(described or message["findings"])]
+    parts = [first, *(described or message["findings"]), *map(": ".join, findings.frequent_ectopy(message))]
     parts.append(findings.outcome(message, whole="cut_short" not in message).capitalize())
     if folder and message.get("page") and "alert" in message:
         parts.append(f"See {os.path.abspath(folder / message['page'])}")

@@ -23,7 +23,7 @@ COLUMNS = (
     *("source", "events", "page", "notes"),
     *("priority", "VF", "asystole", "cut_short"),
     *(*TIME_FIELDS, *FULL_FIELDS, *MEASURES),
-    "corrected",
+    *("corrected", "frequent_ectopy", "set_aside"),
 )
 
 
@@ -43,6 +43,7 @@ def _cells(row: Message) -> Message:
     counts = {label: row["episodes"].get(label, 0) for label in URGENCY}
     notes = [*row.get("unwritten", {}).values(), *row.get("notes", ())]
     words = {"findings": " ".join(row["findings"]), "notes": " | ".join(notes)}
+    words["frequent_ectopy"] = " ".join(row.get("frequent_ectopy", ()))
     words["corrected"] = "yes" if "corrections" in row else ""
     medians = {name: found["median"] for name in MEASURES if (found := row.get("waves", {}).get(name))}
     return {**row, **counts, **words, **row.get("hrv", {}), **medians, "priority": priority(row)}

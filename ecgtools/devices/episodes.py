@@ -50,6 +50,7 @@ class BoardFindings:
     def __init__(self, name: str, fs: float) -> None:
         self._name, self._fs, self._limits = name, fs, Thresholds()
         self._findings = Findings(name, fs, self._limits)
+        self.census = self._findings.census
         self._parts: list[Totals] = []  # one for each start
         self.start(0)
 
@@ -100,7 +101,7 @@ class BoardFindings:
                 findings.add(EVENT.pack(start, end, end - start, self._af_beats, EPISODE, AF, 0))
             else:
                 times = ((origin + sample) / self._fs for sample in (start, end))
-                findings.log.episode(core.LABELS[label], *times)
+                findings.add_broken_off(core.LABELS[label], *times)
         if lost_from is None and judged < position:
             lost_from = judged
             findings.add(EVENT.pack(lost_from, lost_from, 0, 0, ONSET, NOISE, 0))

@@ -160,7 +160,10 @@ class _Run:
                 beat = event("beat", record.name, record.fs, sample)
                 self._intervals.describe(beat, interval, bool(kind & EVENT_PREMATURE))
                 yield from self._held.release(sample + 1)
-                yield self._labeller.beat(beat, result) if kind & EVENT_CLASSIFIED else beat
+                beat = self._labeller.beat(beat, result) if kind & EVENT_CLASSIFIED else beat
+                if self._findings:
+                    self._findings.census.add([beat])
+                yield beat
             else:
                 yield from self._held.release(sample + result[1])
                 yield self._labeller.window(result, origin)

@@ -60,6 +60,8 @@ class Spool:
         self.leads: list[Message] = record.header["leads"]
         self.annotations, self.beats = Track(), Track()
         self.episodes: list[Message] = []
+        #: The samples of the beats that a person has labelled.
+        self.reviewed: set[int] = set()
         self._ranges: dict[int, tuple[int, int]] = {}
         for message in record:
             self._take(message)
@@ -101,6 +103,8 @@ class Spool:
             )
         elif kind == "beat":
             self.beats.add(message["sample"], Mark(message.get("label", "")))
+            if message.get("review") in ("confirmed", "relabelled", "added"):
+                self.reviewed.add(message["sample"])
         elif kind == "episode":
             self.episodes.append(message)
 

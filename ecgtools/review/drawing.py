@@ -4,18 +4,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecgtools.analysis.corrections import beats as beat_edits
 from ecgtools.analysis.corrections.corrected import Corrected
 from ecgtools.analysis.corrections.held import LABELS, HeldRecord
-from ecgtools.analysis.corrections.stretches import EDGE_S, Stretches
-from ecgtools.analysis.rhythm.rate import INTERVALS
 from ecgtools.errors import EcgError
 from ecgtools.review.session import Group, Session
+from ecgtools.stream.census import RUNNING_INTERVALS
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
 from ecgtools.views.marks import leads_used
 from ecgtools.views.ring_buffer import Lead, choose_leads
-from ecgtools.views.words import BEATLESS
 
 LONGEST_STRIP_S, MOST_COLUMNS = 1800, 20_000
 SMOOTHED_FROM_S = 5  # a column of the rate that spans this much shows means over several intervals
@@ -75,27 +72,22 @@ def strip(corrected: Corrected, start: float, end: float, columns: int) -> Messa
 
 
 @lru_cache(maxsize=1)
-def usable(corrected: Corrected) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The times and labels of the beats that count, and their intervals, which are NaN where unknown."""
-    live, lost = corrected.live, Stretches.labelled(corrected.episodes, *BEATLESS)
-    t = live.sample / corrected.held.fs
-    rr = np.diff(t, prepend=np.nan)
-    rr[~beat_edits.timed(corrected.held, live) | lost.meet(t - rr + EDGE_S, t - EDGE_S)] = np.nan
-    kept = ~lost.hold(t)
-    return t[kept], live.label[kept], rr[kept]
+def _series(corrected: Corrected) -> tuple[np.ndarray, ...]:
+    """Of the beats that count: times, labels, intervals and the running rate's, in seconds or NaN."""
+    found, fs = corrected.counted, corrected.held.fs
+    rr, running = (np.where(each, each, np.nan) / fs for each in map(np.array, (found.steady, found.running)))
+    return np.array(found.samples) / fs, np.array(found.labels, object), rr, running / RUNNING_INTERVALS
 
 
 def rates(corrected: Corrected, start: float, end: float, columns: int) -> Message:
     """For each column the lowest, mean and highest rate, and the counts of V and S beats."""
     if not (start < end and 0 < columns <= MOST_COLUMNS):
         raise EcgError("no such stretch of signal")
-    t, label, rr = usable(corrected)
+    t, label, single, running = _series(corrected)
     part, width_s = slice(*t.searchsorted([start, end])), (end - start) / columns
-    column, label, rr = ((t[part] - start) / width_s).astype(int).clip(max=columns - 1), label[part], rr[part]
-    counts = {name: np.bincount(column[label == LABELS.index(name)], minlength=columns) for name in "VS"}
-    if width_s >= SMOOTHED_FROM_S and len(rr) > INTERVALS:
-        rr = np.convolve(rr, np.full(INTERVALS, 1 / INTERVALS), "same")
-        rr[: INTERVALS // 2] = rr[-INTERVALS // 2 :] = np.nan
+    column = ((t[part] - start) / width_s).astype(int).clip(max=columns - 1)
+    counts = {name: np.bincount(column[label[part] == name], minlength=columns) for name in "VS"}
+    rr = (running if width_s >= SMOOTHED_FROM_S else single)[part]
     column, rr = column[np.isfinite(rr)], rr[np.isfinite(rr)]
     found = np.full((3, columns), np.nan)
     filled, firsts, sizes = np.unique(column, return_index=True, return_counts=True)

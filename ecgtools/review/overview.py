@@ -4,7 +4,6 @@ from datetime import datetime, time
 
 from ecgtools.analysis.corrections import edits
 from ecgtools.analysis.corrections.corrected import Corrected
-from ecgtools.analysis.corrections.held import LABELS
 from ecgtools.analysis.corrections.stretches import Stretches
 from ecgtools.analysis.rhythm.labels import PRIORITIES, URGENCY, most_urgent, priority_of
 from ecgtools.errors import printable
@@ -30,6 +29,7 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
         ", ".join(lead.name for lead in leads) or "no signal",
     ]
     facts[0] += f" from {times.date_and_minute(held.first / held.fs)}" if times.start else ""
+    verdict = findings.outcome({"verdict": "unknown", **summary}, whole=held.end is not None)
     return {
         "revision": snapshot.revision,
         "name": shown(held.name),
@@ -43,7 +43,7 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
         "clock": (times.start - midnight).total_seconds() if times.start and midnight else None,
         "leads": [{"name": lead.name, "calibrated": lead.calibrated} for lead in leads],
         "priority": priority,
-        "verdict": findings.outcome({"verdict": "unknown", **summary}, whole=held.end is not None),
+        "verdict": "; ".join([verdict, *(name.lower() for name, _ in findings.frequent_ectopy(summary))]),
         "measures": _measures(corrected),
         "findings": rows,
         "notes": [{"t": t, "text": text} for t, text in corrected.rulings.notes.items()],
@@ -56,20 +56,20 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
 
 
 def _measures(corrected: Corrected) -> list[tuple[str, str, str]]:
-    """Each has a name, a value and a remark. As in the report, beats in noise or VF count for no label."""
-    summary, labels = corrected.summary, drawing.usable(corrected)[1]
+    """Each has a name, a value and a remark."""
+    summary, labels = corrected.summary, corrected.counted.labels
 
     def figure(source: Message, key: str) -> str:
         return "–" if (value := number(source, key)) is None else f"{value:,.0f}"
 
     def count(label: str) -> str:
-        return f"{(labels == LABELS.index(label)).sum():,}"
+        return f"{labels.count(label):,}"
 
     def share(key: str) -> str:
         return "–" if (value := number(summary, key)) is None else percent(value)
 
     return [
-        ("Beats", f"{len(corrected.live.sample):,}", ""),
+        ("Beats", f"{len(labels):,}", findings.set_aside(len(corrected.live.sample) - len(labels))),
         ("Ventricular", count("V"), share("v_burden")),
         ("Supraventricular", count("S"), share("s_burden")),
         ("AF burden", share("af_burden"), ""),

@@ -14,12 +14,12 @@ import msgspec
 
 from ecgtools.analysis.classify import DEFAULT_MODEL
 from ecgtools.analysis.corrections import places
-from ecgtools.analysis.corrections.held import HeldRecord, thresholds_of
+from ecgtools.analysis.corrections.held import HeldRecord
 from ecgtools.analysis.corrections.journal import Journal
 from ecgtools.analysis.hrv.stage import add_hrv
 from ecgtools.analysis.pipeline import Pipeline
 from ecgtools.analysis.rhythm.stage import find_episodes
-from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.analysis.rhythm.thresholds import Thresholds, thresholds_of
 from ecgtools.errors import CutShortError, EcgError, Faults, warn
 from ecgtools.files import note_input
 from ecgtools.formats.leads import ALL_ECG

@@ -4,12 +4,10 @@ from array import array
 from math import inf
 
 from ecgtools.analysis.aami import BEAT_CLASS
+from ecgtools.formats.wfdb.annotations import UNREADABLE_BITS
 
 #: Start and end, in samples.
 Span = tuple[float, float]
-
-#: A `~` mark with both of these subtype bits says that no lead can be read.
-UNREADABLE_BITS = 0x30
 
 
 class Track:

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 
+from ecgtools.analysis.rhythm.ectopy import FREQUENT_SHARE
 from ecgtools.analysis.rhythm.labels import PRIORITIES, most_urgent, priority_of
 from ecgtools.stream.messages import Message
 from ecgtools.views.marks import Span, number
 from ecgtools.views.times import Times
 from ecgtools.views.trends import Episodes
-from ecgtools.views.words import SPAN_LOOKS, counted, length, percent, shown
+from ecgtools.views.words import SPAN_LOOKS, beat_look, counted, length, percent, shown
 
 
 def summary_priority(summary: Message) -> str:
@@ -67,9 +68,31 @@ def outcome(summary: Message, *, whole: bool = True, unscored_beats: int = 0) ->
 def describe(episodes: Episodes, times: Times) -> str:
     """How many episodes of one kind there were, and when the longest was."""
     longest = episodes.longest[0]
-    if episodes.count == 1:
-        return _one(longest, times)
-    return f"{episodes.count:,} times, {length(episodes.seconds)} in all; longest {_one(longest, times)}"
+    several = f"{episodes.count:,} times, {length(episodes.seconds)} in all; longest " * (episodes.count > 1)
+    return "; ".join(filter(None, [several + _one(longest, times), lost_beats(episodes)]))
+
+
+def lost_beats(episodes: Episodes) -> str:
+    return f"the detector lost its beats for {length(episodes.lost_seconds)}" if episodes.lost_seconds else ""
+
+
+def frequent_ectopy(summary: Message) -> list[tuple[str, str]]:
+    """The name and the share of each class of ectopic beats that is frequent."""
+    burdens = {label: number(summary, f"{label.lower()}_burden") or 0 for label in "VS"}
+    stated = summary.get("frequent_ectopy")
+    if not isinstance(stated, list):  # an earlier release gave only the verdict
+        by_ectopy = summary.get("verdict") == "abnormal" and not summary.get("findings")
+        stated = [label for label, share in burdens.items() if by_ectopy and share >= FREQUENT_SHARE]
+    return [
+        (f"Frequent {beat_look(label).name.lower()} beats", f"{percent(share)} of beats")
+        for label, share in burdens.items()
+        if label in stated
+    ]
+
+
+def set_aside(count: int) -> str:
+    """The marks that are no part of the count of beats."""
+    return f"{counted(count, 'mark')} set aside" if count else ""
 
 
 def _one(span: Span, times: Times) -> str:

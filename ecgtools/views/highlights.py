@@ -1,22 +1,34 @@
 """Choose the strips worth showing, keeping only the best of each kind so far."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from ecgtools.analysis.rhythm.labels import PRIORITIES
 from ecgtools.views.marks import Beat, Span
 from ecgtools.views.ring_buffer import RingBuffer, Strip
-from ecgtools.views.trends import PAUSE_S, Tally
-from ecgtools.views.words import SPAN_LOOKS, beat_look, length, span_look
+from ecgtools.views.trends import Tally
+from ecgtools.views.words import OWN_RHYTHMS, RATE_WORDS, SPAN_LOOKS, beat_look, length, span_look
 
 MAX_KINDS = 24  # a user's own stage may invent labels without end
 LEAD_IN_SHARE = 0.3  # of a strip, shown before an episode that is too long to fit
 STEADY = 0.8  # shortest over longest interval; any steadier is no more typical
+LONG_INTERVAL_S = 2.0
+OWN_RHYTHM_SHARE = 0.3  # of what a strip shows of a rate episode, from which the rhythm names the strip
 RATE_SPREAD = 1.25  # fastest over slowest, below which neither is worth a strip
 
 TYPICAL, FASTEST, SLOWEST = "Typical rhythm", "Fastest stretch", "Slowest stretch"
 LONGEST, START, SWING = "Longest interval", "Start", "Largest swing of the signal"
 
 Merit = tuple[float, ...]
+
+
+def _rhythm_of(span: Span, strip_end: float, strip_s: float, others: Sequence[Span]) -> str:
+    """The label of the rhythm, if any, that a strip of bradycardia or tachycardia really shows."""
+    start, end = max(span.t, strip_end - strip_s), min(span.end, strip_end)
+    for label in OWN_RHYTHMS if span.label in RATE_WORDS else ():
+        parts = (min(each.end, end) - max(each.t, start) for each in others if each.label == label)
+        if sum(part for part in parts if part > 0) > OWN_RHYTHM_SHARE * (end - start):
+            return label
+    return ""
 
 
 class Highlights:
@@ -29,19 +41,21 @@ class Highlights:
         self._beats: dict[str, tuple[Merit, Strip]] = {}
         self._context: dict[str, tuple[Merit, Strip]] = {}
 
-    def offer_episode(self, span: Span, earliest: float) -> None:
+    def offer_episode(self, span: Span, earliest: float, others: Sequence[Span]) -> None:
         """Show an episode's onset, or its course from `earliest` if the onset is off the ring."""
-        title = f"{span_look(span.label).name}, {length(span.seconds)}"
-        title += f" at {span.hr:.0f} bpm" if span.hr else ""
         if span.t < earliest:
             centre = min(earliest + self._strip_s, span.end) - self._strip_s / 2
         elif span.seconds < self._strip_s * (1 - LEAD_IN_SHARE / 2):
             centre = (span.t + span.end) / 2
         else:
             centre = span.t + self._strip_s * (0.5 - LEAD_IN_SHARE)
-        self._offer(
-            self._episodes, span.label, (-PRIORITIES.index(span.priority), span.seconds), centre, title
-        )
+        rhythm = _rhythm_of(span, centre + self._strip_s / 2, self._strip_s, others)
+        name = f"{span_look(rhythm).name}: a {RATE_WORDS[span.label]} stretch" if rhythm else ""
+        title = f"{name or span_look(span.label).name}, {length(span.seconds)}"
+        title += f" at {span.hr:.0f} bpm" if span.hr else ""
+        title += ", with beats lost" if span.lost else ""
+        merit = (-PRIORITIES.index(span.priority), not rhythm, span.seconds)
+        self._offer(self._episodes, span.label, merit, centre, title)
 
     def offer_beats(self, beats: list[Beat], centre: float, *, near_noise: bool) -> None:
         """Consider a few seconds of usable signal."""
@@ -53,7 +67,7 @@ class Highlights:
                 merit = (not near_noise, ordinary_neighbours, beat.sureness)
                 title = f"{beat_look(beat.kind).name} beat"
                 self._offer(self._beats, beat.kind, merit, beat.t, title)
-            if beat.rr and beat.rr >= PAUSE_S and not near_noise:
+            if beat.rr and beat.rr >= LONG_INTERVAL_S and not near_noise:
                 title = f"{LONGEST}, {length(beat.rr)}"
                 centre_of_interval = beat.t - min(beat.rr, self._strip_s) / 2
                 self._offer(self._context, LONGEST, (beat.rr,), centre_of_interval, title)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ecgtools.analysis.aami import BEAT_CLASS
 from ecgtools.analysis.rhythm.labels import PRIORITIES, priority_of
 from ecgtools.analysis.waves.names import BOUNDARIES
+from ecgtools.stream.census import BEATLESS_MARGINS_S
 from ecgtools.stream.messages import Message
 from ecgtools.views.words import BEAT_LOOKS, NORMAL, UNLABELLED, shown
 
@@ -24,6 +25,7 @@ class Beat(NamedTuple):
     sureness: float = 0.0  # of the label and of the signal, from 0 to 1
     symbol: str = ""  # the reference's own, finer label
     measured: Message | None = None  # the message itself, if it has been through ecg-waves
+    sample: int = 0
 
     def boundaries(self) -> list[float | None]:
         return [number(self.measured["waves"], name) if self.measured else None for name in BOUNDARIES]
@@ -42,6 +44,7 @@ class Span(NamedTuple):
     hr: float | None = None
     beats: float | None = None
     priority: str = "none"
+    lost: float | None = None  # seconds for which the detector lost its beats
 
     @property
     def seconds(self) -> float:
@@ -49,6 +52,11 @@ class Span(NamedTuple):
 
     def overlaps(self, start: float, end: float) -> bool:
         return self.t < end and self.end > start
+
+    def sets_aside(self, t: float) -> bool:
+        """Whether a mark at this time is no beat."""
+        margin_s = BEATLESS_MARGINS_S.get(self.label, math.inf)
+        return self.t + margin_s < t < self.end - margin_s
 
 
 def number(message: Message, key: str) -> float | None:
@@ -79,7 +87,8 @@ def beat_of(message: Message, fs: float) -> Beat:
     rr = number(message, "rr")
     sureness = (number(message, "p") or 0) * (number(message, "quality") or 1)
     measured = message if isinstance(message.get("waves"), dict) else None
-    return Beat(time_of(message, fs), kind, rr if rr and rr >= MIN_RR_S else None, sureness, "", measured)
+    rr = rr if rr and rr >= MIN_RR_S else None
+    return Beat(time_of(message, fs), kind, rr, sureness, "", measured, message["sample"])
 
 
 def reference_of(message: Message, fs: float, last: Beat | None) -> Beat | None:
@@ -88,7 +97,8 @@ def reference_of(message: Message, fs: float, last: Beat | None) -> Beat | None:
     if symbol not in BEAT_CLASS:
         return None
     t = time_of(message, fs)
-    return Beat(t, BEAT_CLASS[symbol], t - last.t if last and t > last.t else None, symbol=symbol)
+    rr = t - last.t if last and t > last.t else None
+    return Beat(t, BEAT_CLASS[symbol], rr, symbol=symbol, sample=message["sample"])
 
 
 def span_of(message: Message, fs: float) -> Span:
@@ -103,7 +113,7 @@ def span_of(message: Message, fs: float) -> Span:
             if message["type"] == "window"
             else priority_of(label, end - t if end < math.inf else 0, hr)
         )
-    return Span(t, end, label, hr, number(message, "beats"), str(priority))
+    return Span(t, end, label, hr, number(message, "beats"), str(priority), number(message, "lost"))
 
 
 def leads_used(header: Message) -> list[int]:

@@ -3,32 +3,33 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from operator import attrgetter
 from statistics import median
 
 import numpy as np
 
 from ecgtools.analysis.hrv.measures import Figures
 from ecgtools.analysis.hrv.variability import Variability
+from ecgtools.analysis.rhythm.thresholds import thresholds_of
 from ecgtools.analysis.species import HUMAN, species_of
 from ecgtools.analysis.waves.stage import WaveFinder
 from ecgtools.analysis.waves.summary import WaveSummary
 from ecgtools.errors import EcgError, warn
-from ecgtools.stream.messages import Message
+from ecgtools.stream.census import PATIENCE_S, RUNNING_INTERVALS, BeatRule, rate
+from ecgtools.stream.messages import Message, seconds
 from ecgtools.stream.records import Record
 from ecgtools.views.highlights import MAX_KINDS, Highlights
 from ecgtools.views.marks import Beat, Span, beat_of, leads_used, number, reference_of, span_of
 from ecgtools.views.median_beat import MedianBeat
 from ecgtools.views.ring_buffer import RingBuffer, Strip, choose_leads
 from ecgtools.views.times import Times
-from ecgtools.views.trends import RUNNING_INTERVALS, Bins, Episodes, Intervals, Tally
-from ecgtools.views.words import BEATLESS, shown
+from ecgtools.views.trends import Bins, Episodes, Intervals, Tally
+from ecgtools.views.words import BEATLESS, OWN_RHYTHMS, shown
 
 TILE_S = 10  # the stretch that is counted at once
-PATIENCE_S = 900  # how long a tile waits for the beats and episodes that concern it
 RING_S = 2 * PATIENCE_S
 STRIP_S = 7  # the most that fits across an upright page at 25 mm/s
 HOUR_S = 3600
-EDGE_S = 0.002  # times are rounded, and noise often starts or ends on a good beat
 TRENDED = ("qtc", "st")
 
 
@@ -91,7 +92,8 @@ class Overview:
         self._reference: defaultdict[int, list[Beat]] = defaultdict(list)
         self._spans: defaultdict[int, list[Span]] = defaultdict(list)
         self._tiles: set[int] = set()
-        self._noise: list[Span] = []  # and VF, whose waves are no beats either
+        self._rule = BeatRule(header["fs"], thresholds_of(header).pause)
+        self._recent: list[Span] = []  # the episodes, ended or not, that decide how a strip is seen
         self._last_reference: Beat | None = None
 
     @property
@@ -151,8 +153,8 @@ class Overview:
                 self._reference[self._tile(reference.t)].append(reference)
         elif kind == "episode" or (kind == "window" and message.get("label") != "normal"):
             self._add_span(span_of(message, fs), is_window=kind == "window")
-        elif kind == "onset" and message.get("label") in BEATLESS:
-            self._noise.append(span_of(message, fs))
+        elif kind == "onset":
+            self._note(span_of(message, fs))
         elif kind == "summary":
             self.summary = message
         elif kind == "end":
@@ -205,12 +207,11 @@ class Overview:
             self._tiles.update(range(*tiles))
 
     def _add_span(self, span: Span, *, is_window: bool) -> None:
-        if span.end < self._since or span.t >= self._until:
-            return
         if is_window and self.has_passed("rhythm"):
             return  # ecg-rhythm has weighed the windows, and its episodes are the last word
-        if span.label in BEATLESS:
-            self._noise = [s for s in self._noise if s.end < math.inf or s.label != span.label] + [span]
+        self._note(span)
+        if span.end < self._since or span.t >= self._until:
+            return
         if span.label not in self.episodes and len(self.episodes) >= MAX_KINDS:
             return
         self.episodes.setdefault(span.label, Episodes()).add(span)
@@ -219,6 +220,11 @@ class Overview:
         self._spans[self._tile(max(span.t, self._counted_to, self._since))].append(span)
         self._latest = max(self._latest, span.end)
 
+    def _note(self, span: Span) -> None:
+        self._rule.note(span.label, span.t, span.end)
+        if span.label in (*BEATLESS, *OWN_RHYTHMS):
+            self._recent = [s for s in self._recent if s.end < math.inf or s.label != span.label] + [span]
+
     def _count_before(self, t: float) -> None:
         if t < self._counted_to + TILE_S or not self._tiles:
             return
@@ -226,42 +232,39 @@ class Overview:
             self._tiles.remove(tile)
             self._count_tile(tile)
         self._counted_to = t // TILE_S * TILE_S if t < math.inf else t
-        self._noise = [span for span in self._noise if span.end >= self._counted_to - TILE_S]
+        self._recent = [span for span in self._recent if span.end >= self._counted_to - TILE_S]
 
     def _count_tile(self, tile: int) -> None:
         start, end = max(tile * TILE_S, self._since), (tile + 1) * TILE_S
         ours, reference = self._beats.pop(tile, []), self._reference.pop(tile, [])
         beats = reference if self.from_reference else ours
-        noise = [span for span in self._noise if span.overlaps(start - TILE_S, end + TILE_S)]
         tally = Tally()
-        usable = self._count_beats(beats, noise, tally)
+        usable = self._count_beats(sorted(beats, key=attrgetter("sample")), tally)
         self._count_waves(usable, tally)
         if not self.intervals.seen:
             self._measure_signal(tally, start, end)
-        self._highlights.offer_beats(usable, (start + end) / 2, near_noise=bool(noise))
+        near = [span for span in self._recent if span.overlaps(start - TILE_S, end + TILE_S)]
+        near_noise = any(span.label in BEATLESS for span in near)
+        self._highlights.offer_beats(usable, (start + end) / 2, near_noise=near_noise)
         for span in self._spans.pop(tile, []):
-            self._highlights.offer_episode(span, earliest=start)
+            self._highlights.offer_episode(span, earliest=start, others=self._recent)
         self.total.absorb(tally)
         self.trend.add(start, tally)
         self.hours.add(start, tally)
 
-    def _count_beats(self, beats: list[Beat], noise: list[Span], tally: Tally) -> list[Beat]:
-        """Count a tile's beats, and return those that are not in noise."""
-        usable, rates = [], []
-        for beat in beats:
-            if noise and any(
-                span.overlaps(beat.t - (beat.rr or 0) + EDGE_S, beat.t - EDGE_S) for span in noise
-            ):
-                beat = beat._replace(rr=None)  # beats may have been missed or made up within it
+    def _count_beats(self, marks: list[Beat], tally: Tally) -> list[Beat]:
+        """Count a tile's beats, and return those that count, as they count."""
+        fs, usable, rates = self.ring.fs, [], []
+        columns = ([b.sample for b in marks], [b.kind for b in marks], [b.rr is not None for b in marks])
+        for place, _, kind, interval, steady, running in zip(*self._rule.apply(*columns), strict=True):
+            beat = marks[place]._replace(kind=kind, rr=seconds(interval, fs) if interval > 0 else None)
             self.intervals.add(beat)
-            if noise and any(span.t < beat.t < span.end for span in noise):
-                tally.beats_in_noise += 1
-                continue
-            rate = self.intervals.running_rate
-            tally.count(beat, rate)
+            running_rate = rate(RUNNING_INTERVALS, running, fs) if running > 0 else None
+            tally.count(kind, max(steady, 0) / fs, running_rate)
             usable.append(beat)
-            if rate:
-                rates.append((rate, beat.t - 60 / rate * RUNNING_INTERVALS / 2))
+            if running_rate:
+                rates.append((running_rate, beat.t - running / fs / 2))
+        tally.beats_in_noise = len(marks) - len(usable)
         for extreme in (min(rates), max(rates)) if rates else ():
             self._highlights.offer_rate(*extreme)
         return usable

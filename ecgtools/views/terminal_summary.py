@@ -35,6 +35,7 @@ _WORDED = (
     ),
     *("hr", "hr_mean", "hr_min", "hr_min_t", "hr_max", "hr_max_t", "longest_pause", "hrv", "waves"),
     *("beats", "labels", "premature", "af_burden", "v_burden", "s_burden", "corrections"),
+    *("frequent_ectopy", "set_aside"),
 )
 _HRV_ROWS = (
     ("sdnn", "rmssd", "pnn50"),
@@ -145,11 +146,13 @@ class RecordSummary:
             yield "Verdict", findings.outcome(summary, whole=self.whole, unscored_beats=self._unscored_beats)
 
     def _findings(self) -> Iterator[Row]:
-        for index, (label, episodes) in enumerate(findings.by_urgency(self._episodes)):
-            text = f"{span_look(label).name}: {findings.describe(episodes, self._times)}"
+        texts = []
+        for label, episodes in findings.by_urgency(self._episodes):
+            texts.append(f"{span_look(label).name}: {findings.describe(episodes, self._times)}")
             if label == "AF" and (burden := number(self._summary, "af_burden")):
-                text += f"; {percent(burden)} of usable time"
-            yield "" if index else "Findings", text
+                texts[-1] += f"; {percent(burden)} of usable time"
+        texts += map(": ".join, findings.frequent_ectopy(self._summary))
+        return (("" if index else "Findings", text) for index, text in enumerate(texts))
 
     def _rates(self) -> Iterator[Row]:
         summary = self._summary
@@ -194,14 +197,18 @@ class RecordSummary:
         parts = [f"{_text(n)} {beat_look(kind).name.lower()}" for kind, n in (labels or {}).items()]
         if not parts and "premature" in summary:
             parts = [f"{_text(summary['premature'])} premature"]
-        yield "Beats", counted(int(beats), "beat") + (f": {', '.join(parts)}" if parts else "")
+        text = counted(int(beats), "beat") + (f": {', '.join(parts)}" if parts else "")
+        yield (
+            "Beats",
+            "; ".join(filter(None, [text, findings.set_aside(int(number(summary, "set_aside") or 0))])),
+        )
         burdens = [
             f"{percent(share)} {beat_look(kind).name.lower()}"
             for kind, key in (("V", "v_burden"), ("S", "s_burden"))
             if (share := number(summary, key))
         ]
         if burdens:
-            yield "Ectopy", f"{' and '.join(burdens)}, of usable beats"
+            yield "Ectopy", " and ".join(burdens)
 
     def _corrections(self) -> Iterator[Row]:
         for index, text in enumerate(Corrections(self._summary).counts()):

@@ -2,20 +2,18 @@
 
 import math
 import random
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from ecgtools.analysis.rhythm.labels import most_urgent
+from ecgtools.stream.census import rate
 from ecgtools.views.marks import Beat, Span
 
 MAX_BINS = 1000
 MAX_POINTS = 12_000
 TIMELINE_CELLS = 1000  # finer than a printed page can show
 LONGEST_KEPT = 4
-PAUSE_S = 2.0
-SUDDEN = 1.5  # times the recent intervals
-RUNNING_INTERVALS = 8  # behind each value of the heart rate, as in ecg-rhythm
 
 
 class Tally:
@@ -23,19 +21,19 @@ class Tally:
 
     def __init__(self) -> None:
         self.kinds: Counter[str] = Counter()  # of beats in usable signal
-        self.beats_in_noise = 0  # or in VF
+        self.beats_in_noise = 0  # marks that are set aside: in noise, VF or a silence
         self.intervals = 0
         self.interval_seconds = 0.0
         self.slowest, self.fastest = math.inf, -math.inf  # beats a minute
         self.lowest, self.highest = math.inf, -math.inf  # the first lead's values
         self.measures: dict[str, tuple[float, int]] = {}  # a sum over so many beats, such as of their QTc
 
-    def count(self, beat: Beat, running_rate: float | None) -> None:
-        """Count a beat in usable signal."""
-        self.kinds[beat.kind] += 1
-        if beat.rr:
+    def count(self, kind: str, steady_s: float, running_rate: float | None) -> None:
+        """Count a beat in usable signal. `steady_s` is its interval, if that gives a rate."""
+        self.kinds[kind] += 1
+        if steady_s:
             self.intervals += 1
-            self.interval_seconds += beat.rr
+            self.interval_seconds += steady_s
         if running_rate:
             self.slowest = min(self.slowest, running_rate)
             self.fastest = max(self.fastest, running_rate)
@@ -46,7 +44,7 @@ class Tally:
 
     @property
     def rate(self) -> float | None:
-        return 60 * self.intervals / self.interval_seconds if self.intervals else None
+        return rate(self.intervals, self.interval_seconds, 1)
 
     def mean_of(self, name: str) -> float | None:
         total, count = self.measures.get(name, (0, 0))
@@ -107,22 +105,12 @@ class Intervals:
         self.seen = 0
         self._random = random.Random(0)
         self._previous: float | None = None
-        self._run: deque[float] = deque(maxlen=RUNNING_INTERVALS)  # the latest, unbroken
-
-    @property
-    def running_rate(self) -> float | None:
-        return 60 * RUNNING_INTERVALS / sum(self._run) if len(self._run) == RUNNING_INTERVALS else None
 
     def add(self, beat: Beat) -> None:
         previous, self._previous = self._previous, beat.rr
         if not beat.rr:
-            self._run.clear()
             return
         point = Interval(beat.t, beat.rr, previous, beat.kind)
-        if beat.rr >= PAUSE_S and beat.rr * len(self._run) > SUDDEN * sum(self._run):
-            self._run.clear()  # a pause is a finding of its own, and not a slow rate
-        else:
-            self._run.append(beat.rr)
         self.seen += 1
         if len(self.points) < MAX_POINTS:
             self.points.append(point)
@@ -136,6 +124,7 @@ class Episodes:
     def __init__(self) -> None:
         self.count = 0
         self.seconds = 0.0
+        self.lost_seconds = 0.0  # for which the detector lost their beats
         self.priority = "none"  # of the most urgent one
         self.longest: list[Span] = []  # longest first
         self.timeline: list[tuple[float, float]] = []  # close neighbours are joined when many
@@ -143,6 +132,7 @@ class Episodes:
     def add(self, span: Span) -> None:
         self.count += 1
         self.seconds += span.seconds
+        self.lost_seconds += span.lost or 0
         self.priority = most_urgent(self.priority, span.priority)
         self.longest = sorted([*self.longest, span], key=lambda s: -s.seconds)[:LONGEST_KEPT]
         self.timeline.append((span.t, span.end))

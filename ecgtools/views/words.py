@@ -59,6 +59,9 @@ PRIORITY_COLOURS = {"critical": DARK_RED, "high": RED, "low": AMBER, "none": GRE
 
 #: Episodes whose beats count in no rate, label or interval.
 BEATLESS = ("noise", "VF")
+#: Episodes that are only a rate, and what they are called within one of OWN_RHYTHMS, which names the strip.
+RATE_WORDS = {"bradycardia": "slow", "tachycardia": "fast"}
+OWN_RHYTHMS = ("VT", "SVT", "AF")
 
 #: Each field of `hrv` with its name, its unit and the decimals worth showing.
 HRV_MEASURES = (

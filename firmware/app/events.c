@@ -28,7 +28,7 @@ ecg_priority ecg_event_priority(const ecg_event *event, uint32_t fs_hz)
     case ECG_EPISODE_ASYSTOLE:
         return ECG_PRIORITY_CRITICAL;
     case ECG_EPISODE_VT:
-        return length >= ECG_SUSTAINED_S * (int64_t)fs_hz ? ECG_PRIORITY_CRITICAL : ECG_PRIORITY_HIGH;
+        return event->episode.detail & ECG_VT_SUSTAINED ? ECG_PRIORITY_CRITICAL : ECG_PRIORITY_HIGH;
     case ECG_EPISODE_PAUSE:
         return length >= LONG_PAUSE_S * (int64_t)fs_hz ? ECG_PRIORITY_HIGH : ECG_PRIORITY_LOW;
     case ECG_EPISODE_AF:
@@ -93,6 +93,8 @@ static void episode_message(const ecg_event *event, uint32_t fs_hz, ecg_json *js
     static const char *const PRIORITIES[] = {"none", "low", "high", "critical"};
     static const char *const CAUSES[ECG_CAUSES] = {"", "gap", "flat", "artifact"};
     const ecg_rhythm_event *episode = &event->episode;
+    const int64_t length = episode->end - episode->start;
+    const bool lost_beats = episode->label == ECG_EPISODE_VT && episode->detail & ECG_VT_LOST_BEATS;
 
     ecg_json_begin(json, event->is_onset ? "onset" : "episode");
     ecg_json_seconds(json, "t", episode->start, fs_hz);
@@ -102,14 +104,17 @@ static void episode_message(const ecg_event *event, uint32_t fs_hz, ecg_json *js
     if (event->is_onset)
         return;
     if (episode->label == ECG_EPISODE_VT) {
-        add_rate(json, episode->beats, (int64_t)episode->beats - 1, episode->end - episode->start, fs_hz);
+        add_rate(json, episode->beats, (int64_t)episode->beats - 1, lost_beats ? episode->usable : length, fs_hz);
     } else if (episode->label == ECG_EPISODE_AF) {
-        add_rate(json, episode->beats, episode->beats, episode->usable, fs_hz);
+        const bool from_beat = episode->detail & ECG_AF_FROM_BEAT;
+        add_rate(json, episode->beats, (int64_t)episode->beats - from_beat, episode->usable, fs_hz);
         add_flag(json, "flutter", episode->detail & ECG_AF_FLUTTER);
     } else if (episode->label == ECG_EPISODE_NOISE) {
         ecg_json_string(json, "cause", CAUSES[episode->detail]);
     }
     ecg_json_string(json, "priority", PRIORITIES[ecg_event_priority(event, fs_hz)]);
+    if (lost_beats)
+        ecg_json_seconds(json, "lost", length - episode->usable, fs_hz);
 }
 
 void ecg_event_message(const ecg_event *event, uint32_t fs_hz, ecg_json *json)

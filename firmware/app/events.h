@@ -20,7 +20,6 @@ typedef struct {
 typedef enum { ECG_PRIORITY_NONE, ECG_PRIORITY_LOW, ECG_PRIORITY_HIGH, ECG_PRIORITY_CRITICAL } ecg_priority;
 
 #define ECG_EPISODE_LABELS (ECG_EPISODE_NOISE + 1)
-#define ECG_SUSTAINED_S 30 /* VT that lasts so long is critical */
 
 /* "VF", "asystole", "VT", "pause", "AF" and "noise", by ECG_EPISODE_. */
 extern const char *const ecg_episode_names[ECG_EPISODE_LABELS];

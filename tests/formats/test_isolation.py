@@ -26,7 +26,8 @@ IMPATIENT = """
 import os, runpy
 from ecgtools.formats import isolation
 usual = isolation.Limits.of
-isolation.Limits.of = lambda size: usual(size)._replace(seconds=3 if size == os.path.getsize("in/a.dcm") else 99)
+hanging = os.path.getsize("in/a.dcm")
+isolation.Limits.of = lambda size: usual(size)._replace(seconds=3 if size == hanging else 99)
 runpy.run_module("ecgtools", run_name="__main__")
 """
 PEAK_MEMORY = """

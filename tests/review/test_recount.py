@@ -25,6 +25,7 @@ from ecgtools.review.session import Snapshot
 from ecgtools.sources.fetch import fetch
 from tests.review.support import analysed, held_of
 from tests.support import encode, of_type, parse
+from tests.sweep import recount
 
 RUN = [50.4, 50.8, 51.2, 51.6]
 #: A beat a second for two minutes, but for four fast ones and a pause from 80 s to 84 s.
@@ -175,7 +176,9 @@ def test_any_edits_give_a_sound_stream(real):
         corrected = Corrected(held, edits)
         stream = parse(encode(stream_of(Snapshot("", corrected, (), ())), binary=True))
         beats, episodes, summary = of_type(stream, "beat"), of_type(stream, "episode"), stream[-2]
-        assert (np.diff([beat["sample"] for beat in beats]) > 0).all() and len(beats) == summary["beats"]
+        assert (np.diff([beat["sample"] for beat in beats]) > 0).all()
+        assert len(beats) == summary["beats"] + summary["set_aside"]
+        assert summary["beats"] == len(recount.counted_beats(beats, episodes, held.fs))
         assert len(episodes) == sum(summary["episodes"].values()) and 0 <= summary["usable"] <= 1
         assert all(0 <= each["t"] < each["end"] <= 420 for each in episodes)
         assert summary["hrv"] == corrected.hrv

@@ -11,6 +11,8 @@ from ecgtools import _core
 from ecgtools.analysis.corrections import edits
 from ecgtools.analysis.corrections.held import LABELS, HeldRecord
 from ecgtools.analysis.matching import MATCH_WINDOW_S
+from ecgtools.stream.census import Census
+from ecgtools.stream.messages import Message
 
 #: An edit concerns the nearest beat within this, which is EC57's window. So it outlives a new detector.
 MATCH_S = MATCH_WINDOW_S
@@ -100,6 +102,19 @@ def intervals(held: HeldRecord, live: Beats) -> np.ndarray:
     series = np.split(live.sample, np.flatnonzero(~timed(held, live)))
     rows = (map(_core.rr_push, repeat(_core.rr_new()), samples.tolist()) for samples in series)
     return np.fromiter(chain.from_iterable(chain.from_iterable(rows)), np.int64).reshape(-1, 2)
+
+
+def census(held: HeldRecord, live: Beats, episodes: Iterable[Message]) -> Census:
+    counted = Census(held.fs, held.thresholds.pause)
+    for each in episodes:
+        counted.note(each["label"], each["t"], each["end"])
+    timed_and_premature = (intervals(held, live).T > 0).tolist()
+    counted.add_columns(live.sample.tolist(), label_names(live), *timed_and_premature)
+    return counted
+
+
+def label_names(beats: Beats) -> list[str | None]:
+    return list(map(LABELS.__getitem__, beats.label.tolist()))
 
 
 #: What a person has done with a beat. Its `review` field is one of these.

@@ -18,6 +18,7 @@ from ecgtools.analysis.corrections.variability import time_domain
 from ecgtools.analysis.hrv.measures import Figures
 from ecgtools.analysis.rr import Intervals
 from ecgtools.stream import messages
+from ecgtools.stream.census import BeatRule, Counted
 from ecgtools.stream.messages import Message
 
 #: The episodes that ecg-rhythm announces with an `onset`.
@@ -36,9 +37,9 @@ class Corrected:
         self.episodes, self.summary = held.episodes, held.summary
         if done:
             self.episodes, findings = recount(held, self.live, self.rulings)
-            self.summary = {**held.summary, **self._counts(), **findings}
-            if "VF" in findings["findings"]:
-                self.summary["hr"] = findings["hr_mean"]
+            self.summary = {**held.summary, **findings}
+            if not self.summary["labels"] and "labels" not in held.summary:
+                del self.summary["labels"]
             self.summary["corrections"] = self._changes(unmatched)
 
     @cached_property
@@ -46,14 +47,15 @@ class Corrected:
         """A row a live beat: its interval in samples, and whether it is premature."""
         return beat_edits.intervals(self.held, self.live)
 
-    def _counts(self) -> Message:
-        interval, premature = self._intervals.T
-        seconds = int(interval.sum()) / self.held.fs
-        hr = round(60 * int(np.count_nonzero(interval)) / seconds, 1) if seconds else None
-        counts = np.bincount(self.live.label, minlength=len(LABELS)).tolist()
-        labels = {name: count for name, count in zip(LABELS, counts, strict=True) if name and count}
-        fields = {"beats": len(interval), "hr": hr, "premature": int(premature.sum())}
-        return fields | ({"labels": labels} if labels or "labels" in self.held.summary else {})
+    @cached_property
+    def counted(self) -> Counted:
+        """The live beats that count."""
+        held, live, rule = self.held, self.live, BeatRule(self.held.fs, self.held.thresholds.pause)
+        for each in self.episodes:
+            rule.note(each["label"], each["t"], each["end"])
+        return rule.apply(
+            live.sample.tolist(), beat_edits.label_names(live), beat_edits.timed(held, live).tolist()
+        )
 
     def _changes(self, unmatched: int) -> Message:
         rulings = self.rulings

@@ -25,12 +25,12 @@ from ecgtools.analysis.rhythm import core
 from ecgtools.analysis.rhythm.findings import Findings
 from ecgtools.analysis.rhythm.log import EpisodeLog
 from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.stream.census import BEATLESS_MARGINS_S
 from ecgtools.stream.messages import Message
 
 # As in firmware/core/rhythm.
 SHORTEST_S = {"noise": 1.0, "VF": 1.0, "asystole": 4.0}
 BEATLESS_S = 2.5
-ARREST_MARGIN_S = 0.15
 LEAST_BEATS = 3
 
 V = LABELS.index("V")
@@ -100,7 +100,7 @@ class _Recount:
         #: The times at which a beat has come or gone.
         self._moved = np.sort(np.concatenate([np.delete(held.sample, stayed) / held.fs, self._placed]))
 
-        self._t = live.sample / held.fs
+        self._live, self._t = live, live.sample / held.fs
         self._find_spans()
         self._keep_usable(live)
         self._find_runs()
@@ -118,7 +118,7 @@ class _Recount:
         """Marks within an arrest or a pause are no beats, unless a person has put them there."""
         t, lost = self._t, Stretches.of(self._found["noise"], self._found["VF"])
         silent = Stretches.of(self._found["asystole"], self._standing("pause"))
-        usable = ~lost.hold(t) & (live.placed | ~silent.hold(t, ARREST_MARGIN_S))
+        usable = ~lost.hold(t) & (live.placed | ~silent.hold(t, BEATLESS_MARGINS_S["asystole"]))
         self._beats, self._t = live.take(usable), t[usable]
         self._timed = beat_edits.timed(self._held, self._beats)
         self._timed[1:] &= ~lost.meet(self._t[:-1] + EDGE_S, self._t[1:] - EDGE_S)
@@ -226,11 +226,12 @@ class _Recount:
         found = ((each["t"], label, each) for label, episodes in self._found.items() for each in episodes)
         for _, label, episode in sorted(found, key=lambda item: item[:2]):
             log.episode(label, *_stretch(episode), **self._details(label, episode, noise))
-        summary: Message = {}
+        findings.census = beat_edits.census(held, self._live, episodes := log.take())
+        summary: Message = dict.fromkeys(("beats", "hr", "premature", "labels"))
         findings.finish(totals, summary)
         af_s = sum(b - a - noise.seconds(a, b) for a, b in Stretches.of(self._found["AF"]))
         summary["af_burden"] = round(min(af_s * held.fs / totals.usable, 1), 5) if totals.usable else None
-        return _Result(log.take(), summary, patterns)
+        return _Result(episodes, summary, patterns)
 
     def _beat_events(self) -> bytes:
         events = np.zeros(len(self._t), _EVENT)

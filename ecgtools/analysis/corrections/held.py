@@ -16,7 +16,7 @@ import numpy as np
 from ecgtools import _core
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.corrections.journal import Identity
-from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.analysis.rhythm.thresholds import Thresholds, thresholds_of
 from ecgtools.errors import EcgError
 from ecgtools.stream import ndjson
 from ecgtools.stream.messages import Message
@@ -168,11 +168,3 @@ class HeldRecord:
         )
         data = [array("i", _core.unpack_samples(lead, width)) for lead in leads]
         return {"type": "samples", "start": start, "data": data, **self._more_fields.get(index, {})}
-
-
-def thresholds_of(header: Message) -> Thresholds:
-    """The limits with which ecg-rhythm ran."""
-    step = {key: value for each in Record(header, iter(())).steps("rhythm") for key, value in each.items()}
-    usual = Thresholds()._asdict()
-    given = {key: step[key] for key in usual if type(step.get(key)) in (int, float) and step[key] >= 0}
-    return Thresholds(**{key: type(usual[key])(value) for key, value in given.items()})

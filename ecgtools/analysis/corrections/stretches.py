@@ -5,12 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ecgtools.stream.census import EDGE_S as EDGE_S
 from ecgtools.stream.messages import Message
 
 Stretch = tuple[float, float]
-
-#: Times are rounded, and an episode often starts or ends on a beat that is no part of it.
-EDGE_S = 0.002
 
 
 class Stretches:

@@ -7,14 +7,14 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from ecgtools.analysis.spans import Spans
+from ecgtools.stream.census import EDGE_S
 from ecgtools.stream.messages import Message
 
 MIN_NN_MS, MAX_NN_MS = 250, 2500
 #: No interval that reaches into one of these episodes comes from the sinus node.
 EXCLUDING = ("noise", "AF", "VF")
-#: Nor does a fast one in these, whatever its beats are called. Their edges may take in a sinus beat.
-RUNS, SLOWEST_RUN_MS = ("VT", "SVT"), 600
-EDGE_S = 0.002  # times are rounded, and noise often starts or ends on a good beat
+#: Nor does one in these, whatever its beats are called. But their edges may take in a slow, sinus interval.
+RUNS, SLOWEST_RUN_MS, RUN_EDGE_S = ("VT", "SVT"), 600, 1.0
 NORMAL_LABELS = ("N", "normal")
 
 # An interval is compared with the median of so many on either side.
@@ -96,9 +96,13 @@ class Selection:
         for spans, slowest in (self.spans, MAX_NN_MS), (self.runs, SLOWEST_RUN_MS):
             for t, end in spans.within(starts[0], ends[-1]) if values else ():
                 rows = zip(*found, strict=True)
-                found = _only(
-                    found, [b - EDGE_S <= t or a + EDGE_S >= end or ms > slowest for a, b, ms in rows]
-                )
+                kept = [
+                    b - EDGE_S <= t
+                    or a + EDGE_S >= end
+                    or (ms > slowest and not t + RUN_EDGE_S <= a < b <= end - RUN_EDGE_S)
+                    for a, b, ms in rows
+                ]
+                found = _only(found, kept)
         return self._plausible(found, unlabelled) if found.ms else found
 
     def _plausible(self, found: Intervals, unlabelled: bool) -> Intervals:

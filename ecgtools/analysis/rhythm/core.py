@@ -22,7 +22,8 @@ ONSET, EPISODE, BEAT = range(3)
 LABELS = ("VF", "asystole", "VT", "pause", "AF", "noise")
 CAUSES = (None, "gap", "flat", "artifact")
 TIMED, IN_AF, IN_VT, COUPLET = 1, 2, 4, 8
-FLUTTER = 1
+FLUTTER, FROM_BEAT = 1, 2  # of AF
+LOST_BEATS, SUSTAINED = 1, 2  # of VT
 BEAT_DELAY_S = 5
 
 #: An ecg_rhythm_event: start, end, usable, beats, kind, label, detail.

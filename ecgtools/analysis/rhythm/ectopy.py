@@ -1,4 +1,6 @@
-"""Episodes that follow from the order of beat labels: bigeminy, trigeminy and SVT."""
+"""What follows from the beats' labels: frequent ectopy, bigeminy, trigeminy and SVT."""
+
+from collections.abc import Mapping
 
 from ecgtools.analysis.rhythm.log import EpisodeLog
 
@@ -7,6 +9,17 @@ SAME_RATE = 0.12
 
 #: SVT starts abruptly: its first intervals are at most this share of those before it.
 ABRUPT = 0.85
+
+#: Ectopic beats of one class are frequent from this share of the beats, as in Holter reports. In a short
+#: strip one or two are that many, so it takes this number too, unless V and S together reach the last.
+FREQUENT_SHARE, FREQUENT_BEATS, PLAINLY_FREQUENT_SHARE = 0.05, 3, 0.1
+
+
+def frequent_ectopy(labels: Mapping[str, int], beats: int) -> list[str]:
+    """The classes, of V and S, whose beats make a recording abnormal even if they form no episode."""
+    counts = {label: labels.get(label, 0) for label in "VS"}
+    least = 1 if sum(counts.values()) >= PLAINLY_FREQUENT_SHARE * beats else FREQUENT_BEATS
+    return [label for label, count in counts.items() if count >= max(least, FREQUENT_SHARE * beats)]
 
 
 class Alternation:

@@ -1,4 +1,4 @@
-"""The running heart rate: its extremes, bradycardia and tachycardia."""
+"""Bradycardia and tachycardia, from the running heart rate."""
 
 from collections import deque
 from math import inf
@@ -6,9 +6,7 @@ from math import inf
 from ecgtools.analysis.rhythm.labels import SUSTAINED_S, VERY_FAST_BPM, VERY_SLOW_BPM
 from ecgtools.analysis.rhythm.log import EpisodeLog
 from ecgtools.analysis.rhythm.thresholds import Thresholds
-
-#: The running rate is the mean over this many intervals.
-INTERVALS = 8
+from ecgtools.stream.census import RUNNING_INTERVALS as INTERVALS
 
 #: An episode ends when the rate is back by this share, so that one near the limit does not flicker.
 HYSTERESIS = 0.04
@@ -41,29 +39,11 @@ class RateTracker:
 
         self._times: deque[float] = deque(maxlen=FAST_BEATS)
         self._count = self._first = 0  # beats so far, and before this series
-        self._first_t = 0.0
         self._label = ""
         self._since: Place = (0.0, 0)
         self._free_from = self._extreme_until = self._since
         self._announced = self._urgent = False
         self._urgent_since = inf
-        self._intervals, self._seconds = 0, 0.0
-        # The time that INTERVALS took, and its middle.
-        self._longest, self._shortest = (0.0, 0.0), (inf, 0.0)
-
-    @property
-    def mean(self) -> float | None:
-        """Over the series that have been stopped."""
-        return 60 * self._intervals / self._seconds if self._intervals else None
-
-    @property
-    def lowest(self) -> tuple[float, float] | None:
-        """The rate, and its time."""
-        return (60 * INTERVALS / self._longest[0], self._longest[1]) if self._longest[0] else None
-
-    @property
-    def highest(self) -> tuple[float, float] | None:
-        return (60 * INTERVALS / self._shortest[0], self._shortest[1]) if self._longest[0] else None
 
     def interval(self) -> float:
         """The mean of the latest intervals, or infinity."""
@@ -77,15 +57,10 @@ class RateTracker:
         self._count += 1
         known = len(times)
         if known <= INTERVALS:
-            self._first_t = times[0]
             if known >= SLOW_BEATS and t - times[-SLOW_BEATS] > self._extremely_slow_s:
                 self._extreme("bradycardia", SLOW_BEATS)
             return
         span = t - times[-1 - INTERVALS]
-        if span > self._longest[0] + _TOLERANCE_S:
-            self._longest = (span, times[-1 - INTERVALS // 2])
-        if span < self._shortest[0] - _TOLERANCE_S:
-            self._shortest = (span, times[-1 - INTERVALS // 2])
         if self._label or not self._fast_s <= span <= self._slow_s:
             self._follow(span)
             if known == FAST_BEATS and t - times[0] < self._extremely_fast_s:
@@ -100,8 +75,6 @@ class RateTracker:
         if self._label:
             self._time_urgency(self._times[-1], True)
             self._close(self._place(0), least_s or self._least_s)
-        self._intervals += self._count - self._first - 1
-        self._seconds += self._times[-1] - self._first_t
         self._first = self._count
         self._times.clear()
 

@@ -83,6 +83,7 @@ def analyse_record(
     # Until something has looked for beats, their absence is not a finding.
     searched = bool(record.steps("peaks"))
     last_beat = due = -inf
+    uncounted: list[Message] = []
 
     def add_samples(samples: list[Any]) -> None:
         core.add_samples(samples)
@@ -96,6 +97,7 @@ def analyse_record(
             if leads and "label" not in message:
                 raise EcgError(f"{record.name}: beats have no labels; put ecg-classify before this command")
             beats.append(message)
+            uncounted.append(message)
             last_beat, searched = message["sample"], True
             if last_beat < due:
                 continue
@@ -114,6 +116,8 @@ def analyse_record(
             known = min(known, record.start + record.count - _block_size(message, record) - lateness)
         due = known + batch
         findings.add(core.advance(known + delay))
+        findings.census.add(uncounted)
+        uncounted.clear()
         if searched:
             yield from findings.log.take()
 
@@ -121,6 +125,7 @@ def analyse_record(
         add_samples(leads.finish())
     events, totals = core.finish(round(record.summary["duration"] * fs))
     findings.add(events)
+    findings.census.add(uncounted)
     findings.finish(totals, record.summary)
     yield from findings.log.take()
 

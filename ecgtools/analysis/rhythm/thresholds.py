@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+from ecgtools.stream.messages import Message
+from ecgtools.stream.records import Record
+
 
 class Thresholds(NamedTuple):
     """Rates are in beats a minute and times in seconds."""
@@ -21,3 +24,11 @@ class Thresholds(NamedTuple):
     rate_seconds: float = 15.0
     #: Below this share of usable signal a recording is unreadable.
     least_usable: float = 0.5
+
+
+def thresholds_of(header: Message) -> Thresholds:
+    """The limits with which ecg-rhythm ran."""
+    step = {key: value for each in Record(header, iter(())).steps("rhythm") for key, value in each.items()}
+    usual = Thresholds()._asdict()
+    given = {key: step[key] for key in usual if type(step.get(key)) in (int, float) and step[key] >= 0}
+    return Thresholds(**{key: type(usual[key])(value) for key, value in given.items()})

@@ -25,6 +25,11 @@ EVENT_COLUMNS = {
     "hrv": ("record", "t", "end"),
 }
 
+#: A table has these too if its first row lacks them, so that later rows lose nothing.
+_OCCASIONAL_COLUMNS = {"episode": ("priority", "beats", "hr", "cause", "flutter", "lost")}
+#: These go last, since scripts count on the places of the fields that are older.
+_NEWER_FIELDS = ("frequent_ectopy", "set_aside", "lost")
+
 _MAX_EXACT_DECIMALS = 15
 _GUARD_DECIMALS = 3
 
@@ -65,13 +70,17 @@ def write_events_csv(messages: Iterable[Message], kind: str, file: BinaryIO) -> 
         if message["type"] == kind:
             message = _flattened(message)
             if not columns:
-                columns = [key for key in dict.fromkeys([*EVENT_COLUMNS[kind], *message]) if key != "type"]
-                file.write(_row(columns))
+                file.write(_row(columns := _columns(kind, message)))
             file.write(_row([message.get(column) for column in columns]))
         elif message["type"] == "samples":
             file.flush()
     if not columns:
-        file.write(_row(EVENT_COLUMNS[kind]))
+        file.write(_row(_columns(kind, {})))
+
+
+def _columns(kind: str, first: Message) -> list[str]:
+    keys = dict.fromkeys([*EVENT_COLUMNS[kind], *first, *_OCCASIONAL_COLUMNS.get(kind, ())])
+    return sorted((key for key in keys if key != "type"), key=_NEWER_FIELDS.__contains__)
 
 
 def _flattened(message: Message) -> Message:

@@ -26,6 +26,8 @@ LAST_LABEL = 49
 SKIP, NUM, SUBTYPE, CHAN, AUX = range(59, 64)
 DATA_BITS = 10
 DATA_MASK = (1 << DATA_BITS) - 1
+#: A `~` mark with both of these subtype bits says that no lead can be read.
+UNREADABLE_BITS = 0x30
 
 RESOLUTION_NOTE = "## time resolution: "
 DEFINITIONS_BEGIN = "## annotation type definitions"

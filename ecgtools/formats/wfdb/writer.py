@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import struct
+import sys
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,6 +15,7 @@ from ecgtools.errors import EcgError, note, printable, warn
 from ecgtools.files import atomic_path, is_input
 from ecgtools.formats.spool import Mark, Spool, Track, spooled
 from ecgtools.formats.wfdb import annotations as mit
+from ecgtools.formats.wfdb.findings import findings_track
 from ecgtools.stream.messages import BLOCK_SAMPLES, MISSING
 from ecgtools.stream.records import Record
 
@@ -23,7 +25,6 @@ BEATS_EXTENSION = "qrs"
 NAME = re.compile(r"[A-Za-z0-9_-]+")
 
 _CODES = {symbol: code for code, symbol in mit.SYMBOLS.items()}
-_AAMI_LABELS = ("N", "S", "V", "F", "Q")  # each is also the WFDB symbol of a beat in that class
 _MAX_AUX_BYTES = 255
 _MAX_SKIP = 2**31 - 1
 
@@ -47,10 +48,10 @@ def write_wfdb(record: Record, base: Path, annotator: str = BEATS_EXTENSION, sig
             lines = _write_signals(spool, create("dat"), f"{base.name}.dat") if spool.leads else []
             header.write_text("\n".join([_record_line(spool, base.name), *lines, ""]), encoding="utf-8")
         if len(spool.beats) or record.steps("peaks"):
-            _write_track(_findings(spool), create(annotator), first, record.fs)
+            write_track(_findings(spool), create(annotator), first, record.fs)
         # Beside the original record, the reference that the stream came with is there already.
         if len(spool.annotations) and (signals or not is_input(f"{base}.{REFERENCE_EXTENSION}")):
-            _write_track(spool.annotations, create(REFERENCE_EXTENSION), first, record.fs)
+            write_track(spool.annotations, create(REFERENCE_EXTENSION), first, record.fs)
 
 
 def _record_line(spool: Spool, name: str) -> str:
@@ -86,19 +87,15 @@ def _write_signals(spool: Spool, path: Path, file_name: str) -> list[str]:
 
 
 def _findings(spool: Spool) -> Track:
-    """Our beats, and AF as the rhythm marks that epicmp scores. A beat with no class is N, as in WFDB."""
-    track = Track()
-    for episode in spool.episodes:
-        if episode["label"] == "AF":
-            for key, rhythm in (("t", "(AFIB"), ("end", "(N")):
-                track.add(round(episode[key] * spool.record.fs), Mark("+", rhythm))
-    for sample, beat in spool.beats:
-        unknown = Mark("N") if beat.symbol in ("", "normal") else Mark("Q", beat.symbol)
-        track.add(sample, beat if beat.symbol in _AAMI_LABELS else unknown)
-    return track
+    record = spool.record
+    stop = record.start + (record.count or (record.end or {}).get("samples") or sys.maxsize)
+    beats = ((sample, mark.symbol, sample in spool.reviewed) for sample, mark in spool.beats)
+    extent = range(record.start, stop)
+    return findings_track(beats, spool.episodes, record.fs, extent, analysed=bool(record.steps("rhythm")))
 
 
-def _write_track(track: Track, path: Path, first: int, fs: float) -> None:
+def write_track(track: Track, path: Path, first: int, fs: float) -> None:
+    """An annotation file, whose times count from sample `first`."""
     with path.open("wb") as file:
         file.writelines(_encoded(track, first, fs))
 

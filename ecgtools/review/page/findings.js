@@ -63,6 +63,7 @@ export class Findings {
     const facts = [time(record, item.t), isNote ? "note" : length(item.end - item.t)];
     if (item.beats && item.beats < 100) facts.push(counted(item.beats, "beat"));
     if (item.hr) facts.push(`${Math.round(item.hr)} bpm`);
+    if (item.lost) facts.push("beats lost");
     const name = isNote ? item.text : this.app.episodeName(item.label);
     const row = element("div", `row ${item.review ?? ""}`, element("span", "what", element("b", "", name), element("small", "", facts.join(" · "))));
     if (item.review) row.append(element("span", "review", MARKS[item.review]));

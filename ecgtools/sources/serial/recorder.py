@@ -2,12 +2,12 @@
 
 import math
 from array import array
-from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime
 
 from ecgtools.errors import warn
 from ecgtools.stream import messages
+from ecgtools.stream.census import Census
 from ecgtools.stream.messages import BLOCK_SAMPLES, Message
 
 
@@ -24,7 +24,7 @@ class Recorder:
         self._seconds_left = seconds
         self._opened_at = 0.0
         self._fs = 1.0
-        self._labels: Counter[str] = Counter()
+        self._census = Census(self._fs)
         self._warned: set[str] = set()
         self._out: list[Message] = []
 
@@ -42,7 +42,7 @@ class Recorder:
         self._out.append(self.header)
         self._fs, self.position = header["fs"], 0
         self.filled_to = self._opened_at = at
-        self._labels.clear()
+        self._census = Census(self._fs)
 
     def close(self, results: Message | None = None) -> None:
         """End the open record, if any, with `results` added to its summary."""
@@ -50,10 +50,10 @@ class Recorder:
         self.end_episodes()
         if self.header:
             summary, end = messages.closing(self.header["record"], self._fs, self.position)
-            if self._labels:
-                results["beats"] = self._labels.total()
-            if labels := {label: count for label, count in self._labels.items() if label}:
-                results["labels"] = labels
+            counts = self._census.counts()
+            if counts["beats"] or counts["set_aside"]:
+                results["beats"] = counts["beats"]
+            results |= {key: counts[key] for key in ("labels", "set_aside") if counts[key]}
             self._out += [summary | results | summary, end]
             self._seconds_left -= self.position / self._fs
         self.header = None
@@ -86,11 +86,13 @@ class Recorder:
             named = {"type": message["type"], "record": self.header["record"]}
             self._out.append(named | message | named)
             if message["type"] == "beat":
-                self._labels[message.get("label", "")] += 1
+                self._census.add([message])
             elif message["type"] == "onset":
                 self.ongoing[message["label"]] = message["t"]
+                self._census.note(message["label"], message["t"])
             elif message["type"] == "episode":
                 self.ongoing.pop(message["label"], None)
+                self._census.note(message["label"], message["t"], message["end"])
 
     def end_episode(self, label: str, end: float | None = None) -> None:
         """Close an episode, if it is open, whose own message will not come. By default it ends now."""

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from ecgtools.analysis.matching import MATCH_WINDOW_S, pair_beats
 from ecgtools.analysis.waves.names import BOUNDARIES
+from ecgtools.stream.census import EDGE_S
 from ecgtools.views.marks import Beat, mean_rate
 from ecgtools.views.pictures.page import FAINT_INK, INK, SOFT_INK, Box, Panel
 from ecgtools.views.ring_buffer import Lead, Strip
 from ecgtools.views.times import Times
-from ecgtools.views.words import AMBER, BEAT_LOOKS, BEATLESS, GREY, WAVE_BANDS, beat_look, span_look
+from ecgtools.views.words import AMBER, BEAT_LOOKS, GREY, NORMAL, RATE_WORDS, WAVE_BANDS, beat_look, span_look
 
 Floats = NDArray[np.float64]
 
@@ -190,7 +191,7 @@ def _waves(axes: Axes, strip: Strip, top: float) -> None:
 def _spans(axes: Axes, strip: Strip) -> None:
     """Episodes as named bars along the foot of the paper, or else the RR intervals."""
     taken: list[tuple[float, float]] = []
-    for span in sorted(strip.spans, key=lambda span: span.seconds):
+    for span in sorted(strip.spans, key=lambda span: (span.label in RATE_WORDS, span.seconds)):
         look, left, right = span_look(span.label), _x(strip, span.t), _x(strip, span.end)
         if any(left < end and right > start for start, end in taken):
             axes.plot([left, right], [0.3, 0.3], color=look.colour, linewidth=1.2, zorder=4)
@@ -211,10 +212,16 @@ def _spans(axes: Axes, strip: Strip) -> None:
 
 def _beats(axes: Axes, strip: Strip, beats: list[Beat], top: float) -> None:
     """A letter over each beat; a box and a name for each run of abnormal ones."""
-    noise = [span for span in strip.spans if span.label in BEATLESS]
+    af = [span for span in strip.spans if span.label == "AF"]
+    if beats is strip.beats:  # as they are counted
+        in_af = [any(span.t - EDGE_S < beat.t < span.end + EDGE_S for span in af) for beat in beats]
+        beats = [
+            b._replace(kind=NORMAL) if b.kind == "S" and yes else b
+            for b, yes in zip(beats, in_af, strict=True)
+        ]
     runs: list[tuple[str, float, float]] = []
     for index, beat in enumerate(beats):
-        doubted = any(span.t < beat.t < span.end for span in noise)
+        doubted = any(span.sets_aside(beat.t) for span in strip.spans)
         boxed = beat.stands_out and not doubted
         letter = beat.symbol or (beat.kind if len(beat.kind) == 1 else "•")
         colour = FAINT_INK if doubted else beat_look(beat.kind).colour

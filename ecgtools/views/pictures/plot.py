@@ -193,10 +193,7 @@ def _about(overview: Overview, spikes: SpikeLog | None) -> list[str]:
         facts.append(f"mean {overview.total.rate:.0f} bpm" if overview.total.rate else "")
         for kind, count in overview.total.kinds.most_common(6):
             facts.append("" if kind in (NORMAL, UNLABELLED) else f"{count:,} {beat_look(kind).name.lower()}")
-    if overview.total.beats_in_noise:
-        facts.append(
-            f"{overview.total.beats_in_noise:,} more in noise{' or VF' * ('VF' in overview.episodes)}"
-        )
+    facts.append(findings.set_aside(overview.total.beats_in_noise))
     return list(filter(None, facts))
 
 
@@ -212,7 +209,9 @@ def _headline(overview: Overview) -> tuple[str, str] | None:
     )
     first = findings.priority_words(priority)
     parts = [first[0].upper() + first[1:], f"recording {findings.outcome(summary, whole=overview.complete)}"]
-    parts += [", ".join(span_look(str(label)).name.lower() for label in labels)] if labels else []
+    names = [span_look(str(label)).name for label in labels]
+    names += [name for name, _ in findings.frequent_ectopy(summary)]
+    parts += [", ".join(names).lower()] if names else []
     return "  ·  ".join(parts), PRIORITY_COLOURS[priority]
 
 

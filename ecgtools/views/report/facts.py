@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from ecgtools.stream.census import share
 from ecgtools.views import findings
 from ecgtools.views.marks import Span, number
 from ecgtools.views.overview import Overview
@@ -63,8 +64,8 @@ def verdict(overview: Overview) -> Verdict:
     critical = any(episodes.priority == "critical" for _, episodes in kinds)
     if (stated == "unreadable" and not critical) or not (overview.total.beats or kinds):
         return Verdict("unreadable", "Unreadable", f"{coverage} Check the electrodes and record again.")
-    if kinds:
-        names = [SPAN_LOOKS[label].name if label in SPAN_LOOKS else label for label, _ in kinds]
+    names = [SPAN_LOOKS[label].name if label in SPAN_LOOKS else label for label, _ in kinds]
+    if names := names + [name for name, _ in findings.frequent_ectopy(overview.summary)]:
         headline = ", ".join([names[0], *(name[0].lower() + name[1:] for name in names[1:])])
         return Verdict("abnormal", headline, f"{coverage} Confirm each finding on its strip.")
     if stated == "abnormal":
@@ -96,13 +97,13 @@ def key_measures(overview: Overview) -> list[Measure]:
         rate, at = number(summary, key) if key in summary else _finite(own), number(summary, f"{key}_t")
         remark = "" if at is None else f"at {overview.times.full(at)}"
         measures.append(Measure(f"{name} rate", f"{rate:.0f}" if rate else "–", "bpm", remark))
-    or_vf = " or VF" if "VF" in overview.episodes else ""
-    in_noise = f"{total.beats_in_noise:,} of them in noise{or_vf}" if total.beats_in_noise else ""
-    measures.append(Measure("Beats", f"{total.beats + total.beats_in_noise:,}", "", in_noise))
+    measures.append(Measure("Beats", f"{total.beats:,}", "", findings.set_aside(total.beats_in_noise)))
     for kind in beat_kinds(overview):
         count = total.kinds[kind]
         measures.append(
-            Measure(beat_look(kind).name, f"{count:,}", "", f"{percent(count / total.beats)} of beats")
+            Measure(
+                beat_look(kind).name, f"{count:,}", "", f"{percent(share(count, total.beats) or 0)} of beats"
+            )
         )
     if (burden := number(summary, "af_burden")) is not None:
         measures.append(Measure("AF burden", percent(burden), "", "of usable time"))
@@ -151,7 +152,7 @@ def variability(overview: Overview) -> tuple[list[Measure], str]:
     if not overview.variability:
         return measures, "HRV is measured for human hearts only."
     remark = (
-        f"From {values['nn']:,} intervals between normal beats, outside unusable signal, AF and VF. "
+        f"From {values['nn']:,} intervals between normal beats, outside unusable signal, AF, VT and VF. "
         f"They cover {percent(values['kept'] or 0)} of the time."
     )
     if values["lf"] is None:

@@ -42,6 +42,7 @@ static ecg_af_edge find_edge(ecg_rhythm *rhythm, int epochs, bool is_end)
                 const uint32_t number = af->recent[k].first + i - 1;
                 place.sample = ecg_beat_at(rhythm, number)->sample;
                 place.beats += i;
+                place.on_beat = true;
                 place.usable += ecg_earlier(place.sample - opening.sample, af->recent[k].usable);
                 vote = vote_of(rhythm, number);
             }
@@ -69,8 +70,9 @@ static void report(ecg_rhythm *rhythm, ecg_af_edge start, ecg_af_edge end, float
     if (end.sample < start.sample)
         end = start;
     ecg_report(rhythm, (ecg_rhythm_event){.start = start.sample, .end = end.sample, .usable = end.usable - start.usable,
-                                          .beats = end.beats - start.beats, .label = ECG_EPISODE_AF,
-                                          .detail = flutter > 0.0f ? ECG_AF_FLUTTER : 0});
+                                          .beats = end.beats - start.beats + start.on_beat, .label = ECG_EPISODE_AF,
+                                          .detail = (flutter > 0.0f ? ECG_AF_FLUTTER : 0) |
+                                                    (start.on_beat ? ECG_AF_FROM_BEAT : 0)});
     rhythm->af.found = true;
     rhythm->af.free_from = end.sample;
 }
@@ -101,12 +103,12 @@ static void confirm(ecg_rhythm *rhythm)
 static void weigh(ecg_rhythm *rhythm, const ecg_epoch *epoch, float odds, float flutter, int64_t usable)
 {
     ecg_af *af = &rhythm->af;
-    const ecg_af_edge opening = {epoch->span.start, af->latest.usable, af->latest.beats};
+    const ecg_af_edge opening = {epoch->span.start, af->latest.usable, af->latest.beats, false};
     if (af->recent_count == ECG_EDGE_EPOCHS)
         memmove(af->recent, af->recent + 1, (size_t)--af->recent_count * sizeof *af->recent);
     af->recent[af->recent_count++] = (ecg_af_epoch){opening, epoch->first, epoch->count, usable};
     af->first = af->epochs++ ? af->first : opening;
-    af->latest = (ecg_af_edge){epoch->span.end, opening.usable + usable, opening.beats + epoch->count};
+    af->latest = (ecg_af_edge){epoch->span.end, opening.usable + usable, opening.beats + epoch->count, false};
     af->total += odds;
     af->all_flutter += flutter;
     if (!af->rising) {

@@ -29,15 +29,19 @@ enum {
 enum { ECG_EPISODE_VF, ECG_EPISODE_ASYSTOLE, ECG_EPISODE_VT, ECG_EPISODE_PAUSE, ECG_EPISODE_AF, ECG_EPISODE_NOISE };
 enum { ECG_CAUSE_NONE, ECG_CAUSE_GAP, ECG_CAUSE_FLAT, ECG_CAUSE_ARTIFACT, ECG_CAUSES };
 #define ECG_AF_FLUTTER 1
+#define ECG_AF_FROM_BEAT 2  /* it starts on the first of its beats, whose interval is no part of it */
+#define ECG_VT_LOST_BEATS 1 /* the detector missed some, so its rate is over `usable` */
+#define ECG_VT_SUSTAINED 2  /* by the waveform, which may reach a second beyond its beats at each end */
+#define ECG_SUSTAINED_S 30  /* VT that lasts so long is critical */
 
 /* 32 bytes without padding, so it can be sent as it is; ecgtools.analysis.rhythm.core.EVENT reads it. */
 typedef struct {
     int64_t start, end;
-    int64_t usable; /* samples of an AF episode that could be read */
+    int64_t usable; /* samples of AF that could be read, or of VT that its beats account for */
     uint32_t beats; /* in VT and AF */
     uint8_t kind;
     uint8_t label;  /* an ECG_EPISODE_, or for a beat its class */
-    uint8_t detail; /* the cause of noise, ECG_AF_FLUTTER, or a beat's flags */
+    uint8_t detail; /* the cause of noise, or the flags of AF, VT or a beat */
     uint8_t spare;
 } ecg_rhythm_event;
 

@@ -39,6 +39,14 @@ void ecg_vt_add_beats(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t 
 void ecg_vt_settle(ecg_rhythm *rhythm, int64_t until);
 void ecg_ventricular_finish(ecg_rhythm *rhythm);
 
+/* vt_beats.c. A run of beats is known whole. Otherwise the beats from `start` are looked up, and `usual` is a first
+ * guess at their interval in samples. */
+void ecg_vt_count_run(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t beats);
+void ecg_vt_count_from(ecg_rhythm *rhythm, int64_t start, float usual);
+/* Counts the beats that have come into the open episode. `by_run` vouches for the last, whatever its label. */
+void ecg_vt_count_on(ecg_rhythm *rhythm, bool by_run);
+ecg_rhythm_event ecg_vt_counted(ecg_rhythm *rhythm);
+
 /* asystole.c, after each second */
 void ecg_asystole_advance(ecg_rhythm *rhythm);
 void ecg_asystole_close(ecg_rhythm *rhythm, int64_t end);

@@ -42,14 +42,29 @@ typedef struct {
     bool open;
 } ecg_cusum;
 
+/* The beats of a VT episode up to one of them. An interval is whole unless beats were lost in it. */
+typedef struct {
+    int64_t last, whole_samples;
+    uint32_t beats, whole_intervals;
+} ecg_vt_count;
+
+typedef struct {
+    int64_t start;          /* as it was announced */
+    bool starts_on_beat;
+    int64_t known;          /* every beat up to this sample has been pushed */
+    uint32_t next;          /* the number of the first beat that has not been counted */
+    float usual;            /* follows the median interval, in samples */
+    ecg_vt_count all, to_v; /* up to the latest beat, and to the latest that is surely ventricular */
+} ecg_vt_beats;
+
 typedef struct {
     ecg_cusum vf, vt;     /* by the waveform alone */
     int buried_s;         /* since a second plainly was VF */
     int64_t vf_over;      /* the end of the last VF */
     ecg_spans wave_vt;    /* what `vt` has found and the episode has not yet taken in */
     bool in_vt, by_wave;  /* the open episode, and whether the waveform has had a part in it */
-    ecg_span episode;
-    float beats;
+    ecg_span episode;     /* as far as the evidence reaches; what is reported ends on `beats` */
+    ecg_vt_beats beats;
 } ecg_ventricular;
 
 typedef struct {
@@ -90,6 +105,7 @@ typedef struct {
 typedef struct {
     int64_t sample, usable;
     uint32_t beats;
+    bool on_beat;
 } ecg_af_edge;
 
 typedef struct {

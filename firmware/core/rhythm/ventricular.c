@@ -50,8 +50,7 @@ static void close_vt(ecg_rhythm *rhythm)
 {
     ecg_ventricular *state = &rhythm->ventricular;
     if (state->in_vt)
-        ecg_report(rhythm, (ecg_rhythm_event){.start = state->episode.start, .end = state->episode.end,
-                                              .beats = (uint32_t)(state->beats + 0.5f), .label = ECG_EPISODE_VT});
+        ecg_report(rhythm, ecg_vt_counted(rhythm));
     state->in_vt = state->by_wave = false;
 }
 
@@ -122,10 +121,11 @@ static bool beats_deny(ecg_rhythm *rhythm, ecg_span span, float cycle)
     return others * cycle > DENYING_SHARE * ecg_in_seconds(rhythm, span.end - span.start);
 }
 
-/* Takes a stretch of `beats` intervals into the episode, or begins one with it. */
-static void extend_vt(ecg_rhythm *rhythm, int64_t start, int64_t end, float intervals, bool joins)
+/* Takes a stretch of so many intervals into the episode, or begins one with it. */
+static void extend_vt(ecg_rhythm *rhythm, int64_t start, int64_t end, float intervals, bool by_run, bool joins)
 {
     ecg_ventricular *state = &rhythm->ventricular;
+    const int64_t offered = start;
     const float rate = intervals / ecg_in_seconds(rhythm, end - start);
     start = ecg_later(start, ecg_later(state->vf_over, rhythm->asystole.span.end));
     if (state->vf.open || end <= ecg_later(start, state->episode.end))
@@ -136,12 +136,15 @@ static void extend_vt(ecg_rhythm *rhythm, int64_t start, int64_t end, float inte
         if (rate * ecg_in_seconds(rhythm, end - start) + 1.5f < (float)rhythm->options.vt_beats)
             return;
         state->episode = (ecg_span){start, start};
-        state->beats = 1.0f;
         state->in_vt = true;
-        ecg_announce(rhythm, ECG_EPISODE_VT, start);
+        if (by_run && start == offered)
+            ecg_vt_count_run(rhythm, start, end, (uint32_t)intervals + 1);
+        else
+            ecg_vt_count_from(rhythm, start, rhythm->fs / rate);
+        ecg_announce(rhythm, ECG_EPISODE_VT, state->beats.start);
     }
-    state->beats += rate * ecg_in_seconds(rhythm, end - state->episode.end);
     state->episode.end = end;
+    ecg_vt_count_on(rhythm, by_run);
     ecg_spans_add(&rhythm->vts, state->episode.start, end + 1);
 }
 
@@ -152,7 +155,8 @@ static bool is_near(const ecg_rhythm *rhythm, int64_t start)
 
 void ecg_vt_add_beats(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t beats, bool continues)
 {
-    extend_vt(rhythm, first, last, (float)(beats - 1),
+    rhythm->ventricular.beats.known = last;
+    extend_vt(rhythm, first, last, (float)(beats - 1), true,
               continues || (rhythm->ventricular.by_wave && is_near(rhythm, first)));
 }
 
@@ -161,6 +165,9 @@ static void take_wave_vt(ecg_rhythm *rhythm, int64_t until)
 {
     ecg_ventricular *state = &rhythm->ventricular;
     int64_t done = until;
+    state->beats.known = until < rhythm->limit ? until - 1 : until;
+    if (state->in_vt)
+        ecg_vt_count_on(rhythm, false);
     for (int i = 0; i < state->wave_vt.count && state->wave_vt.list[i].start < until; i++) {
         const ecg_span span = state->wave_vt.list[i];
         const bool brief = !state->by_wave && span.end - span.start < ecg_in_samples(rhythm, SUSTAINED_MS);
@@ -176,7 +183,7 @@ static void take_wave_vt(ecg_rhythm *rhythm, int64_t until)
         const float cycle = cycle_at(rhythm, ecg_later(span.start, end - ecg_in_samples(rhythm, 2500)));
         if (cycle * rhythm->fs >= rhythm->options.vt_interval || (brief && beats_deny(rhythm, span, cycle)))
             continue;
-        extend_vt(rhythm, start, end, ecg_in_seconds(rhythm, end - start) / cycle, is_near(rhythm, start));
+        extend_vt(rhythm, start, end, ecg_in_seconds(rhythm, end - start) / cycle, false, is_near(rhythm, start));
         state->by_wave = state->in_vt;
     }
     ecg_spans_forget(&state->wave_vt, done);

@@ -1,0 +1,87 @@
+"""Our beats and episodes as WFDB annotations, which bxb, rxr and epicmp can score."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator
+
+from ecgtools.formats.spool import Mark, Track
+from ecgtools.formats.wfdb.annotations import UNREADABLE_BITS
+from ecgtools.stream.census import EDGE_S
+from ecgtools.stream.messages import Message
+
+#: WFDB has one rhythm at a time, so where episodes overlap it is the first of these.
+RHYTHMS = {
+    "VF": "(VF",
+    "asystole": "(ASYS",
+    "VT": "(VT",
+    "AF": "(AFIB",
+    "noise": "(NOISE",
+    "SVT": "(SVTA",
+    "bigeminy": "(B",
+    "trigeminy": "(T",
+    "bradycardia": "(SBR",
+}
+NORMAL_RHYTHM = "(N"
+#: VF also lies between brackets, and noise between changes of quality.
+_BRACKETS = {"VF": (Mark("["), Mark("]")), "noise": (Mark("~", subtype=UNREADABLE_BITS | 3), Mark("~"))}
+_AAMI_LABELS = ("N", "S", "V", "F", "Q")  # each is also the WFDB symbol of a beat in that class
+
+#: A sample, a label or None, and whether a person gave that label.
+Beat = tuple[int, str | None, bool]
+
+
+class _Spans:
+    """The episodes of one label, in samples. Those that touch are joined."""
+
+    def __init__(self, episodes: Iterable[Message], label: str, fs: float) -> None:
+        self.starts: list[int] = []
+        self.ends: list[int] = []
+        for start, end in sorted(
+            (round(e["t"] * fs), round(e["end"] * fs)) for e in episodes if e["label"] == label
+        ):
+            if self.ends and start <= self.ends[-1]:
+                self.ends[-1] = max(self.ends[-1], end)
+            elif start < end:
+                self.starts.append(start)
+                self.ends.append(end)
+
+    def contain(self, sample: float, margin: float = 0) -> bool:
+        return bisect_left(self.starts, sample - margin) > bisect_right(self.ends, sample + margin)
+
+
+def findings_track(
+    beats: Iterable[Beat], episodes: list[Message], fs: float, extent: range, analysed: bool = True
+) -> Track:
+    """The record opens with a normal rhythm only if it has been `analysed` for others.
+
+    VF has no beats, and a label in noise is Q unless a person has given it.
+    """
+    track, margin = Track(), EDGE_S * fs
+    spans = {label: _Spans(episodes, label, fs) for label in RHYTHMS}
+    # What lasts to the end of the record is not closed, since nothing is known to follow it.
+    for sample, mark in _episode_marks(spans, extent.start, "" if analysed else NORMAL_RHYTHM):
+        if sample < extent.stop - margin:
+            track.add(sample, mark)
+    for sample, label, trusted in beats:
+        if spans["VF"].contain(sample, margin):
+            continue
+        if spans["noise"].contain(sample, margin) and not trusted:
+            track.add(sample, Mark("Q"))
+        elif label in _AAMI_LABELS:
+            track.add(sample, Mark(label))
+        else:
+            track.add(sample, Mark("Q", label) if label and label != "normal" else Mark("N"))
+    return track
+
+
+def _episode_marks(spans: dict[str, _Spans], first: int, before: str) -> Iterator[tuple[int, Mark]]:
+    edges = {max(edge, first) for each in spans.values() for edge in (*each.starts, *each.ends)}
+    for edge in sorted(edges | {first}):
+        found = (RHYTHMS[label] for label, each in spans.items() if each.contain(edge + 0.5))
+        if (rhythm := next(found, NORMAL_RHYTHM)) != before:
+            yield edge, Mark("+", before := rhythm)
+    for label, (opening, closing) in _BRACKETS.items():
+        for start, end in zip(spans[label].starts, spans[label].ends, strict=True):
+            yield max(start, first), opening
+            yield end, closing

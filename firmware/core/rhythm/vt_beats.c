@@ -1,0 +1,92 @@
+/* The count, rate and ends of a VT episode, from its beats. The waveform finds VT only to the second, and goes on
+ * where the detector loses beats. */
+#include "parts.h"
+
+#define EDGE_MS 1000u        /* an end moves this far to reach a V beat */
+#define LOST_INTERVAL 1.75f  /* times the usual one: a beat is missing */
+#define LONGEST_INTERVAL 1.5f /* times the slowest that VT may have: a beat is missing, whatever is usual */
+#define MEDIAN_STEP 1.04f
+#define LEAST_LOST_MS 1200u /* less is as likely to be the breaks between brief runs */
+
+static float longest_interval(const ecg_rhythm *rhythm)
+{
+    return LONGEST_INTERVAL * rhythm->options.vt_interval;
+}
+
+static float length_of(int64_t samples)
+{
+    return (float)(int32_t)ecg_earlier(samples, INT32_MAX);
+}
+
+void ecg_vt_count_run(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t beats)
+{
+    const ecg_vt_count count = {.last = last, .whole_samples = last - first, .beats = beats, .whole_intervals = beats - 1};
+    rhythm->ventricular.beats = (ecg_vt_beats){.start = first, .starts_on_beat = true, .known = last,
+                                               .next = rhythm->inspected + 1, .all = count, .to_v = count,
+                                               .usual = length_of(last - first) / (float)(beats - 1)};
+}
+
+void ecg_vt_count_from(ecg_rhythm *rhythm, int64_t start, float usual)
+{
+    ecg_vt_beats *state = &rhythm->ventricular.beats;
+    uint32_t first = rhythm->inspected;
+    while (first && rhythm->inspected - first < ECG_RHYTHM_BEATS / 4 && ecg_beat_at(rhythm, first - 1)->sample >= start)
+        first--;
+    *state = (ecg_vt_beats){.start = start, .known = state->known, .next = first, .usual = usual};
+    for (uint32_t number = first; number != rhythm->inspected; number++) {
+        const ecg_kept_beat *beat = ecg_beat_at(rhythm, number);
+        if (beat->sample - start > ecg_in_samples(rhythm, EDGE_MS))
+            break;
+        if (number == first || beat->label == ECG_BEAT_V) {
+            state->start = beat->sample;
+            state->starts_on_beat = true;
+            state->next = number;
+        }
+        if (beat->label == ECG_BEAT_V)
+            break;
+    }
+}
+
+void ecg_vt_count_on(ecg_rhythm *rhythm, bool by_run)
+{
+    ecg_vt_beats *state = &rhythm->ventricular.beats;
+    const int64_t until = ecg_earlier(rhythm->ventricular.episode.end, state->known);
+    for (; state->next != rhythm->pushed && ecg_beat_at(rhythm, state->next)->sample <= until; state->next++) {
+        const ecg_kept_beat *beat = ecg_beat_at(rhythm, state->next);
+        if (state->all.beats++) {
+            const float interval = length_of(beat->sample - state->all.last);
+            if (interval < ecg_least(LOST_INTERVAL * state->usual, longest_interval(rhythm))) {
+                state->all.whole_samples += beat->sample - state->all.last;
+                state->all.whole_intervals++;
+            }
+            state->usual = interval > state->usual ? state->usual * MEDIAN_STEP : state->usual / MEDIAN_STEP;
+        }
+        state->all.last = beat->sample;
+        if (beat->label == ECG_BEAT_V || by_run)
+            state->to_v = state->all;
+    }
+}
+
+ecg_rhythm_event ecg_vt_counted(ecg_rhythm *rhythm)
+{
+    const ecg_ventricular *ventricular = &rhythm->ventricular;
+    const ecg_vt_beats *state = &ventricular->beats;
+    ecg_vt_count_on(rhythm, false);
+    const int64_t end = ecg_later(ecg_earlier(ventricular->episode.end, state->known), state->start);
+    const int64_t reach = end - ecg_in_samples(rhythm, EDGE_MS);
+    const ecg_vt_count count = state->to_v.beats > 1 && state->to_v.last >= reach ? state->to_v : state->all;
+    const bool ends_on_beat = count.beats > 1 && count.last >= reach;
+    ecg_rhythm_event episode = {
+        .start = state->start, .end = ends_on_beat ? count.last : end, .beats = count.beats, .label = ECG_EPISODE_VT};
+    const int64_t usable = count.whole_intervals ? count.whole_samples * (count.beats - 1) / count.whole_intervals : 0;
+    /* A run of V beats may slow down and go on. Only the waveform can show that there were more. */
+    const bool has_holes =
+        ventricular->by_wave && episode.end - episode.start - usable >= ecg_in_samples(rhythm, LEAST_LOST_MS);
+    if (has_holes || !state->starts_on_beat || !ends_on_beat) {
+        episode.detail = ECG_VT_LOST_BEATS;
+        episode.usable = usable;
+    }
+    if (ventricular->episode.end - ventricular->episode.start >= ecg_in_samples(rhythm, 1000u * ECG_SUSTAINED_S))
+        episode.detail |= ECG_VT_SUSTAINED;
+    return episode;
+}
