@@ -9,7 +9,7 @@ SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help demo install dev core data test lint man docs detector retrain clean
+.PHONY: help demo install dev core data test test-bare sweep lint man docs detector retrain clean
 
 help: ## List the targets
 	@grep -hE '^[^[:space:]#][^=]*:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 24
@@ -43,6 +43,12 @@ data: install ## Download the PhysioNet databases that some tests read
 
 test: dev ## Install, and run the tests
 	$(PYTHON) -m pytest --quiet --numprocesses auto --dist worksteal
+
+test-bare: dev ## Run the tests that depend on data as a bare clone would, without it
+	ECGTOOLS_NO_DATA=1 $(PYTHON) -m pytest --quiet --numprocesses auto --dist worksteal
+
+sweep: dev ## Put every Holter record in $ECGTOOLS_MIRROR, and some strips, through every output
+	OMP_NUM_THREADS=1 $(PYTHON) -m tests.sweep
 
 lint: dev ## Check style and types
 	$(PYTHON) -m ruff check .

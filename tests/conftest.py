@@ -23,9 +23,16 @@ settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and so would the commands that the tests send it to.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
-MIRROR = ROOT / "build" / "mirror"
-if Path(os.environ.get("ECGTOOLS_MIRROR") or MIRROR).joinpath("mitdb").is_dir():
+#: With $ECGTOOLS_NO_DATA, the tests that ask for data run as they do in a bare clone, and no others run.
+NO_DATA = bool(os.environ.get("ECGTOOLS_NO_DATA"))
+DATA_FIXTURES = {"mirror", "database", "shared"}
+NOWHERE = ROOT / "build" / "no-data"
+
+MIRROR = NOWHERE if NO_DATA else ROOT / "build" / "mirror"
+if not NO_DATA and Path(os.environ.get("ECGTOOLS_MIRROR") or MIRROR).joinpath("mitdb").is_dir():
     MIRROR = Path(os.environ.get("ECGTOOLS_MIRROR") or MIRROR).resolve()
+if NO_DATA:
+    os.environ.pop("CI", None)
 
 # No test reaches the network or the user's cache, and two test processes share the cores.
 os.environ.update(
@@ -34,13 +41,24 @@ os.environ.update(
 
 
 def _shared_folder():
-    return Path(os.environ.get("ECGTOOLS_SHARED", ROOT.parent / "shared"))
+    return NOWHERE if NO_DATA else Path(os.environ.get("ECGTOOLS_SHARED", ROOT.parent / "shared"))
 
 
 def pytest_sessionstart(session):
     unpack = _shared_folder() / "data" / "unpack"
     if not hasattr(session.config, "workerinput") and unpack.exists() and MIRROR.is_relative_to(ROOT):
         subprocess.run(["sh", unpack, MIRROR], check=True)
+
+
+def pytest_collection_modifyitems(items):
+    if NO_DATA:
+        items[:] = [item for item in items if DATA_FIXTURES & {*item.fixturenames}]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """A test that does not ask for the databases cannot see them, so it fails here as it would in a clone."""
+    os.environ["ECGTOOLS_MIRROR"] = str(MIRROR if DATA_FIXTURES & {*item.fixturenames} else NOWHERE)
 
 
 def pytest_terminal_summary(terminalreporter):
@@ -71,7 +89,7 @@ def mirror():
 
 @pytest.fixture(scope="session")
 def database():
-    """Call it with the name of a set that `make data` does not download, for that set's folder."""
+    """Call it with the name of a set, such as one that `make data` does not download, for its folder."""
 
     def folder(name):
         if not (MIRROR / name).is_dir():

@@ -18,7 +18,7 @@ NEEDS_MORE = re.compile(
     r"/dev/tty|^ecg-(flash|fpga) write|^(make|arduino-cli|teensy_|dask|pip|\. |export )|--scheduler"
     r"|^ecg-review (?!.*(--groups|-o ))"  # it serves until it is stopped
 )
-DATABASES = r"\b(mit|sv|nst|af|cu|vf)db\b|cinc201"
+DATABASES = r"\b(?:(?:mit|sv|nst|af|cu|vf|lu|qt)db|cinc201[57]|chapman|ptb-xl|not-ecg)\b"
 ROUTED_IN_TESTS_FPGA = "ecg-fpga build --board icebreaker"
 
 # The commands stay as they are written, on less signal and with less training.
@@ -77,9 +77,9 @@ def users_files(tmp_path_factory):
 
 
 @pytest.mark.parametrize("script", list(scripts()))
-def test_a_shell_example_runs(script, users_files, tmp_path, database, request):
-    if re.search(DATABASES, script):
-        request.getfixturevalue("mirror")
+def test_a_shell_example_runs(script, users_files, tmp_path, database):
+    for name in re.findall(DATABASES, script):
+        database(name)
     if "ECG5000" in script:
         shutil.copy(database("ecg5000") / "ECG5000_TRAIN.txt", tmp_path)
     if re.search("ecg-flash|ecg-fpga", script):
@@ -91,9 +91,9 @@ def test_a_shell_example_runs(script, users_files, tmp_path, database, request):
 
 
 @pytest.mark.parametrize("code", [pytest.param(text, id=name) for name, text in blocks("python")])
-def test_a_python_example_runs(code, tmp_path, request):
-    if re.search(DATABASES, code):
-        request.getfixturevalue("mirror")
+def test_a_python_example_runs(code, tmp_path, database):
+    for name in re.findall(DATABASES, code):
+        database(name)
     if "dask_jobqueue" in code:
         assert compile(code, "example", "exec")  # it needs a Slurm cluster
     else:

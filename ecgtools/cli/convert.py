@@ -38,7 +38,7 @@ def main(to: str | None, output: str | None, only: str | None, annotator: str) -
     csv       windows after ecg-hrv --window, beats after ecg-waves, episodes after ecg-rhythm,
               beats after ecg-peaks, else samples in physical units;
               --only picks samples, beat, episode, window, annotation, summary or hrv
-    wfdb      NAME.hea and NAME.dat, beats in NAME.qrs, the reference in NAME.atr;
+    wfdb      NAME.hea and NAME.dat, beats and episodes in NAME.qrs, the reference in NAME.atr;
               --only beat writes the annotation files alone
     edf, bdf  EDF+ (16 bits) or BDF+ (24 bits), with events as annotations
     json      the stream as NDJSON

@@ -110,7 +110,7 @@ def main(
     A file that breaks off gets the findings and alerts of its readable part, marked as cut short, and counts
     as failed. --alert VT also fires on VF, --alert pause on asystole, and --alert unreadable on both.
 
-    The exit status is 1 if any recording failed, else 3 if --alert matched something new, else 0.
+    The exit status is 1 if any recording or output failed, else 3 if --alert matched something new, else 0.
     """
     if "-" in sources:
         raise click.UsageError("stdin cannot be screened; save it to a file")

@@ -15,7 +15,7 @@ from ecgtools.analysis.species import HUMAN, species_of
 from ecgtools.analysis.waves.stage import WaveFinder
 from ecgtools.analysis.waves.summary import WaveSummary
 from ecgtools.errors import EcgError, warn
-from ecgtools.stream.census import PATIENCE_S, RUNNING_INTERVALS, BeatRule, rate
+from ecgtools.stream.census import EDGE_S, PATIENCE_S, RUNNING_INTERVALS, BeatRule, rate
 from ecgtools.stream.messages import Message, seconds
 from ecgtools.stream.records import Record
 from ecgtools.views.highlights import MAX_KINDS, Highlights
@@ -257,7 +257,9 @@ class Overview:
         fs, usable, rates = self.ring.fs, [], []
         columns = ([b.sample for b in marks], [b.kind for b in marks], [b.rr is not None for b in marks])
         for place, _, kind, interval, steady, running in zip(*self._rule.apply(*columns), strict=True):
-            beat = marks[place]._replace(kind=kind, rr=seconds(interval, fs) if interval > 0 else None)
+            beat = marks[place]._replace(kind=kind)
+            if abs((beat.rr or 0) - interval / fs) > EDGE_S:  # it has none, or the mark before does not count
+                beat = beat._replace(rr=seconds(interval, fs) if interval > 0 else None)
             self.intervals.add(beat)
             running_rate = rate(RUNNING_INTERVALS, running, fs) if running > 0 else None
             tally.count(kind, max(steady, 0) / fs, running_rate)

@@ -28,7 +28,9 @@ ecg_priority ecg_event_priority(const ecg_event *event, uint32_t fs_hz)
     case ECG_EPISODE_ASYSTOLE:
         return ECG_PRIORITY_CRITICAL;
     case ECG_EPISODE_VT:
-        return event->episode.detail & ECG_VT_SUSTAINED ? ECG_PRIORITY_CRITICAL : ECG_PRIORITY_HIGH;
+        if (length >= ECG_SUSTAINED_S * (int64_t)fs_hz || event->episode.detail & ECG_VT_SUSTAINED)
+            return ECG_PRIORITY_CRITICAL;
+        return ECG_PRIORITY_HIGH;
     case ECG_EPISODE_PAUSE:
         return length >= LONG_PAUSE_S * (int64_t)fs_hz ? ECG_PRIORITY_HIGH : ECG_PRIORITY_LOW;
     case ECG_EPISODE_AF:

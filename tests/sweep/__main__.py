@@ -1,5 +1,6 @@
 """`make sweep`: every Holter record in the mirror, and a sample of the strips, through every output."""
 
+import os
 import random
 import sys
 import tempfile
@@ -47,6 +48,7 @@ def sweep(name):
 
 
 if __name__ == "__main__":
+    os.environ["ECGTOOLS_MIRROR"] = os.path.abspath(os.environ.get("ECGTOOLS_MIRROR", "build/mirror"))
     records, failures = list(names(sys.argv[1:] or HOLTERS + STRIPS)), 0
     with ProcessPoolExecutor() as pool:
         for name, broken in zip(records, pool.map(sweep, records), strict=True):

@@ -5,6 +5,7 @@ from ecgtools.stream.messages import Message
 
 #: While such an episode lasts, a board's status gives the time of its onset under its name.
 LABELS = ("VF", "asystole", "VT", "AF", "noise")
+_OF_WHOLE = ("beats", "lost")  # fields that are not true of a part of an episode
 
 
 class OpenEpisodes:
@@ -21,7 +22,9 @@ class OpenEpisodes:
                 recorder.end_episode(label, t)
                 recorder.event({**message, "t": t})
         elif message["end"] > since or label in recorder.ongoing:
-            whole = {key: value for key, value in message.items() if key != "beats" or t == message["t"]}
+            whole = {
+                key: value for key, value in message.items() if key not in _OF_WHOLE or t == message["t"]
+            }
             recorder.event({**whole, "t": t, "end": max(message["end"], t)})
 
     def confirm(self, onsets: dict[str, float], since: float) -> None:

@@ -158,6 +158,7 @@ def test_memory_does_not_grow():
         tracemalloc.stop()
         return peak
 
+    peak_bytes(1)  # loads the networks
     assert peak_bytes(40) < peak_bytes(10) + 50_000
 
 
