@@ -31,7 +31,7 @@ enum { ECG_CAUSE_NONE, ECG_CAUSE_GAP, ECG_CAUSE_FLAT, ECG_CAUSE_ARTIFACT, ECG_CA
 #define ECG_AF_FLUTTER 1
 #define ECG_AF_FROM_BEAT 2  /* it starts on the first of its beats, whose interval is no part of it */
 #define ECG_VT_LOST_BEATS 1 /* the detector missed some, so its rate is over `usable` */
-#define ECG_VT_SUSTAINED 2  /* by the waveform, which may reach a second beyond its beats at each end */
+#define ECG_VT_SUSTAINED 2  /* by the waveform, which may reach a little beyond its beats */
 #define ECG_SUSTAINED_S 30  /* VT that lasts so long is critical */
 
 /* 32 bytes without padding, so it can be sent as it is; ecgtools.analysis.rhythm.core.EVENT reads it. */

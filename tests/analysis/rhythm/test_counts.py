@@ -42,9 +42,9 @@ def test_a_hole_in_vt_is_told_and_gives_no_rate_or_interval():
     kept = (m for m in label_beats(synthesize(plan)) if m["type"] != "beat" or not 50 < m["t"] < 68)
     stream = list(find_episodes(add_intervals(kept)))
     (vt,) = [each for each in of_type(stream, "episode") if each["label"] == "VT"]
-    assert vt["beats"] == pytest.approx(sum(not 50 < t < 68 for t in times), abs=1)
+    assert vt["beats"] == sum(not 50 < t < 68 for t in times)
     missing_s = (len(times) - vt["beats"]) * np.mean(np.diff(times))
-    assert vt["lost"] == pytest.approx(missing_s, abs=0.5) and vt["priority"] == "critical"
+    assert vt["lost"] == pytest.approx(missing_s, abs=0.2) and vt["priority"] == "critical"
     assert vt["hr"] == pytest.approx(60 / np.mean(np.diff(times)), rel=0.02)
     assert {*stream[-2]["findings"]} <= {"VT", "tachycardia"} and stream[-2]["hr_min"] > 55
     assert f"the detector lost its beats for {vt['lost']:.0f} s" in "".join(summary_lines(stream))
@@ -107,7 +107,7 @@ def test_what_lasts_to_the_end_is_not_closed_in_wfdb(rhythm, mark, tmp_path):
     convert(find_episodes(label_beats(synthesize(plan))), "wfdb", str(tmp_path / "r"))
     found = wfdb.rdann(str(tmp_path / "r"), "qrs")
     assert [aux for aux in found.aux_note if aux not in ("", "(NOISE")] == ["(N", mark]
-    assert (found.symbol[-1] == "[") == (rhythm == "vf")
+    assert [symbol for symbol in found.symbol if symbol in "[]"] == ["["] * (rhythm == "vf")
 
 
 @pytest.mark.parametrize("order", ["rr ecg", "ecg rr", "rr ecg rr rr ecg"])
