@@ -7,7 +7,7 @@ from array import array
 from bisect import bisect_left, bisect_right, insort
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from itertools import compress, takewhile
+from itertools import chain, compress, takewhile
 from math import inf
 from operator import sub
 from typing import Any, NamedTuple
@@ -20,6 +20,8 @@ EDGE_S = 0.002
 UNTIMED = ("noise", "VF")
 #: A mark this far inside one of these episodes is no beat. A silence starts and ends on a QRS.
 BEATLESS_MARGINS_S = {"noise": EDGE_S, "VF": EDGE_S, "asystole": 0.15, "pause": 0.15}
+#: No heart beats twice within this, so the second mark is false. The core ignores it too.
+CLOSEST_MS = 190
 #: Within VT, so long an interval is a hole in which the detector has lost beats.
 HOLE_S = 0.9
 #: The running rate is the mean over this many intervals.
@@ -57,6 +59,7 @@ class BeatRule:
             label: [] for label in (*BEATLESS_MARGINS_S, "AF", "VT")
         }
         self._series: list[int] = []  # the latest beats with steady intervals between them
+        self._closest, self._last_mark = max(int(CLOSEST_MS * fs / 1000), 1), -inf
         self._broken = False  # whether a gap has come since
 
     def note(self, label: str, t: float, end: float = inf) -> None:
@@ -68,7 +71,7 @@ class BeatRule:
 
     def apply(self, samples: Sequence[int], labels: Sequence[Any], timed: Sequence[int]) -> Counted:
         """`timed` is false for a mark that has no interval, because a gap lies before it."""
-        keep = bytearray([1]) * len(samples)
+        keep = self._far_enough(samples)
         for label, margin_s in BEATLESS_MARGINS_S.items():
             for first, stop in self._within(label, samples, margin_s):
                 keep[first:stop] = bytes(stop - first)
@@ -83,6 +86,16 @@ class BeatRule:
             for spans in self._spans.values():
                 del spans[: len(list(takewhile(lambda span: span[1] < past, spans)))]
         return counted
+
+    def _far_enough(self, samples: Sequence[int]) -> bytearray:
+        keep = bytearray([1]) * len(samples)
+        if min(map(sub, samples, chain([self._last_mark], samples)), default=0) >= self._closest:
+            self._last_mark = samples[-1]
+            return keep
+        for at, sample in enumerate(samples):
+            keep[at] = sample - self._last_mark >= self._closest
+            self._last_mark = sample if keep[at] else self._last_mark
+        return keep
 
     def _intervals(self, kept: list[int], gaps: set[int]) -> tuple[list[int], list[int], list[int]]:
         held, times = len(self._series), self._series + kept

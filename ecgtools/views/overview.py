@@ -259,10 +259,10 @@ class Overview:
         for place, _, kind, interval, steady, running in zip(*self._rule.apply(*columns), strict=True):
             beat = marks[place]._replace(kind=kind)
             if abs((beat.rr or 0) - interval / fs) > EDGE_S:  # it has none, or the mark before does not count
-                beat = beat._replace(rr=seconds(interval, fs) if interval > 0 else None)
+                beat = beat._replace(rr=seconds(interval, fs) if interval else None)
             self.intervals.add(beat)
-            running_rate = rate(RUNNING_INTERVALS, running, fs) if running > 0 else None
-            tally.count(kind, max(steady, 0) / fs, running_rate)
+            running_rate = rate(RUNNING_INTERVALS, running, fs) if running else None
+            tally.count(kind, steady / fs, running_rate)
             usable.append(beat)
             if running_rate:
                 rates.append((running_rate, beat.t - running / fs / 2))

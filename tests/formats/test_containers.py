@@ -26,6 +26,7 @@ from tests.support import of_type, signal_of
 SLOW = np.sin(T)
 CSV = table("time,ecg", "{t:.3f},{uv}")
 ROWS = [["time (s)", "ECG (uV)"], *np.column_stack([T, UV]).tolist()]
+TYPESET = str.maketrans("-3", "\u2212\uff13")
 START = datetime(2024, 3, 9, 22, 30)
 
 
@@ -85,6 +86,9 @@ WITH_RATE = {
     "xlsx": lambda: workbook({"about": [["Roe", 1970]], "data": [["A title"], [], *ROWS]}),
     "xlsx dates": lambda: workbook(
         {"a": [["time", "ecg"], *([START + timedelta(seconds=t), v] for t, v in ROWS[1:])]}
+    ),
+    "xlsx, typeset": lambda: workbook(
+        {"a": [ROWS[0], *([t, f"{v:.0f}".translate(TYPESET)] for t, v in ROWS[1:])]}
     ),
     "xls": lambda: xls(ROWS),
     "parquet": lambda: parquet(stamp=pd.date_range(START, periods=len(UV), freq="4ms"), resp=SLOW, ecg=UV),

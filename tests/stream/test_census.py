@@ -13,7 +13,7 @@ FS = 250
 def random_record(chance):
     marks, sample = [], 0
     for _ in range(chance.choice([0, 1, 5, 12, 300, 2500])):
-        sample += chance.choices([60, 100, 200, 224, 225, 500, 900], [5, 10, 60, 2, 2, 2, 1])[0]
+        sample += chance.choices([30, 47, 100, 200, 224, 225, 500, 900], [2, 2, 10, 60, 2, 2, 2, 1])[0]
         rr = 1 if marks and chance.random() > 0.01 else None
         marks.append({"sample": sample, "rr": rr, "label": chance.choice("NNNNSV")})
     episodes = []

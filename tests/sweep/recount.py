@@ -16,6 +16,14 @@ class Beat(NamedTuple):
     running: float | None
 
 
+def single_marks(marks, fs):
+    """The times of those that do not repeat the mark before."""
+    samples = []
+    for mark in marks:
+        samples += [mark["sample"]] * (not samples or mark["sample"] - samples[-1] >= int(0.19 * fs + 1e-9))
+    return [sample / fs for sample in samples]
+
+
 def counted_beats(marks, episodes, fs):
     spans = {}
     for each in episodes:
@@ -24,10 +32,10 @@ def counted_beats(marks, episodes, fs):
     def touches(label, first, last, margin_s=EDGE_S):
         return any(t + margin_s < last and first < end - margin_s for t, end in spans.get(label, ()))
 
-    beats, series, gap = [], [], True
+    beats, series, gap, single = [], [], True, {*single_marks(marks, fs)}
     for mark in marks:
         t, gap = mark["sample"] / fs, gap or mark["rr"] is None
-        if any(touches(label, t, t, margin_s) for label, margin_s in MARGINS_S.items()):
+        if t not in single or any(touches(label, t, t, margin_s) for label, margin_s in MARGINS_S.items()):
             continue
         rr = None if gap else t - beats[-1].t
         if rr and (

@@ -128,7 +128,7 @@ class Outputs:
         same({(each["label"], each["t"]) for each in of_type(self.stream, "onset")} - starts, set(), "onsets")
 
     def check_episodes_follow_their_beats(self):
-        times = np.array([mark["sample"] for mark in self.marks]) / self.fs
+        times = np.array(recount.single_marks(self.marks, self.fs))
         for each in (each for each in self.episodes if "beats" in each and each["label"] != "AF"):
             first, stop = times.searchsorted([each["t"] - EDGE_S, each["end"] + EDGE_S])
             left_out = stop - first - each["beats"]
@@ -153,12 +153,17 @@ class Outputs:
         return sum(height(t - 0.05, t + 0.05) < 0.3 * height(t - 60, t) for t in times)
 
     def check_af_follows_its_beats(self):
+        """The core counts them as they pass, so it may have counted a few that noise then closes over."""
         for each in self.labelled("AF"):
-            beats = [beat for beat in self.beats if each["t"] - EDGE_S < beat.t < each["end"] + EDGE_S]
-            same(each["beats"], len(beats), f"{each}'s beats")
+            times = [beat.t for beat in self.beats if each["t"] - EDGE_S < beat.t < each["end"] + EDGE_S]
             noise = [(max(e["t"], each["t"]), min(e["end"], each["end"])) for e in self.labelled("noise")]
-            minutes = (each["end"] - each["t"] - sum(b - a for a, b in noise if b > a)) / 60
-            same(each["hr"], (len(beats) - 0.5) / minutes, f"{each}'s rate", 0.5 / minutes + 0.1)
+            lengths = [end - start for start, end in noise if end > start]
+            if left_out := len(times) - each["beats"]:
+                assert -sum(lengths) / 4 - len(lengths) <= left_out <= self.faint(times), (
+                    f"{each} has {len(times)}"
+                )
+            minutes = (each["end"] - each["t"] - sum(lengths)) / 60
+            same(each["hr"], len(times) / minutes, f"{each}'s rate", 1 / minutes + 0.02 * each["hr"])
 
     def check_terminal(self):
         text, summary = self.terminal, self.summary

@@ -156,10 +156,10 @@ def decode(input_file: InputFile) -> Text:
             raise fault
         while not whole and (data := input_file.file.read1(CHUNK_BYTES)):
             input_file.check_expansion()
-            yield _plain_signs(decoder.decode(data))
+            yield plain_signs(decoder.decode(data))
         yield decoder.decode(b"", final=True)
 
-    return Text(_plain_signs(decoder.decode(head, final=whole)), rest(), encoding, whole)
+    return Text(plain_signs(decoder.decode(head, final=whole)), rest(), encoding, whole)
 
 
 def _read_head(input_file: InputFile) -> tuple[bytes, bool, EcgError | None]:
@@ -210,7 +210,7 @@ def _is_text(data: bytes) -> bool:
     return len(data) - len(data.translate(None, _CONTROL_BYTES)) < _MAX_CONTROL_SHARE * len(data)
 
 
-def _plain_signs(text: str) -> str:
+def plain_signs(text: str) -> str:
     if "\0" in text:
         text = text.replace("\0", "")
     if text.isascii():

@@ -25,6 +25,14 @@ static int vote_of(ecg_rhythm *rhythm, uint32_t number)
     return ecg_magnitude(beat->rr - before->rr) > EDGE_STEP * before->rr ? 1 : -1;
 }
 
+static uint32_t beats_that_count(ecg_rhythm *rhythm, uint32_t first, uint32_t marks)
+{
+    uint32_t count = 0;
+    for (uint32_t i = 0; i < marks; i++)
+        count += ecg_beat_at(rhythm, first + i)->counted;
+    return count;
+}
+
 /* Among the starts and beats of the last `epochs` epochs: walking out of the episode, forwards for its end and
  * backwards for its start, the place where the votes for it peak; the farthest if there are several. */
 static ecg_af_edge find_edge(ecg_rhythm *rhythm, int epochs, bool is_end)
@@ -41,8 +49,8 @@ static ecg_af_edge find_edge(ecg_rhythm *rhythm, int epochs, bool is_end)
             if (i) {
                 const uint32_t number = af->recent[k].first + i - 1;
                 place.sample = ecg_beat_at(rhythm, number)->sample;
-                place.beats += i;
-                place.on_beat = true;
+                place.beats += beats_that_count(rhythm, af->recent[k].first, i);
+                place.on_beat = ecg_beat_at(rhythm, number)->counted;
                 place.usable += ecg_earlier(place.sample - opening.sample, af->recent[k].usable);
                 vote = vote_of(rhythm, number);
             }
@@ -108,7 +116,8 @@ static void weigh(ecg_rhythm *rhythm, const ecg_epoch *epoch, float odds, float 
         memmove(af->recent, af->recent + 1, (size_t)--af->recent_count * sizeof *af->recent);
     af->recent[af->recent_count++] = (ecg_af_epoch){opening, epoch->first, epoch->count, usable};
     af->first = af->epochs++ ? af->first : opening;
-    af->latest = (ecg_af_edge){epoch->span.end, opening.usable + usable, opening.beats + epoch->count, false};
+    af->latest = (ecg_af_edge){epoch->span.end, opening.usable + usable,
+                               opening.beats + beats_that_count(rhythm, epoch->first, epoch->count), false};
     af->total += odds;
     af->all_flutter += flutter;
     if (!af->rising) {
@@ -142,6 +151,8 @@ void ecg_af_add(ecg_rhythm *rhythm, const ecg_epoch *epoch, const float *odds, f
     } else {
         place_end(rhythm);
         af->recent_count = 0;
+        af->latest.usable += usable;
+        af->latest.beats += beats_that_count(rhythm, epoch->first, epoch->count);
     }
     const bool outweighed = af->peak - af->sum > ecg_least(OFFSET_SUM, af->peak);
     if (af->rising && (outweighed || ecg_in_seconds(rhythm, epoch->span.end - af->peak_at) > BRIDGE_S))

@@ -33,6 +33,7 @@ typedef struct {
     unsigned flags : 4;
     unsigned in_arrest : 1; /* a mark within VF or a silence, which is no beat */
     unsigned no_pause : 2;  /* an ECG_CAUSE_ that explains a long interval better than a pause does */
+    unsigned counted : 1;   /* it has been passed on as a beat in usable signal */
 } ecg_kept_beat;
 
 /* A cumulative sum of log odds. A stretch runs from where the sum starts to rise to its peak. */

@@ -117,7 +117,7 @@ static bool is_pause_length(const ecg_rhythm *rhythm, int64_t samples)
     return (float)(int32_t)ecg_earlier(samples, INT32_MAX) >= rhythm->options.pause;
 }
 
-static void take_beat(ecg_rhythm *rhythm, const ecg_kept_beat *beat, unsigned flags)
+static void take_beat(ecg_rhythm *rhythm, ecg_kept_beat *beat, unsigned flags)
 {
     ecg_usable *state = &rhythm->usable;
     if (!state->in_step || beat->rr <= 0.0f) {
@@ -133,6 +133,7 @@ static void take_beat(ecg_rhythm *rhythm, const ecg_kept_beat *beat, unsigned fl
     const ecg_rhythm_event event = {
         .start = beat->sample, .kind = ECG_EVENT_BEAT, .label = beat->label, .detail = (uint8_t)flags};
     rhythm->listener(rhythm->context, &event);
+    beat->counted = 1;
     state->heard = beat->sample;
     state->in_step = true;
     state->beatless = false;
@@ -152,7 +153,7 @@ static void walk(ecg_rhythm *rhythm, const ecg_epoch *epoch, bool set_aside, boo
     const int64_t margin = ecg_in_samples(rhythm, 150);
     int64_t from = epoch->span.start;
     for (uint32_t i = 0; i < epoch->count; i++) {
-        const ecg_kept_beat *beat = ecg_beat_at(rhythm, epoch->first + i);
+        ecg_kept_beat *beat = ecg_beat_at(rhythm, epoch->first + i);
         const bool in_vt = touches(&rhythm->vts, beat->sample, 0),
                    bounds_asystole = touches(&rhythm->asystoles, beat->sample, margin);
         const bool in_vf = !bounds_asystole && touches(&rhythm->arrests, beat->sample, 0);

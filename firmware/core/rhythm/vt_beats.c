@@ -20,7 +20,8 @@ static float length_of(int64_t samples)
 
 void ecg_vt_count_run(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t beats)
 {
-    const ecg_vt_count count = {.last = last, .whole_samples = last - first, .beats = beats, .whole_intervals = beats - 1};
+    const ecg_vt_count count = {
+        .last = last, .whole_samples = last - first, .beats = beats, .whole_intervals = beats - 1};
     rhythm->ventricular.beats = (ecg_vt_beats){.start = first, .starts_on_beat = true, .known = last,
                                                .next = rhythm->inspected + 1, .all = count, .to_v = count,
                                                .usual = length_of(last - first) / (float)(beats - 1)};
@@ -74,7 +75,8 @@ ecg_rhythm_event ecg_vt_counted(ecg_rhythm *rhythm)
     ecg_vt_count_on(rhythm, false);
     const int64_t end = ecg_later(ecg_earlier(ventricular->episode.end, state->known), state->start);
     /* A slow beat of another kind shows that VT had stopped, so the end may then move twice as far. */
-    const bool stopped = state->all.beats > state->to_v.beats && state->all.whole_intervals == state->to_v.whole_intervals;
+    const bool stopped =
+        state->all.beats > state->to_v.beats && state->all.whole_intervals == state->to_v.whole_intervals;
     const int64_t reach = end - ecg_in_samples(rhythm, stopped ? 2 * EDGE_MS : EDGE_MS);
     const ecg_vt_count count = state->to_v.beats > 1 && state->to_v.last >= reach ? state->to_v : state->all;
     const bool ends_on_beat = count.beats > 1 && count.last >= reach;
