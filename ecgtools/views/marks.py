@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ecgtools.analysis.aami import BEAT_CLASS
 from ecgtools.analysis.rhythm.labels import PRIORITIES, priority_of
 from ecgtools.analysis.waves.names import BOUNDARIES
-from ecgtools.stream.census import BEATLESS_MARGINS_S
+from ecgtools.stream.census import BEATLESS_MARGINS_S, EDGE_S, HOLE_S, UNTIMED
 from ecgtools.stream.messages import Message
 from ecgtools.views.words import BEAT_LOOKS, NORMAL, UNLABELLED, shown
 
@@ -52,6 +52,12 @@ class Span(NamedTuple):
 
     def overlaps(self, start: float, end: float) -> bool:
         return self.t < end and self.end > start
+
+    def untimes(self, beat: Beat) -> bool:
+        """Whether beats may have been lost or made up in the interval before this one."""
+        rr = beat.rr or 0
+        doubts = self.label in UNTIMED or (self.label == "VT" and rr >= HOLE_S)
+        return doubts and self.overlaps(beat.t - rr + EDGE_S, beat.t - EDGE_S)
 
     def sets_aside(self, t: float) -> bool:
         """Whether a mark at this time is no beat."""

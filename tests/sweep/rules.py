@@ -144,13 +144,13 @@ class Outputs:
                 same(each["hr"], None, f"{each}'s rate")
 
     def faint(self, times):
-        """How many of these marks are so much smaller than what came before that they may be P waves."""
+        """How many of these marks are so much smaller than those before them that they may be P waves."""
         signal = np.abs(np.where((values := signal_of(self.stream)) == MISSING, 0, values))
 
         def height(start, end):
             return signal[max(round(start * self.fs), 0) : round(end * self.fs)].max(initial=0)
 
-        return sum(height(t - 0.05, t + 0.05) < 0.3 * height(t - 60, t) for t in times)
+        return sum(height(t - 0.05, t + 0.05) < 0.3 * height(t - 60, max(t, 5)) for t in times)
 
     def check_af_follows_its_beats(self):
         """The core counts them as they pass, so it may have counted a few that noise then closes over."""
@@ -237,7 +237,7 @@ class Outputs:
 
     def check_streams_read_back(self):
         same(parse(Path("r.ecgb").read_bytes()) == self.stream, True, "the binary stream")
-        if self.marks:
+        if len(self.marks) > 2:  # fewer rows of numbers are refused
             again = [each["sample"] for each in of_type(fetch("beats.csv", fs=self.fs), "beat")]
             same(again == [mark["sample"] for mark in self.marks], True, "beats.csv read back")
 

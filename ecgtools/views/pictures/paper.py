@@ -102,7 +102,8 @@ def _x(strip: Strip, t: float) -> float:
 
 def _draw(strip: Strip, times: Times, scales: list[Scale], height: float, waves: bool, box: Box) -> None:
     in_vf = any(span.label == "VF" for span in strip.spans)
-    rate = None if in_vf else mean_rate(strip.beats or strip.reference)
+    timed = [beat for beat in strip.beats if beat.rr and not any(span.untimes(beat) for span in strip.spans)]
+    rate = None if in_vf else mean_rate(timed if strip.beats else strip.reference)
     aside = (f"strip mean {rate:.0f} bpm  ·  " if rate else "") + _scale_note(strip.leads, scales)
     box.heading("  ·  ".join(filter(None, [times.full(strip.start), strip.title])), aside)
     axes = box.axes(0, HEADING_MM, box.width, height)
