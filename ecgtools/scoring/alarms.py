@@ -42,7 +42,7 @@ def score_alarm(kind: str, true: bool, episodes: Iterable[Message], verdict: str
         episode["label"] in CONFIRMING.get(kind, ())
         and episode["t"] < ALARM_S
         and episode["end"] > ALARM_S - ALARM_LEAD_S
-        and (episode["label"] != "VT" or episode.get("beats", 0) >= LEAST_VT_BEATS)
+        and (episode["label"] != "VT" or "lost" in episode or episode.get("beats", 0) >= LEAST_VT_BEATS)
         for episode in episodes
     )
     scored, right = kind in CONFIRMING, confirmed == true

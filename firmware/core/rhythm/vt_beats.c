@@ -5,8 +5,9 @@
 #define EDGE_MS 1000u        /* an end moves this far to reach a V beat */
 #define LOST_INTERVAL 1.75f  /* times the usual one: a beat is missing */
 #define LONGEST_INTERVAL 1.5f /* times the slowest that VT may have: a beat is missing, whatever is usual */
+#define SLOWEST_MEAN 1.25f    /* likewise: beats this far apart on average are every second one */
 #define MEDIAN_STEP 1.04f
-#define LEAST_LOST_MS 1200u /* less is as likely to be the breaks between brief runs */
+#define LEAST_LOST_MS 1200u /* less, and under a quarter of it, is as likely to be breaks between brief runs */
 
 static float longest_interval(const ecg_rhythm *rhythm)
 {
@@ -82,13 +83,16 @@ ecg_rhythm_event ecg_vt_counted(ecg_rhythm *rhythm)
     const bool ends_on_beat = count.beats > 1 && count.last >= reach;
     ecg_rhythm_event episode = {
         .start = state->start, .end = ends_on_beat ? count.last : end, .beats = count.beats, .label = ECG_EPISODE_VT};
-    const int64_t usable = count.whole_intervals ? count.whole_samples * (count.beats - 1) / count.whole_intervals : 0;
+    const int64_t length = episode.end - episode.start;
+    const bool has_rate = length_of(count.whole_samples) <
+                          SLOWEST_MEAN * rhythm->options.vt_interval * (float)count.whole_intervals;
+    const int64_t usable = has_rate ? count.whole_samples * (count.beats - 1) / count.whole_intervals : 0;
     /* A run of V beats may slow down and go on. Only the waveform can show that there were more. */
-    const bool has_holes =
-        ventricular->by_wave && episode.end - episode.start - usable >= ecg_in_samples(rhythm, LEAST_LOST_MS);
+    const int64_t least_lost = ecg_earlier(ecg_in_samples(rhythm, LEAST_LOST_MS), length / 4);
+    const bool has_holes = ventricular->by_wave && (length - usable > least_lost || count.beats < 3);
     if (has_holes || !state->starts_on_beat || !ends_on_beat) {
         episode.detail = ECG_VT_LOST_BEATS;
-        episode.usable = usable;
+        episode.usable = usable < length ? usable : 0;
     }
     if (ventricular->episode.end - ventricular->episode.start >= ecg_in_samples(rhythm, 1000u * ECG_SUSTAINED_S))
         episode.detail |= ECG_VT_SUSTAINED;
