@@ -46,6 +46,8 @@ def in_folder(folder: str, prefix: str, ancestors: tuple[str, ...], search: Sear
         try:
             if child.is_dir():
                 yield from in_folder(child.path, f"{prefix}{child.name}/", (*ancestors, real), search)
+            elif not child.is_file():
+                search.passed_over(child.path, "it is a broken link, a pipe or a device")
         except (EcgError, OSError) as error:
             yield failed(prefix + child.name, child.path, error)
 

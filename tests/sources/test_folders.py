@@ -28,7 +28,8 @@ def test_other_files_are_counted_but_not_the_parts_of_a_record(tmp_path):
     )
     (tmp_path / "tv.rec").write_text("a programme")
     (tmp_path / "README.txt").write_text("hello")
-    assert listed(tmp_path) == (["a", "b"], ["README.txt", "s", "tv.rec"])
+    (tmp_path / "gone.edf").symlink_to("nowhere")
+    assert listed(tmp_path) == (["a", "b"], ["README.txt", "gone.edf", "s", "tv.rec"])
 
 
 def test_common_extensions_count_only_if_they_hold_a_signal(tmp_path):

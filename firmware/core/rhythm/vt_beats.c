@@ -75,9 +75,8 @@ ecg_rhythm_event ecg_vt_counted(ecg_rhythm *rhythm)
     const ecg_vt_beats *state = &ventricular->beats;
     ecg_vt_count_on(rhythm, false);
     const int64_t end = ecg_later(ecg_earlier(ventricular->episode.end, state->known), state->start);
-    /* A slow beat of another kind shows that VT had stopped, so the end may then move twice as far. */
-    const bool stopped =
-        state->all.beats > state->to_v.beats && state->all.whole_intervals == state->to_v.whole_intervals;
+    /* The waveform runs on into the pause after VT, so unless fast beats follow, the end may move twice as far. */
+    const bool stopped = state->all.whole_intervals == state->to_v.whole_intervals;
     const int64_t reach = end - ecg_in_samples(rhythm, stopped ? 2 * EDGE_MS : EDGE_MS);
     const ecg_vt_count count = state->to_v.beats > 1 && state->to_v.last >= reach ? state->to_v : state->all;
     const bool ends_on_beat = count.beats > 1 && count.last >= reach;

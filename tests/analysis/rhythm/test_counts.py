@@ -24,9 +24,12 @@ def true_vt(plan):
     return [m["t"] for m in synthesize(plan, annotations=True) if m.get("symbol") == "V"]
 
 
+@pytest.mark.parametrize("tenths", range(10))
 @pytest.mark.parametrize(("seconds", "fs"), [(4, 250), (12, 128), (45, 360)])
-def test_vt_has_the_count_rate_and_ends_of_its_beats(seconds, fs):
-    plan = Plan(seconds=90, fs=fs, muscle=0.01, vt=(Span(20.4, 20.4 + seconds),))
+def test_vt_has_the_count_rate_and_ends_of_its_beats(seconds, fs, tenths):
+    """The waveform is judged by whole seconds, so the run is tried at each place within one."""
+    start = 20 + tenths / 10
+    plan = Plan(seconds=90, fs=fs, rate=60, seed=tenths, muscle=0.01, vt=(Span(start, start + seconds),))
     times = true_vt(plan)
     (vt,) = [
         e for e in of_type(find_episodes(label_beats(synthesize(plan))), "episode") if e["label"] == "VT"
