@@ -97,18 +97,7 @@ class Findings:
                 self._interrupt()
             self.log.onset(label, t)
         elif label == "VT":
-            lost_beats = detail & core.LOST_BEATS
-            covered_s = usable_s if lost_beats else end - t
-            details: Message = {
-                "beats": beats,
-                "hr": round(60 * (beats - 1) / covered_s, 1) if covered_s else None,
-            }
-            details["priority"] = (
-                "critical" if detail & core.SUSTAINED else priority_of(label, round(end - t, 3))
-            )
-            self.log.episode(
-                label, t, end, **details, **{"lost": round(end - t - covered_s, 3)} if lost_beats else {}
-            )
+            self.log.episode(label, t, end, **_vt_details(end - t, usable_s, beats, detail))
         elif label == "AF":
             self._af_s += usable_s
             hr = round(60 * (beats - bool(detail & core.FROM_BEAT)) / usable_s, 1) if usable_s else None
@@ -144,6 +133,16 @@ class Findings:
             "longest_pause": _rounded(log.longest.get("pause"), 3),
             "frequent_ectopy": frequent,
         }
+
+
+def _vt_details(seconds: float, usable_s: float, beats: int, detail: int) -> Message:
+    covered_s = usable_s if detail & core.LOST_BEATS else seconds
+    fields = {
+        "beats": beats,
+        "hr": round(60 * (beats - 1) / covered_s, 1) if covered_s else None,
+        "priority": "critical" if detail & core.SUSTAINED else priority_of("VT", round(seconds, 3)),
+    }
+    return fields | ({"lost": round(seconds - covered_s, 3)} if detail & core.LOST_BEATS else {})
 
 
 def _rounded(value: float | None, digits: int) -> float | None:

@@ -2,12 +2,12 @@
  * where the detector loses beats. */
 #include "parts.h"
 
-#define EDGE_MS 1000u        /* an end moves this far to reach a V beat */
-#define LOST_INTERVAL 1.75f  /* times the usual one: a beat is missing */
+#define EDGE_MS 1000u         /* an end moves this far to reach a V beat */
+#define LOST_INTERVAL 1.75f   /* times the usual one: a beat is missing */
 #define LONGEST_INTERVAL 1.5f /* times the slowest that VT may have: a beat is missing, whatever is usual */
-#define SLOWEST_MEAN 1.25f    /* likewise: beats this far apart on average are every second one */
-#define MEDIAN_STEP 1.04f
-#define LEAST_LOST_MS 1200u /* less, and under a quarter of it, is as likely to be breaks between brief runs */
+#define SLOWEST_MEAN 1.25f    /* times the same: beats this far apart on average are only every second one */
+#define MEDIAN_STEP 1.04f     /* by which the usual interval moves towards each new one */
+#define LEAST_LOST_MS 1200u   /* less, and under a quarter of it, is as likely to be breaks between brief runs */
 
 static float longest_interval(const ecg_rhythm *rhythm)
 {
