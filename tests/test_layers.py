@@ -1,6 +1,8 @@
 """Imports run one way, and the default pipeline starts without the heavy libraries."""
 
 import ast
+import re
+from graphlib import TopologicalSorter
 
 from tests.support import ROOT, run
 
@@ -38,6 +40,22 @@ def test_imports_run_down_the_layers():
         own = path.relative_to(ROOT / "ecgtools").parts[0].removesuffix(".py")
         upward += [(path, part) for part in imported_parts(path) if part != own and DEPTH[part] <= DEPTH[own]]
     assert upward == []
+
+
+def test_no_file_of_the_core_includes_its_way_back_to_itself():
+    needs = {}
+    for path in (ROOT / "firmware" / "core").rglob("*.[ch]"):
+        included = {
+            (path.parent / name).resolve() for name in re.findall(r'#include "(.+)"', path.read_text())
+        }
+        unit = path.resolve().with_suffix("")
+        needs.setdefault(unit, set()).update({each.with_suffix("") for each in included} - {unit})
+    order = [unit.name for unit in TopologicalSorter(needs).static_order() if unit.parent.name == "rhythm"]
+    assert order[-1] == "rhythm" and order.index("clock") < order.index("runs")
+    # A header that declared another file's functions would hide a circle.
+    for header in (ROOT / "firmware" / "core" / "rhythm").glob("*.h"):
+        for name in re.findall(r"^(?!typedef|static)\w.*?(ecg_\w+)\(", header.read_text(), re.MULTILINE):
+            assert re.search(rf"^\w.*\b{name}\(", header.with_suffix(".c").read_text(), re.MULTILINE), name
 
 
 def test_the_default_pipeline_imports_nothing_heavy(tmp_path):

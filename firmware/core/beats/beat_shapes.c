@@ -15,7 +15,7 @@
 #define CENTRING_REACH 13
 #define LANES 4
 
-#define SAME_FAMILY_LIKENESS 0.86f
+#define SAME_FAMILY_SIMILARITY 0.86f
 #define FAMILY_FADE (1.0f - 1.0f / 128.0f)
 #define SHAPE_MEMORY_BEATS 16.0f
 #define USURPING_MARGIN 1.2f
@@ -67,14 +67,14 @@ static void cut_shape(const float *signal, float *shape)
 
 /* 1 for equal waves, 0 for unrelated ones, -1 for opposite ones. Unlike a correlation, it falls
  * when sizes differ. */
-static float likeness(const float *a, const float *b, int length)
+static float similarity(const float *a, const float *b, int length)
 {
     return 2.0f * dot(a, b, length) / (dot(a, a, length) + dot(b, b, length) + ECG_TINY);
 }
 
-static float qrs_likeness(const float *a, const float *b)
+static float qrs_similarity(const float *a, const float *b)
 {
-    return likeness(a + QRS_START, b + QRS_START, QRS_LENGTH);
+    return similarity(a + QRS_START, b + QRS_START, QRS_LENGTH);
 }
 
 /* Slopes show a P wave whatever the baseline under it. */
@@ -105,26 +105,26 @@ static float signed_size(const float *shape)
 }
 
 /* The family that the shape belongs to: the most alike, or else a new one in place of the smallest. */
-static ecg_beat_family *find_family(ecg_beat_shapes *shapes, const float *shape, float *best_likeness)
+static ecg_beat_family *find_family(ecg_beat_shapes *shapes, const float *shape, float *best_similarity)
 {
     ecg_beat_family *best = NULL, *smallest = NULL;
-    *best_likeness = 0.0f;
+    *best_similarity = 0.0f;
     for (int i = 0; i < ECG_BEAT_FAMILIES; i++) {
         ecg_beat_family *family = &shapes->families[i];
-        float alike = qrs_likeness(shape, family->shape);
+        float alike = qrs_similarity(shape, family->shape);
         int is_usual = i == shapes->usual;
         if (is_usual && alike > 0.95f) {
-            *best_likeness = alike;
+            *best_similarity = alike;
             return family;
         }
-        if (alike > *best_likeness) {
-            *best_likeness = alike;
+        if (alike > *best_similarity) {
+            *best_similarity = alike;
             best = family;
         }
         if ((!is_usual || !shapes->beats) && (!smallest || family->members < smallest->members))
             smallest = family;
     }
-    if (*best_likeness >= SAME_FAMILY_LIKENESS)
+    if (*best_similarity >= SAME_FAMILY_SIMILARITY)
         return best;
     memset(smallest, 0, sizeof *smallest);
     memcpy(smallest->shape, shape, sizeof smallest->shape);
@@ -180,14 +180,14 @@ static void write_waves(const float *shape, const float *usual, const float *spr
 }
 
 /* Spreads out the values near 1, where the difference between beats lies. */
-static float unlikeness(float alike) { return ecg_squash(1.0f - alike, 0.15f); }
+static float unsimilarity(float alike) { return ecg_squash(1.0f - alike, 0.15f); }
 
 void ecg_shape_features(ecg_beat_shapes *shapes, const float *signal, const ecg_beat_place *place, float *out)
 {
     float shape[ECG_BEAT_LENGTH];
     cut_shape(signal, shape);
-    float family_likeness, sharp = sharpness(shape);
-    ecg_beat_family *own = find_family(shapes, shape, &family_likeness);
+    float family_similarity, sharp = sharpness(shape);
+    ecg_beat_family *own = find_family(shapes, shape, &family_similarity);
     enrol(shapes, own, sharp, place);
     const ecg_beat_family *usual = &shapes->families[shapes->usual];
     float size = signed_size(usual->shape), members = 0.0f;
@@ -199,21 +199,21 @@ void ecg_shape_features(ecg_beat_shapes *shapes, const float *signal, const ecg_
     slopes(usual->shape + P_START, P_LENGTH, usual_p);
     slopes(shapes->previous + P_START, P_LENGTH, previous_p);
     float p_energy = dot(p, p, P_LENGTH), usual_p_energy = dot(usual_p, usual_p, P_LENGTH);
-    float p_alike = likeness(p, usual_p, P_LENGTH), qrs_alike = qrs_likeness(shape, usual->shape);
+    float p_alike = similarity(p, usual_p, P_LENGTH), qrs_alike = qrs_similarity(shape, usual->shape);
 
     write_waves(shape, usual->shape, shapes->spread, size, out);
     out += ECG_BEAT_WAVE_VALUES;
-    *out++ = unlikeness(qrs_alike);
-    *out++ = shapes->qrs_unlikeness[0];
-    *out++ = shapes->qrs_unlikeness[1];
-    *out++ = unlikeness(shapes->mean_qrs_likeness);
-    *out++ = unlikeness(qrs_likeness(shape, shapes->previous));
-    *out++ = unlikeness(family_likeness);
+    *out++ = unsimilarity(qrs_alike);
+    *out++ = shapes->qrs_unsimilarity[0];
+    *out++ = shapes->qrs_unsimilarity[1];
+    *out++ = unsimilarity(shapes->mean_qrs_similarity);
+    *out++ = unsimilarity(qrs_similarity(shape, shapes->previous));
+    *out++ = unsimilarity(family_similarity);
     *out++ = p_alike;
-    *out++ = shapes->p_likeness[0];
-    *out++ = shapes->p_likeness[1];
-    *out++ = shapes->mean_p_likeness;
-    *out++ = likeness(p, previous_p, P_LENGTH);
+    *out++ = shapes->p_similarity[0];
+    *out++ = shapes->p_similarity[1];
+    *out++ = shapes->mean_p_similarity;
+    *out++ = similarity(p, previous_p, P_LENGTH);
     *out++ = 0.5f * ecg_contrast(p_energy, usual_p_energy);
     *out++ = ecg_squash(usual_p_energy / (size * size), 0.05f);
     *out++ = ecg_compare(ecg_magnitude(signed_size(shape)), ecg_magnitude(size));
@@ -228,13 +228,13 @@ void ecg_shape_features(ecg_beat_shapes *shapes, const float *signal, const ecg_
     *out++ = ecg_squash(own->compensation, 0.2f);
     *out++ = ecg_squash(usual->earliness, 0.2f);
 
-    shapes->qrs_unlikeness[1] = shapes->qrs_unlikeness[0];
-    shapes->qrs_unlikeness[0] = unlikeness(qrs_alike);
-    shapes->p_likeness[1] = shapes->p_likeness[0];
-    shapes->p_likeness[0] = p_alike;
-    ecg_follow(&shapes->mean_qrs_likeness, qrs_alike, (float)shapes->beats + 1.0f, 8.0f);
+    shapes->qrs_unsimilarity[1] = shapes->qrs_unsimilarity[0];
+    shapes->qrs_unsimilarity[0] = unsimilarity(qrs_alike);
+    shapes->p_similarity[1] = shapes->p_similarity[0];
+    shapes->p_similarity[0] = p_alike;
+    ecg_follow(&shapes->mean_qrs_similarity, qrs_alike, (float)shapes->beats + 1.0f, 8.0f);
     if (own == usual)
-        shapes->mean_p_likeness +=
-            (p_alike - shapes->mean_p_likeness) * place->trust / ecg_least(own->standing, 12.0f);
+        shapes->mean_p_similarity +=
+            (p_alike - shapes->mean_p_similarity) * place->trust / ecg_least(own->standing, 12.0f);
     learn_shape(shapes, own, shape, place->trust);
 }

@@ -50,7 +50,7 @@
  * complex that stands clear of the troughs or repeats an earlier one. These are not part of the trained weights. */
 #define CLEAR_ODDS (-0.5f)
 #define REPEAT_ODDS (-1.0f)
-#define REPEAT_LIKENESS 0.6f
+#define REPEAT_SIMILARITY 0.6f
 #define SMOOTH 0.3f  /* sharpness; slow waves all look alike, so their interval must repeat too */
 #define REGULAR 0.1f /* the contrast of two intervals */
 #define SIGN_LASTS ECG_QRS_TICKS(12000)
@@ -58,7 +58,7 @@
 #define NEVER_ZERO 1e-6f /* added to a divisor */
 
 typedef struct {
-    float size, sign, swing, balance, sharpness, likeness;
+    float size, sign, swing, balance, sharpness, similarity;
     float near_past, far_past; /* the largest earlier peaks */
     float before, after;       /* the largest envelope in the neighbourhood */
     float core[ECG_QRS_CORE];  /* the slopes around R, whose sizes sum to 1 */
@@ -181,16 +181,16 @@ static void describe_history(const ecg_qrs_shape *shape, int64_t time, complex_t
 {
     const ecg_qrs_rhythm *rhythm = &shape->rhythm;
     const float since = ecg_qrs_since(rhythm, time);
-    qrs->likeness = 1.0f - distance(qrs->core, shape->usual);
+    qrs->similarity = 1.0f - distance(qrs->core, shape->usual);
     *input++ = ecg_qrs_contrast(qrs->size, shape->level);
     *input++ = ecg_qrs_contrast(qrs->size, SMALL_BEAT * shape->level);
     *input++ = ecg_qrs_contrast(qrs->size, shape->sizes[0]);
     *input++ = ecg_qrs_contrast(qrs->size, shape->sizes[1]);
     *input++ = ecg_qrs_contrast(shape->level, CLUTTER_TO_LEVEL * shape->clutter);
-    *input++ = qrs->likeness;
+    *input++ = qrs->similarity;
     *input++ = 1.0f - distance(qrs->core, shape->previous[0]);
     *input++ = 1.0f - distance(qrs->core, shape->previous[1]);
-    *input++ = shape->likeness;
+    *input++ = shape->similarity;
     *input++ = CONTRAST_GAIN * ecg_qrs_contrast(qrs->sharpness, shape->sharpness);
     *input++ = CONTRAST_GAIN * ecg_qrs_contrast(since, T_WAVE_END);
     *input++ = CONTRAST_GAIN * ecg_qrs_contrast(since, rhythm->usual);
@@ -216,7 +216,7 @@ static void learn_beat(ecg_qrs_shape *shape, const complex_t *qrs, const ecg_qrs
     }
     shape->lean += rate * (qrs->sign - shape->lean);
     shape->sharpness += rate * (qrs->sharpness - shape->sharpness);
-    shape->likeness += BEAT_RATE * (qrs->likeness - shape->likeness);
+    shape->similarity += BEAT_RATE * (qrs->similarity - shape->similarity);
     shape->certainty += BEAT_RATE * (certainty - shape->certainty);
     shape->last_odds = candidate->odds;
     ecg_qrs_rhythm_add(&shape->rhythm, candidate->time);
@@ -225,8 +225,8 @@ static void learn_beat(ecg_qrs_shape *shape, const complex_t *qrs, const ecg_qrs
 static bool shows_a_heart(const ecg_qrs_shape *shape, const complex_t *qrs, int64_t time, float odds)
 {
     const bool clear = odds > CLEAR_ODDS && qrs->size > TROUGH_TO_PEAK * shape->quiet;
-    const float likeness = ecg_qrs_max(qrs->likeness, 1.0f - distance(qrs->core, shape->previous[0]));
-    const bool repeats = odds > REPEAT_ODDS && likeness > REPEAT_LIKENESS;
+    const float similarity = ecg_qrs_max(qrs->similarity, 1.0f - distance(qrs->core, shape->previous[0]));
+    const bool repeats = odds > REPEAT_ODDS && similarity > REPEAT_SIMILARITY;
     if (qrs->sharpness > SMOOTH)
         return clear || repeats;
     const float change = ecg_qrs_contrast(ecg_qrs_since(&shape->rhythm, time), shape->rhythm.intervals[0]);

@@ -1,11 +1,12 @@
-/* Turns each epoch's log odds of AF into episodes, by a cumulative sum: an episode runs from where the sum starts to
- * rise to its peak. Its edges are then moved to the beats where the irregularity starts and stops. */
+#include "af.h"
+
 #include <string.h>
 
-#include "parts.h"
+#include "clock.h"
+#include "report.h"
 
-#define STRONGEST 4.0f /* no single epoch may outweigh several others */
-#define LEANING 0.5f   /* added to each epoch's log odds */
+#define STRONGEST 4.0f  /* no single epoch may outweigh several others */
+#define LOGIT_BIAS 0.5f /* added to each epoch's log odds */
 /* The sum that an episode needs for each epoch of the least duration, up to CONVINCING_EPOCHS. */
 #define ONSET_SUM 2.25f
 #define CONVINCING_EPOCHS 4.0f
@@ -147,7 +148,8 @@ void ecg_af_add(ecg_rhythm *rhythm, const ecg_epoch *epoch, const float *odds, f
 {
     ecg_af *af = &rhythm->af;
     if (odds) {
-        weigh(rhythm, epoch, ecg_clamp(*odds + LEANING, -STRONGEST, STRONGEST), flutter_share - FLUTTER_SHARE, usable);
+        weigh(rhythm, epoch, ecg_clamp(*odds + LOGIT_BIAS, -STRONGEST, STRONGEST), flutter_share - FLUTTER_SHARE,
+              usable);
     } else {
         place_end(rhythm);
         af->recent_count = 0;
@@ -164,7 +166,7 @@ void ecg_af_finish(ecg_rhythm *rhythm, bool readable)
     ecg_af *af = &rhythm->af;
     close_episode(rhythm);
     if (af->epochs && !af->found && readable && ecg_in_seconds(rhythm, rhythm->limit) <= SHORT_RECORDING_S &&
-        af->total > (SHORT_RECORDING_ODDS + LEANING) * (float)af->epochs) {
+        af->total > (SHORT_RECORDING_ODDS + LOGIT_BIAS) * (float)af->epochs) {
         ecg_announce(rhythm, ECG_EPISODE_AF, af->first.sample);
         report(rhythm, af->first, af->latest, af->all_flutter);
     }

@@ -1,8 +1,9 @@
-/* What the AF network is told: the waves that recur around an epoch's beats, and how the intervals vary, at random
- * as in AF or in the patterns of ectopy. */
+#include "af_features.h"
+
 #include <string.h>
 
-#include "parts.h"
+#include "clock.h"
+#include "inference.h"
 
 #define WAVES (ECG_ATRIAL_TICKS * ECG_ATRIAL_CHANNELS)
 #define BEFORE 60 /* ticks of the atrial waves that precede the R peak */
@@ -69,8 +70,8 @@ void ecg_measure_atria(ecg_rhythm *rhythm, const ecg_epoch *epoch, const ecg_lea
                 agreed[t] += slope[t] * last_slope[t];
                 energy[t] += slope[t] * slope[t] + last_slope[t] * last_slope[t];
             }
-            alike[0][taken - 1] = ecg_likeness(p_wave, p_waves[1 - taken % 2], P_TICKS);
-            alike[1][taken - 1] = ecg_likeness(slope + LATE_P_FIRST, last_slope + LATE_P_FIRST, LATE_P_TICKS);
+            alike[0][taken - 1] = ecg_similarity(p_wave, p_waves[1 - taken % 2], P_TICKS);
+            alike[1][taken - 1] = ecg_similarity(slope + LATE_P_FIRST, last_slope + LATE_P_FIRST, LATE_P_TICKS);
             sizes[0][taken - 1] = ecg_sizes_of(p_wave, P_TICKS, 0).mean;
             sizes[1][taken - 1] = ecg_sizes_of(slope + LATE_P_FIRST, LATE_P_TICKS, 0).mean;
         }

@@ -1,7 +1,10 @@
-/* Asystole: no QRS for 4 s in a lead that is still on a body. It goes by the waveform, since a beat detector
- * soon takes P waves or noise for beats. Slopes, heights and roughness are shares of the lead's usual ones. */
-#include "parts.h"
+#include "asystole.h"
 
+#include "clock.h"
+#include "inference.h"
+#include "report.h"
+
+/* Slopes, heights and roughness are shares of the lead's usual ones. */
 #define SHORTEST ECG_TICKS(4000)
 #define ACTIVE_SLOPE 0.3f  /* anything steeper may be a QRS */
 #define TALL_SLOPE 0.55f   /* anything steeper is one, and ends asystole */
@@ -93,7 +96,7 @@ static bool has_strange_tail(const ecg_lead *lead, int64_t start)
         ecg_sizes_of(wave + 2 * HEAD_TICKS, length - 2 * HEAD_TICKS, 0).mean < TAIL_SIZE * lead->usual.size)
         return false;
     for (int i = 0; i + WAVE_TICKS <= earlier_length; i++)
-        if (ecg_likeness(wave, earlier + i, WAVE_TICKS) > SAME_TAIL)
+        if (ecg_similarity(wave, earlier + i, WAVE_TICKS) > SAME_TAIL)
             return false;
     return true;
 }

@@ -149,7 +149,7 @@ bool ecg_lead_is_tone(const ecg_lead *lead)
     return false;
 }
 
-float ecg_lead_cycle(const ecg_lead *lead, int64_t sample, float *scratch, float *likeness)
+float ecg_lead_cycle(const ecg_lead *lead, int64_t sample, float *scratch, float *similarity)
 {
     float best = 0.0f, *alike = scratch + CYCLE_TICKS + LONGEST_CYCLE + 2;
     ecg_lead_row(lead, sample, 0, CYCLE_TICKS + LONGEST_CYCLE + 2, scratch);
@@ -165,7 +165,7 @@ float ecg_lead_cycle(const ecg_lead *lead, int64_t sample, float *scratch, float
     while (lag < LONGEST_CYCLE &&
            !(alike[lag] >= 0.7f * best && alike[lag] >= alike[lag - 1] && alike[lag] >= alike[lag + 1]))
         lag++;
-    *likeness = alike[lag];
+    *similarity = alike[lag];
     return (float)lag / ECG_TICK_HZ;
 }
 

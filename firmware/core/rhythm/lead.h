@@ -73,7 +73,7 @@ bool ecg_lead_is_tone(const ecg_lead *lead);
 
 /* The cycle, in seconds, at which the 2 s from a sample repeat best, and how well they do. Overwrites `scratch`,
  * which has room for a window. */
-float ecg_lead_cycle(const ecg_lead *lead, int64_t sample, float *scratch, float *likeness);
+float ecg_lead_cycle(const ecg_lead *lead, int64_t sample, float *scratch, float *similarity);
 
 /* Takes note that those seconds held a heart. */
 void ecg_lead_learn(ecg_lead *lead);

@@ -1,5 +1,6 @@
-/* What the noise network is told of an epoch. All are ratios, so gain and polarity drop out. */
-#include "parts.h"
+#include "noise_features.h"
+
+#include "clock.h"
 
 #define MOST_BEATS 64 /* in the longest epoch */
 #define QRS_FIRST (-9)

@@ -1,5 +1,7 @@
-/* Pauses: whether a long interval is one, and whether there is a heart to pause. */
-#include "parts.h"
+#include "pauses.h"
+
+#include "clock.h"
+#include "report.h"
 
 #define T_WAVE ECG_TICKS(600) /* the T wave before a pause is over by then */
 #define QRS_ONSET ECG_TICKS(150)
@@ -37,7 +39,7 @@ int ecg_why_no_pause(ecg_rhythm *rhythm, int64_t beat, int64_t end, bool ends_in
 {
     const ecg_span silent = ecg_spans_first(&rhythm->asystoles, beat, end);
     const int64_t start = ecg_tick_at(rhythm, beat), stop = ecg_tick_at(rhythm, end);
-    if ((float)(int32_t)ecg_earlier(end - beat, INT32_MAX) > rhythm->options.longest_pause)
+    if (ecg_as_float(end - beat) > rhythm->options.longest_pause)
         return rhythm->lead_count ? ECG_CAUSE_FLAT : ECG_CAUSE_GAP;
     if (!rhythm->lead_count ||
         (silent.end > silent.start && (end - beat) - (silent.end - silent.start) < ecg_in_samples(rhythm, 1500)))

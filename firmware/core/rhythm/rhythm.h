@@ -2,9 +2,12 @@
  *
  * It works a second at a time, in three passes that follow each other through the recording.
  *
- *   At once, from the waveform alone   ventricular.c: VF and sustained VT; asystole.c
- *   ECG_RHYTHM_BEAT_DELAY_S later      runs.c: couplets and VT from the beats; pauses.c
- *   An epoch of 8 s after that         usable.c: what is noise, outside all that the others found; af.c
+ *   At once, from the waveform alone   waveform, over ventricular (VF and sustained VT); asystole
+ *   ECG_RHYTHM_BEAT_DELAY_S later      marks, over runs (couplets and VT from the beats) and pauses
+ *   An epoch of 8 s after that         epochs, over usable (what is noise, outside all that the others found) and af
+ *
+ * Those are files of this folder. Each calls only the headers that it includes, and none of those leads back to it.
+ * Under them all lie clock, report and inference, and under those the memory that they share, in state.h.
  *
  *     ecg_rhythm_open(&rhythm, programs, sizes);
  *     ecg_rhythm_start(&rhythm, &options, leads, 1, arena, listener, context);

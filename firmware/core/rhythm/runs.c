@@ -1,5 +1,9 @@
-/* Runs of V beats. Noise makes such runs too, so a network looks at the signal around each couplet and triplet. */
-#include "parts.h"
+#include "runs.h"
+
+#include "clock.h"
+#include "inference.h"
+#include "noise_features.h"
+#include "ventricular.h"
 
 #define QRS_FIRST (-10)
 #define WHOLE_FIRST (-16)
@@ -16,19 +20,19 @@ static void cut_row(const ecg_lead *lead, int64_t sample, int first, int count, 
     ecg_remove_mean(row, count);
 }
 
-static float likeness_between(const ecg_lead *lead, int64_t a, int64_t b, int first, int count)
+static float similarity_between(const ecg_lead *lead, int64_t a, int64_t b, int first, int count)
 {
     float one[WHOLE_TICKS], other[WHOLE_TICKS];
     cut_row(lead, a, first, count, one);
     cut_row(lead, b, first, count, other);
-    return ecg_likeness(one, other, count);
+    return ecg_similarity(one, other, count);
 }
 
-static float likeness_to_normal(ecg_rhythm *rhythm, int index, int64_t sample)
+static float similarity_to_normal(ecg_rhythm *rhythm, int index, int64_t sample)
 {
     float row[ECG_QRS_TICKS_KEPT];
     cut_row(&rhythm->leads[index], sample, QRS_FIRST, ECG_QRS_TICKS_KEPT, row);
-    return ecg_likeness(row, rhythm->run.normal[index], ECG_QRS_TICKS_KEPT);
+    return ecg_similarity(row, rhythm->run.normal[index], ECG_QRS_TICKS_KEPT);
 }
 
 static int64_t time_of(const ecg_run *run, uint32_t from_last)
@@ -77,11 +81,11 @@ static float describe_run(ecg_rhythm *rhythm, int index, uint32_t next, uint32_t
     }
     *input++ = low / high;
     *input++ = ecg_contrast(high, ecg_sizes_of(run->normal[index], ECG_QRS_TICKS_KEPT, 0).most);
-    *input++ = ecg_most(likeness_to_normal(rhythm, index, first), likeness_to_normal(rhythm, index, last));
-    *input++ = likeness_between(lead, middle, last, QRS_FIRST, ECG_QRS_TICKS_KEPT);
-    *input++ = likeness_between(lead, first, last, QRS_FIRST, ECG_QRS_TICKS_KEPT);
-    *input++ = likeness_between(lead, middle, last, WHOLE_FIRST, WHOLE_TICKS);
-    *input++ = likeness_between(lead, first, count > 2 ? middle : last, WHOLE_FIRST, WHOLE_TICKS);
+    *input++ = ecg_most(similarity_to_normal(rhythm, index, first), similarity_to_normal(rhythm, index, last));
+    *input++ = similarity_between(lead, middle, last, QRS_FIRST, ECG_QRS_TICKS_KEPT);
+    *input++ = similarity_between(lead, first, last, QRS_FIRST, ECG_QRS_TICKS_KEPT);
+    *input++ = similarity_between(lead, middle, last, WHOLE_FIRST, WHOLE_TICKS);
+    *input++ = similarity_between(lead, first, count > 2 ? middle : last, WHOLE_FIRST, WHOLE_TICKS);
     const int64_t edges[] = {first_tick - 2 * ECG_TICK_HZ, first_tick - 15, last_tick + 30,
                              last_tick + 2 * ECG_TICK_HZ};
     for (int part = 0; part < 3; part++)
@@ -107,9 +111,9 @@ static bool keeps_the_shape(ecg_rhythm *rhythm, const ecg_kept_beat *beat)
         return false;
     for (int i = 0; i < rhythm->lead_count; i++) {
         const ecg_lead *lead = &rhythm->leads[i];
-        if (likeness_between(lead, time_of(&rhythm->run, 0), beat->sample, QRS_FIRST, ECG_QRS_TICKS_KEPT) >
+        if (similarity_between(lead, time_of(&rhythm->run, 0), beat->sample, QRS_FIRST, ECG_QRS_TICKS_KEPT) >
                 SAME_SHAPE &&
-            likeness_to_normal(rhythm, i, beat->sample) < OTHER_SHAPE)
+            similarity_to_normal(rhythm, i, beat->sample) < OTHER_SHAPE)
             return true;
     }
     return false;

@@ -12,6 +12,7 @@
 #define ECG_RUN_MEMORY 16
 #define ECG_QRS_TICKS_KEPT 24
 #define ECG_PROOF_BEATS 20
+#define ECG_EPOCH_S 8
 #define ECG_EDGE_EPOCHS 3
 
 enum { ECG_NET_WAVEFORM, ECG_NET_RUN, ECG_NET_NOISE, ECG_NET_AF, ECG_RHYTHM_NETS };
@@ -185,5 +186,10 @@ typedef struct {
     ecg_af af;
     ecg_usable usable;
 } ecg_rhythm;
+
+static inline ecg_kept_beat *ecg_beat_at(ecg_rhythm *rhythm, uint32_t number)
+{
+    return &rhythm->beats[number % ECG_RHYTHM_BEATS];
+}
 
 #endif

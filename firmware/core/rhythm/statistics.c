@@ -69,7 +69,7 @@ void ecg_remove_mean(float *values, int length)
         values[i] -= mean;
 }
 
-float ecg_likeness(const float *a, const float *b, int length)
+float ecg_similarity(const float *a, const float *b, int length)
 {
     return 2.0f * ecg_dot(a, b, length) / (ecg_dot(a, a, length) + ecg_dot(b, b, length) + ECG_TINY);
 }

@@ -30,7 +30,7 @@ float ecg_dot(const float *a, const float *b, int length);
 void ecg_remove_mean(float *values, int length);
 
 /* 1 for equal waves, 0 for unrelated ones and -1 for opposite ones. It falls when their sizes differ. */
-float ecg_likeness(const float *a, const float *b, int length);
+float ecg_similarity(const float *a, const float *b, int length);
 
 /* The mean and the largest of |values[i + lag] - values[i]|, or of |values[i]| for a lag of 0. */
 typedef struct {

@@ -1,6 +1,11 @@
-/* Walks through each epoch once the next is known: sets aside what is unusable, and passes on the other beats.
- * VF, asystole and VT have been found by then, and are never set aside. */
-#include "parts.h"
+#include "usable.h"
+
+#include "af.h"
+#include "af_features.h"
+#include "clock.h"
+#include "inference.h"
+#include "pauses.h"
+#include "report.h"
 
 /* An epoch is set aside above these log odds of noise, by how many of its neighbours are noisy. */
 static const float LIMITS[3] = {0.0f, -0.7f, -1.5f};
@@ -112,11 +117,6 @@ static void pass_over(ecg_rhythm *rhythm, int64_t start, int64_t end, bool set_a
     }
 }
 
-static bool is_pause_length(const ecg_rhythm *rhythm, int64_t samples)
-{
-    return (float)(int32_t)ecg_earlier(samples, INT32_MAX) >= rhythm->options.pause;
-}
-
 static void take_beat(ecg_rhythm *rhythm, ecg_kept_beat *beat, unsigned flags)
 {
     ecg_usable *state = &rhythm->usable;
@@ -126,7 +126,7 @@ static void take_beat(ecg_rhythm *rhythm, ecg_kept_beat *beat, unsigned flags)
     } else if (beat->no_pause) {
         lose(rhythm, state->heard, beat->sample, beat->no_pause);
         state->in_step = false;
-    } else if (is_pause_length(rhythm, beat->sample - state->heard)) {
+    } else if (ecg_is_pause_length(rhythm, beat->sample - state->heard)) {
         ecg_pause_add(rhythm, state->heard, beat->sample);
     }
     flags |= (beat->flags & ECG_BEAT_COUPLET) | (state->in_step ? ECG_BEAT_TIMED : 0);
@@ -170,8 +170,7 @@ static void walk(ecg_rhythm *rhythm, const ecg_epoch *epoch, bool set_aside, boo
                          touches(&rhythm->asystoles, epoch->span.end - 1, 0);
     if (!pausing)
         pass_over(rhythm, from, epoch->span.end, set_aside);
-    if (state->beatless ||
-        (float)(int32_t)ecg_earlier(epoch->span.end - state->heard, INT32_MAX) > rhythm->options.longest_pause)
+    if (state->beatless || ecg_as_float(epoch->span.end - state->heard) > rhythm->options.longest_pause)
         add_silence(rhythm, epoch->span.end);
 }
 
@@ -216,7 +215,7 @@ ecg_rhythm_totals ecg_usable_finish(ecg_rhythm *rhythm)
 {
     ecg_usable *state = &rhythm->usable;
     const int64_t end = rhythm->limit;
-    if (rhythm->lead_count && state->in_step && is_pause_length(rhythm, end - state->heard) &&
+    if (rhythm->lead_count && state->in_step && ecg_is_pause_length(rhythm, end - state->heard) &&
         !ecg_why_no_pause(rhythm, state->heard, end, false))
         ecg_pause_add(rhythm, state->heard, end);
     else

@@ -1,5 +1,9 @@
-/* VF, from the waveform alone, and VT, from the waveform and the runs of beats together. */
-#include "parts.h"
+#include "ventricular.h"
+
+#include "asystole.h"
+#include "clock.h"
+#include "report.h"
+#include "vt_beats.h"
 
 #define STRONGEST 3.0f /* log odds: no second may outweigh several others */
 #define SHORTEST_VF_MS 4000u
@@ -8,7 +12,7 @@
 #define VF_OFFSET 9.0f
 #define VT_ONSET 5.0f
 #define VT_OFFSET 5.0f
-#define VT_LEANING (-0.5f) /* added to each second's log odds */
+#define VT_LOGIT_BIAS (-0.5f) /* added to each second's log odds */
 #define LONGEST_DOUBT_S 8.0f /* the later passes are this far behind at least, so an edge can move no further */
 #define BRIDGE_MS 1500u      /* VT by the waveform is joined across this much */
 #define SUSTAINED_MS 4900u   /* and needs no support from the beats once it has lasted this long */
@@ -95,7 +99,7 @@ void ecg_ventricular_add(ecg_rhythm *rhythm, ecg_span second, const float *p)
         return;
     follow_vf(rhythm, second, p);
     const float belief = p[ECG_WAVE_VT] + p[ECG_WAVE_VF] + (vt->open ? NOISE_AS_VT * p[ECG_WAVE_NOISE] : 0.0f);
-    weigh(rhythm, vt, second, ecg_log_odds(belief) + VT_LEANING, VT_OFFSET);
+    weigh(rhythm, vt, second, ecg_log_odds(belief) + VT_LOGIT_BIAS, VT_OFFSET);
     vt->open |= vt->sum > VT_ONSET;
     if (vt->open)
         ecg_spans_add(&rhythm->ventricular.wave_vt, vt->start, vt->end);
@@ -104,10 +108,10 @@ void ecg_ventricular_add(ecg_rhythm *rhythm, ecg_span second, const float *p)
 static float cycle_at(ecg_rhythm *rhythm, int64_t sample)
 {
     const ecg_lead *lead = rhythm->leads;
-    float likeness;
+    float similarity;
     for (int i = 1; i < rhythm->lead_count; i++)
         lead = rhythm->leads[i].noisiness < lead->noisiness ? &rhythm->leads[i] : lead;
-    return ecg_lead_cycle(lead, sample, rhythm->input, &likeness);
+    return ecg_lead_cycle(lead, sample, rhythm->input, &similarity);
 }
 
 /* Whether most of the waves of a span, all of whose beats have been inspected, are beats of another kind. */

@@ -1,6 +1,6 @@
-/* The count, rate and ends of a VT episode, from its beats. The waveform finds VT only to the second, and goes on
- * where the detector loses beats. */
-#include "parts.h"
+#include "vt_beats.h"
+
+#include "clock.h"
 
 #define EDGE_MS 1000u         /* an end moves this far to reach a V beat */
 #define LOST_INTERVAL 1.75f   /* times the usual one: a beat is missing */
@@ -14,18 +14,13 @@ static float longest_interval(const ecg_rhythm *rhythm)
     return LONGEST_INTERVAL * rhythm->options.vt_interval;
 }
 
-static float length_of(int64_t samples)
-{
-    return (float)(int32_t)ecg_earlier(samples, INT32_MAX);
-}
-
 void ecg_vt_count_run(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t beats)
 {
     const ecg_vt_count count = {
         .last = last, .whole_samples = last - first, .beats = beats, .whole_intervals = beats - 1};
     rhythm->ventricular.beats = (ecg_vt_beats){.start = first, .starts_on_beat = true, .known = last,
                                                .next = rhythm->inspected + 1, .all = count, .to_v = count,
-                                               .usual = length_of(last - first) / (float)(beats - 1)};
+                                               .usual = ecg_as_float(last - first) / (float)(beats - 1)};
 }
 
 void ecg_vt_count_from(ecg_rhythm *rhythm, int64_t start, float usual)
@@ -56,7 +51,7 @@ void ecg_vt_count_on(ecg_rhythm *rhythm, bool by_run)
     for (; state->next != rhythm->pushed && ecg_beat_at(rhythm, state->next)->sample <= until; state->next++) {
         const ecg_kept_beat *beat = ecg_beat_at(rhythm, state->next);
         if (state->all.beats++) {
-            const float interval = length_of(beat->sample - state->all.last);
+            const float interval = ecg_as_float(beat->sample - state->all.last);
             if (interval < ecg_least(LOST_INTERVAL * state->usual, longest_interval(rhythm))) {
                 state->all.whole_samples += beat->sample - state->all.last;
                 state->all.whole_intervals++;
@@ -83,7 +78,7 @@ ecg_rhythm_event ecg_vt_counted(ecg_rhythm *rhythm)
     ecg_rhythm_event episode = {
         .start = state->start, .end = ends_on_beat ? count.last : end, .beats = count.beats, .label = ECG_EPISODE_VT};
     const int64_t length = episode.end - episode.start;
-    const bool has_rate = length_of(count.whole_samples) <
+    const bool has_rate = ecg_as_float(count.whole_samples) <
                           SLOWEST_MEAN * rhythm->options.vt_interval * (float)count.whole_intervals;
     const int64_t usable = has_rate ? count.whole_samples * (count.beats - 1) / count.whole_intervals : 0;
     /* A run of V beats may slow down and go on. Only the waveform can show that there were more. */

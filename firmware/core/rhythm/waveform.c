@@ -1,42 +1,30 @@
-/* What the waveform network says of each second: an organised rhythm, VT, VF, noise or a pulse wave. */
-#include "parts.h"
+#include "waveform.h"
+
+#include "clock.h"
+#include "inference.h"
+#include "ventricular.h"
 
 #define NOISE_MEMORY_S 30.0f
 #define FLUTTER_CYCLE_S 0.316f        /* 190 a minute: a steady rhythm that is slower does not begin VF */
 #define SLOWING_FLUTTER_CYCLE_S 0.42f /* but VF that has begun goes on down to this */
 #define FAST_VT_SHARE 0.6f            /* of the belief in VT, which within VF counts as more of it */
-#define STEADY_LIKENESS 0.85f         /* of each cycle to the next */
-
-static void be_sure(float *p, int kind)
-{
-    for (int i = 0; i < ECG_WAVE_CLASSES; i++)
-        p[i] = i == kind ? 1.0f : 0.0f;
-}
-
-void ecg_classify_wave(ecg_rhythm *rhythm, const ecg_lead *lead, int64_t end, int64_t first, int64_t stop, float *p)
-{
-    const ecg_span second = {ecg_sample_at(rhythm, end - 2 * ECG_TICK_HZ), ecg_sample_at(rhythm, end - ECG_TICK_HZ)};
-    if (ecg_lead_window(lead, end, first, stop, rhythm->input))
-        ecg_infer(rhythm, ECG_NET_WAVEFORM, second, p);
-    else
-        be_sure(p, ECG_WAVE_NOISE);
-}
+#define STEADY_SIMILARITY 0.85f       /* of each cycle to the next */
 
 /* The network knows neither sizes nor, exactly, rates. Waves that are tiny beside the beats before them are not the
  * ventricles'. Nor is folded hum. A steady rhythm under 190 a minute is at most VT, unless it is flutter that
  * has slowed. */
 static void correct_wave(ecg_rhythm *rhythm, ecg_lead *lead)
 {
-    float *p = lead->wave, likeness;
+    float *p = lead->wave, similarity;
     const float ventricular = p[ECG_WAVE_VT] + p[ECG_WAVE_VF];
     if (ecg_lead_is_faint(lead) || (ventricular > 0.2f && ecg_lead_is_tone(lead))) {
         p[ECG_WAVE_NOISE] += ventricular;
         p[ECG_WAVE_VT] = p[ECG_WAVE_VF] = 0.0f;
     } else if (p[ECG_WAVE_VF] > 0.2f || (rhythm->ventricular.vf.open && ventricular > 0.2f)) {
         const float cycle =
-            ecg_lead_cycle(lead, ecg_sample_at(rhythm, lead->ticks - ECG_TICKS(2700)), rhythm->input, &likeness);
+            ecg_lead_cycle(lead, ecg_sample_at(rhythm, lead->ticks - ECG_TICKS(2700)), rhythm->input, &similarity);
         const float longest = rhythm->ventricular.vf.open ? SLOWING_FLUTTER_CYCLE_S : FLUTTER_CYCLE_S;
-        const bool slow = cycle > longest && likeness > STEADY_LIKENESS;
+        const bool slow = cycle > longest && similarity > STEADY_SIMILARITY;
         const float fast = rhythm->ventricular.vf.open && cycle <= longest ? FAST_VT_SHARE : 0.0f;
         p[ECG_WAVE_VF] = slow ? 0.1f * p[ECG_WAVE_VF] : p[ECG_WAVE_VF] + fast * p[ECG_WAVE_VT];
         p[ECG_WAVE_VT] = ventricular - p[ECG_WAVE_VF];
@@ -52,7 +40,7 @@ void ecg_classify_second(ecg_rhythm *rhythm)
     for (int i = 0; i < rhythm->lead_count; i++) {
         ecg_lead *lead = &rhythm->leads[i];
         if (sparse && ecg_lead_is_sparse(lead))
-            be_sure(lead->wave, ECG_WAVE_ORGANISED);
+            ecg_wave_be_sure(lead->wave, ECG_WAVE_ORGANISED);
         else
             ecg_classify_wave(rhythm, lead, lead->ticks, 0, lead->ticks, lead->wave);
         correct_wave(rhythm, lead);
