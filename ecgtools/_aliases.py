@@ -10,6 +10,7 @@ from typing import Any
 MOVED = {
     "analysis.cutting": "analysis.feed",
     "analysis.method1": "analysis.cutoff",
+    "analysis.rhythm.labels": "stream.episode_kinds",
     "analysis.scoring": "scoring",
     "analysis.scoring.beats": "scoring.beats",
     "analysis.scoring.compare": "scoring.compare",
@@ -23,6 +24,7 @@ MOVED = {
     "arrays": "api.arrays",
     "batch.pipeline": "analysis.pipeline",
     "devices.held": "devices.pending",
+    "formats.kinds": "formats.file_formats",
     "sources.beat_tables": "formats.beat_tables",
     "sources.edf": "formats.edf.reader",
     "sources.edf_header": "formats.edf.header",

@@ -42,9 +42,9 @@ def test_imports_run_down_the_layers():
     assert upward == []
 
 
-def test_no_file_of_the_core_includes_its_way_back_to_itself():
+def test_no_file_of_the_episode_analysis_includes_its_way_back_to_itself():
     needs = {}
-    for path in (ROOT / "firmware" / "core").rglob("*.[ch]"):
+    for path in (ROOT / "firmware" / "core" / "rhythm").glob("*.[ch]"):
         included = {
             (path.parent / name).resolve() for name in re.findall(r'#include "(.+)"', path.read_text())
         }

@@ -4,6 +4,7 @@ from collections.abc import Collection
 from math import inf
 
 from ecgtools.formats.wfdb.annotations import UNREADABLE_BITS
+from ecgtools.stream.episode_kinds import KINDS
 from ecgtools.stream.messages import Message
 
 #: An episode is announced only after it has begun: mostly within 30 s, and doubtful AF within minutes.
@@ -11,11 +12,7 @@ from ecgtools.stream.messages import Message
 PATIENCE_S, LIVE_PATIENCE_S = 900, 180
 
 _WINDOW_LABELS = {"af": "AF", "noise": "noise"}
-_RHYTHM_LABELS = {
-    **dict.fromkeys(("(AFIB", "(AFL"), "AF"),
-    **dict.fromkeys(("(VF", "(VFIB", "(VFL"), "VF"),
-    **{"(NOISE": "noise", "(VT": "VT", "(SVTA": "SVT"},
-}
+_RHYTHM_LABELS = {mark: label for label, kind in KINDS.items() for mark in kind.wfdb_marks}
 
 
 class Spans:

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from ecgtools.analysis.hrv.measures import FULL_FIELDS, TIME_FIELDS
-from ecgtools.analysis.rhythm.labels import URGENCY
 from ecgtools.analysis.waves.names import MEASURES
 from ecgtools.batch.urgency import priority
 from ecgtools.errors import inert_cell
 from ecgtools.files import atomic_path
+from ecgtools.stream.episode_kinds import URGENCY
 from ecgtools.stream.messages import Message
 
 _MEASURES = (
@@ -17,7 +17,7 @@ _MEASURES = (
     *("af_burden", "v_burden", "s_burden", "longest_pause"),
 )
 #: Scripts count on each column's place, so a new one goes last, even if it counts episodes.
-COLUMNS = (
+_PLACED = (
     *("record", "verdict", "findings", *_MEASURES),
     *("VT", "pause", "AF", "SVT", "bradycardia", "tachycardia", "couplet", "bigeminy", "trigeminy", "noise"),
     *("source", "events", "page", "notes"),
@@ -25,6 +25,7 @@ COLUMNS = (
     *(*TIME_FIELDS, *FULL_FIELDS, *MEASURES),
     *("corrected", "frequent_ectopy", "set_aside"),
 )
+COLUMNS = (*_PLACED, *(label for label in URGENCY if label not in _PLACED))
 
 
 def write_table(rows: Iterable[Message], path: Path) -> None:

@@ -1,6 +1,6 @@
 """Which recordings a reader should look at first, and which alerts they raise."""
 
-from ecgtools.analysis.rhythm.labels import PRIORITIES, URGENCY, most_urgent
+from ecgtools.stream.episode_kinds import KINDS, PRIORITIES, URGENCY, most_urgent
 from ecgtools.stream.messages import Message
 from ecgtools.views.findings import summary_priority
 
@@ -11,9 +11,8 @@ ALERTS = ("critical", "high", *URGENCY, "abnormal", "unreadable")
 #: of what the first release reported under that name.
 _ALSO_RAISED_BY = {
     "high": {"critical"},
-    "VT": {"VF"},
-    "pause": {"asystole"},
     "unreadable": {"VF", "asystole"},
+    **{label: set(kind.alert_includes) for label, kind in KINDS.items()},
 }
 
 #: Within a priority. A recording that could not be judged comes before the normal ones: someone has to act.

@@ -10,15 +10,16 @@ from zipfile import ZipFile, ZipInfo
 
 from ecgtools.errors import EcgError, note
 from ecgtools.formats import opening
+from ecgtools.formats.file_formats import STREAM, SUFFIXES
 from ecgtools.formats.input_file import InputFile, check_expansion, check_size
-from ecgtools.formats.kinds import Kind
 from ecgtools.formats.leads import is_ecg_name
 from ecgtools.formats.libraries import reading_as
 from ecgtools.formats.recording import NotARecordingError, Part, ReadOptions, Signal
 
 MAX_MEMBERS = 100_000
 
-_SUFFIXES = (*opening.EDF_SUFFIXES, *opening.TEXT_SUFFIXES, *opening.OTHER_SUFFIXES, ".jsonl")
+#: A saved stream is not read from an archive, but other programs write JSON lines too.
+_SUFFIXES = (*(suffix for suffix in SUFFIXES if suffix not in STREAM.suffixes), ".jsonl")
 _NOT_NAMED_ECG = "other files in the archive are named as ECGs, and this is not"
 
 
@@ -108,7 +109,7 @@ def _survey(opener: partial[InputFile], options: ReadOptions) -> tuple[list[str]
     """The names of a member's recordings, or why it has none. A damaged one counts as a recording."""
     try:
         with opener() as member:
-            if member.kind is Kind.STREAM:
+            if member.format is STREAM:
                 return [], "a saved stream is not read from an archive; unpack it"
             names, passed_over = opening.survey(member, options, doubted=True)
             return names, "" if names else passed_over[0][1]

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any, Self, TypeVar
 
 from ecgtools.errors import EcgError
-from ecgtools.formats.kinds import Kind, recognise
+from ecgtools.formats.file_formats import FileFormat, recognise
 from ecgtools.stream.messages import Message
 
 #: The most that is held of a file that cannot be read piece by piece.
@@ -26,8 +26,6 @@ _FREE_MESSAGES = 10_000
 _SNIFF_BYTES = 256
 _LONGEST_HEADER_BYTES = 1 << 16
 _GZIP = b"\x1f\x8b"
-#: A recorder may still be adding to these, and what it has written so far is good.
-_GROWING = (Kind.TEXT, Kind.EDF, Kind.ISHNE)
 
 T = TypeVar("T")
 
@@ -56,7 +54,7 @@ class InputFile:
 
                 raw, self.path = _Peekable(gzip.GzipFile(fileobj=io.BufferedReader(raw)), place), None
             self._content = raw
-            self.kind: Kind = recognise(raw.start, place)
+            self.format: FileFormat = recognise(raw.start, place)
             self.file: io.BufferedReader = io.BufferedReader(raw)
             self._files = files.pop_all()
 
@@ -79,7 +77,7 @@ class InputFile:
     def check_unchanged(self) -> None:
         """What was read of a file that has since been cut or written over may be two recordings spliced."""
         if self._version:
-            self._version.check(may_grow=self.kind in _GROWING)
+            self._version.check(may_grow=self.format.may_grow)
 
     def make_rereadable(self) -> None:
         """Copy a pipe to a temporary file. Call this before reading."""

@@ -16,11 +16,7 @@ from typing import Any, NamedTuple
 from ecgtools.errors import EcgError, note, warn
 from ecgtools.formats import opening
 from ecgtools.formats.input_file import InputFile
-from ecgtools.formats.kinds import Kind
 from ecgtools.formats.recording import Part, PassedOver, ReadOptions, Signal
-
-#: Our own readers take these piece by piece, in bounded time and memory, and may be fed live.
-OWN_KINDS = (Kind.STREAM, Kind.TEXT, Kind.EDF, Kind.ISHNE)
 
 MB = 1 << 20
 #: A reader may go this long without a result. Excel, the slowest, needs a third of it.
@@ -48,7 +44,7 @@ class Limits(NamedTuple):
 
 def find_parts(input_file: InputFile, options: ReadOptions, passed_over: PassedOver) -> list[Part]:
     """As `opening.find_parts`. The parts are read one after another, while `input_file` is open."""
-    if input_file.kind in OWN_KINDS:
+    if not input_file.format.isolated:
         return opening.find_parts(input_file, options, passed_over)
     reader = input_file.holding(_reading(input_file))
     names, others = reader.call("find_parts", options)
@@ -59,7 +55,7 @@ def find_parts(input_file: InputFile, options: ReadOptions, passed_over: PassedO
 
 def survey(input_file: InputFile, options: ReadOptions, doubted: bool) -> opening.Survey:
     """As `opening.survey`."""
-    if input_file.kind in OWN_KINDS or (input_file.kind in opening.ONE_RECORDING and not doubted):
+    if not (input_file.format.isolated and (input_file.format.has_parts or doubted)):
         return opening.survey(input_file, options, doubted)
     with _reading(input_file) as reader:
         return reader.call("survey", options, doubted)

@@ -12,31 +12,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError
+from ecgtools.formats.file_formats import TEXT
 from ecgtools.formats.input_file import InputFile
-from ecgtools.formats.kinds import Kind
 from ecgtools.formats.leads import RECORDING_KEY, is_ecg_name
 from ecgtools.formats.libraries import MissingLibraryError
 from ecgtools.formats.recording import Block, NotARecordingError, Part, PassedOver, ReadOptions, Signal
 
-EDF_SUFFIXES = (".edf", ".bdf")
-TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-#: Many programs write these, so in a folder the content must show that the file holds a signal.
-OTHER_SUFFIXES = (
-    *(".rec", ".ecg", ".ishne", ".dcm", ".xml", ".acq", ".wav"),
-    *(".json", ".npy", ".npz", ".mat", ".xlsx", ".xls", ".parquet", ".zip"),
-)
 DOCUMENT_NAME = re.compile(r"(readme|licen[cs]e|(sha\d+|md5)sums|changes|notes)\b", re.IGNORECASE)
-
-ONE_RECORDING = (
-    Kind.STREAM,
-    Kind.EDF,
-    Kind.ISHNE,
-    Kind.DICOM,
-    Kind.BIOPAC,
-    Kind.WAV,
-    Kind.NUMPY,
-    Kind.MATLAB,
-)
 _GLANCE_BYTES = 1 << 16
 
 
@@ -53,7 +35,7 @@ def find_parts(
     input_file: InputFile, options: ReadOptions, passed_over: PassedOver = lambda path, reason: None
 ) -> list[Part]:
     """The recordings in a file that is not a stream. If there is just one, its name is empty."""
-    reader = import_module(f"ecgtools.formats.{input_file.kind.value}")
+    reader = import_module(f"ecgtools.formats.{input_file.format.reader}")
     parts = []
     with _unchanged(input_file):
         for part in reader.find_parts(input_file, options):
@@ -72,9 +54,9 @@ def survey(input_file: InputFile, options: ReadOptions, doubted: bool) -> Survey
     if doubted and (reason := _why_no_recording(input_file, options)):
         return Survey([], [(input_file.place, reason.removeprefix(f"{input_file.place}: "))])
     others: list[tuple[str, str]] = []
-    if input_file.kind not in ONE_RECORDING:
+    if input_file.format.has_parts:
         with suppress(EcgError), quietly():
-            if input_file.kind is not Kind.TEXT or _may_have_parts(input_file):
+            if input_file.format is not TEXT or _may_have_parts(input_file):
                 parts = find_parts(input_file.again(), options, lambda *other: others.append(other))
                 return Survey([part.name for part in parts], others)
     return Survey([""], [])
@@ -90,11 +72,11 @@ def why_not_by_name(name: str, suffixes: tuple[str, ...]) -> str:
 
 def _why_no_recording(input_file: InputFile, options: ReadOptions) -> str:
     """A signal that can be read is a recording however it looks, since VF looks like no ECG."""
-    if input_file.kind in (Kind.STREAM, Kind.EDF, Kind.ISHNE) or not (fault := _fault(input_file, options)):
+    known = input_file.format
+    if (known.holds_signals and not known.isolated) or not (fault := _fault(input_file, options)):
         return ""
     if isinstance(fault, MissingLibraryError):
-        telling = input_file.kind in (Kind.DICOM, Kind.BIOPAC, Kind.MATLAB)
-        return "" if telling or is_ecg_name(Path(input_file.place).stem) else str(fault)
+        return "" if known.holds_signals or is_ecg_name(Path(input_file.place).stem) else str(fault)
     if isinstance(fault, NotARecordingError):
         return str(fault)
     unlike = isinstance(_fault(input_file, ReadOptions(only_ecg=True)), NotARecordingError)

@@ -13,8 +13,8 @@ import numpy as np
 from ecgtools.analysis.corrections.held import LABELS, HeldRecord
 from ecgtools.analysis.corrections.stretches import EDGE_S, Stretches
 from ecgtools.review.features import features, intervals
+from ecgtools.stream.episode_kinds import UNTIMED
 from ecgtools.stream.messages import Message
-from ecgtools.views.words import BEATLESS
 
 #: Up to an hour or so gets this many clusters, and each doubling beyond it so many more.
 USUAL_CLUSTERS, USUAL_BEATS, MORE_CLUSTERS = 30, 5000, 5
@@ -114,7 +114,7 @@ def _places(held: HeldRecord) -> np.ndarray:
     """
     t = held.sample / held.fs
     in_vt = Stretches.labelled(held.episodes, "VT").hold(t, -EDGE_S)
-    set_aside = Stretches.labelled(held.episodes, *BEATLESS).hold(t)
+    set_aside = Stretches.labelled(held.episodes, *UNTIMED).hold(t)
     return np.select([in_vt & (held.label != LABELS.index("V")), set_aside], [1, 2])
 
 

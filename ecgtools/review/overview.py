@@ -5,15 +5,15 @@ from datetime import datetime, time
 from ecgtools.analysis.corrections import edits
 from ecgtools.analysis.corrections.corrected import Corrected
 from ecgtools.analysis.corrections.stretches import Stretches
-from ecgtools.analysis.rhythm.labels import PRIORITIES, URGENCY, most_urgent, priority_of
 from ecgtools.errors import printable
 from ecgtools.review import drawing
 from ecgtools.review.session import Session, Snapshot
+from ecgtools.stream.episode_kinds import PRIORITIES, URGENCY, kind_of, most_urgent, priority_of
 from ecgtools.stream.messages import Message
 from ecgtools.views import findings
 from ecgtools.views.marks import number, span_of
 from ecgtools.views.times import Times
-from ecgtools.views.words import BEAT_LOOKS, DISCLAIMER, counted, length, percent, shown, span_look
+from ecgtools.views.words import BEAT_LOOKS, DISCLAIMER, counted, length, percent, shown
 
 
 def overview(session: Session, snapshot: Snapshot) -> Message:
@@ -47,12 +47,22 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
         "measures": _measures(corrected),
         "findings": rows,
         "notes": [{"t": t, "text": text} for t, text in corrected.rulings.notes.items()],
-        "episode_names": {label: span_look(label).name for label in URGENCY},
+        "kinds": _kinds(rows),
         "beat_names": {label: look.name for label, look in BEAT_LOOKS.items()},
         "edits": len(snapshot.done),
         "undo": _described(snapshot.done[-1], times) if snapshot.done else None,
         "redo": _described(snapshot.undone[-1], times) if snapshot.undone else None,
     }
+
+
+def _kinds(rows: list[Message]) -> list[Message]:
+    """The table of episode kinds, and after it the user's own, which can be seen but not edited."""
+    kinds = map(kind_of, dict.fromkeys([*URGENCY, *(row["label"] for row in rows)]))
+    return [
+        {"label": kind.label, "name": kind.name, "colour": kind.colour}
+        | {"main": kind.in_core, "editable": kind.label in URGENCY}
+        for kind in kinds
+    ]
 
 
 def _measures(corrected: Corrected) -> list[tuple[str, str, str]]:

@@ -12,10 +12,7 @@ from pathlib import Path
 
 from ecgtools.errors import EcgError
 from ecgtools.files import note_input
-from ecgtools.formats.opening import (
-    EDF_SUFFIXES,
-    TEXT_SUFFIXES,
-)
+from ecgtools.formats.file_formats import EDF, STREAM, SUFFIXES, TEXT
 from ecgtools.formats.paths import contained
 from ecgtools.formats.recording import (
     MissingFileError,
@@ -26,7 +23,7 @@ from ecgtools.formats.recording import (
 from ecgtools.formats.wfdb.reader import companion_files
 from ecgtools.sources import physionet
 from ecgtools.sources.folders import Search, in_file, in_folder
-from ecgtools.sources.names import FILE_SUFFIXES, HEADER, STREAM_SUFFIXES, failed, main_file_name, stem
+from ecgtools.sources.names import HEADER, failed, main_file_name, stem
 from ecgtools.sources.records_file import listed_records
 from ecgtools.sources.splits import SPLITS
 from ecgtools.sources.unread import UnreadFiles
@@ -143,15 +140,15 @@ def _expand(text: str, name: str, alone: bool, search: Search) -> Iterator[Recor
             found = True
             yield recording
         if not found:
-            kinds = ", ".join((HEADER, *EDF_SUFFIXES, *TEXT_SUFFIXES, "..."))
+            kinds = ", ".join((HEADER, *EDF.suffixes, *TEXT.suffixes, "..."))
             raise MissingFileError(f"{text}: the folder has no recordings ({kinds}); check the path")
     elif os.path.exists(text):
-        own_format = suffix.lower() in (*EDF_SUFFIXES, *TEXT_SUFFIXES, *STREAM_SUFFIXES, ".gz")
+        own_format = suffix.lower() in (*EDF.suffixes, *TEXT.suffixes, *STREAM.suffixes, ".gz")
         path = base + HEADER if not own_format and _names_record(text) else text
         yield from in_file(path, name, search)
     elif split_part(text)[1]:
         file, part = split_part(text)
-        part = stem(part) if part.lower().endswith(FILE_SUFFIXES) else part
+        part = stem(part) if part.lower().endswith(SUFFIXES) else part
         yield Recording(f"{stem(file.name)}/{part}", f"{file}/{part}")
     elif text.lower() in SPLITS:
         database = text.lower().partition(":")[0]
@@ -172,7 +169,7 @@ def _names_record(path: str) -> bool:
 
 
 def _could_be_record(suffix: str) -> bool:
-    return suffix.lower() not in {*FILE_SUFFIXES, ".gz"} - {*EDF_SUFFIXES, ".rec", ".mat"}
+    return suffix.lower() not in {*SUFFIXES, ".gz"} - {*EDF.suffixes, ".rec", ".mat"}
 
 
 def _folder_name(name: str) -> str:
@@ -228,6 +225,6 @@ def _database_records(files: physionet.Database, under: str) -> Iterator[str | E
         yield from listed_records(files.file, folder, under)
         return
     main_files = (
-        name for name in files.names() if name.startswith(under) and name.endswith((HEADER, *EDF_SUFFIXES))
+        name for name in files.names() if name.startswith(under) and name.endswith((HEADER, *EDF.suffixes))
     )
     yield from (contained(name, str(files.folder)) for name in sorted(main_files))

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from ecgtools.errors import EcgError, Faults, as_fault_of, note, warn
+from ecgtools.formats.file_formats import STREAM
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.isolation import find_parts
-from ecgtools.formats.kinds import Kind
 from ecgtools.formats.live_leads import open_live_lead
 from ecgtools.formats.recording import MissingFileError, Part, ReadOptions, Recording, Signal
 from ecgtools.formats.wfdb.annotations import read_annotation_file
@@ -109,7 +109,7 @@ def _messages(recording: Recording, options: ReadOptions, open_files: ExitStack)
 
     place = "stdin" if recording.path == catalog.STDIN else str(path)
     input_file = open_files.enter_context(InputFile(None if recording.path == catalog.STDIN else path, place))
-    if input_file.kind is Kind.STREAM:
+    if input_file.format is STREAM:
         saved = input_file.rationed(Reader(input_file.file, place))
         return replay(raising_failure(saved, place), options, keep_annotations=True)
     wanted = "" if recording.database else catalog.split_part(recording.path)[1]

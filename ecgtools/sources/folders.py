@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError, as_fault_of
+from ecgtools.formats.file_formats import SHARED_SUFFIXES, SUFFIXES
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.isolation import ReaderFailedError, survey
-from ecgtools.formats.opening import OTHER_SUFFIXES, why_not_by_name
+from ecgtools.formats.opening import why_not_by_name
 from ecgtools.formats.recording import NotARecordingError, PassedOver, ReadOptions, Recording
 from ecgtools.formats.wfdb.reader import companion_files
-from ecgtools.sources.names import CORRECTIONS, FILE_SUFFIXES, HEADER, failed, main_file_name, stem
+from ecgtools.sources.names import CORRECTIONS, HEADER, failed, main_file_name, stem
 from ecgtools.sources.records_file import listed_records
 
 
@@ -70,7 +71,7 @@ def _in_records(folder: str, prefix: str, search: Search) -> Iterator[Recording]
     visible = [each for each in _visible(folder) if each.name not in mentioned]
     parts = _parts_of_records(folder, mentioned) if visible else set()
     for each in visible:
-        may_hold = each.is_dir() or not why_not_by_name(each.name, (HEADER, *FILE_SUFFIXES))
+        may_hold = each.is_dir() or not why_not_by_name(each.name, (HEADER, *SUFFIXES))
         if may_hold and each.name not in parts:
             search.passed_over(each.path, "the folder's RECORDS does not list it")
 
@@ -88,7 +89,7 @@ def _parts_of_records(folder: str, files: Iterable[str]) -> set[str]:
 def _recordings_among(folder: str, files: list[str], search: Search) -> dict[str, list[Recording]]:
     """Each file that has recordings, with them."""
     parts = _parts_of_records(folder, files)
-    reasons = {file: why_not_by_name(file, FILE_SUFFIXES) for file in files if file not in parts}
+    reasons = {file: why_not_by_name(file, SUFFIXES) for file in files if file not in parts}
     found = {
         file: recordings
         for file, reason in reasons.items()
@@ -108,7 +109,7 @@ def _recordings_in(path: str, search: Search, listed: bool) -> list[Recording]:
     whole = Recording("", path, listed=listed)
     if path.endswith(HEADER) or not os.path.isfile(path):
         return [whole]
-    doubted = listed and path.lower().removesuffix(".gz").endswith(OTHER_SUFFIXES)
+    doubted = listed and path.lower().removesuffix(".gz").endswith(SHARED_SUFFIXES)
     try:
         with as_fault_of(path), InputFile(Path(path), path) as input_file:
             names, others = survey(input_file, search.options, doubted)

@@ -4,17 +4,15 @@ import os
 import re
 
 from ecgtools.errors import EcgError
-from ecgtools.formats.opening import EDF_SUFFIXES, OTHER_SUFFIXES, TEXT_SUFFIXES
+from ecgtools.formats.file_formats import EDF
 from ecgtools.formats.recording import Recording
 
 HEADER = ".hea"
 CORRECTIONS = ".corrections"
-STREAM_SUFFIXES = (".ndjson", ".jsonl", ".ecgb")
-FILE_SUFFIXES = (*EDF_SUFFIXES, *TEXT_SUFFIXES, *STREAM_SUFFIXES, *OTHER_SUFFIXES)
 
 
 def main_file_name(entry: str) -> str:
-    return entry if entry.lower().endswith((*EDF_SUFFIXES, ".rec", HEADER)) else entry + HEADER
+    return entry if entry.lower().endswith((*EDF.suffixes, *EDF.shared_suffixes, HEADER)) else entry + HEADER
 
 
 def stem(name: str) -> str:

@@ -12,14 +12,9 @@ from math import inf
 from operator import sub
 from typing import Any, NamedTuple
 
+from ecgtools.stream.episode_kinds import BEATLESS_MARGINS_S, EDGE_S, UNTIMED
 from ecgtools.stream.messages import Message
 
-#: Times are rounded, and an episode often starts or ends on a beat that is no part of it.
-EDGE_S = 0.002
-#: No interval can be timed across these episodes.
-UNTIMED = ("noise", "VF")
-#: A mark this far inside one of these episodes is no beat. A silence starts and ends on a QRS.
-BEATLESS_MARGINS_S = {"noise": EDGE_S, "VF": EDGE_S, "asystole": 0.15, "pause": 0.15}
 #: No heart beats twice within this, so the second mark is false. The core ignores it too.
 CLOSEST_MS = 190
 #: Within VT, so long an interval is a hole in which the detector has lost beats.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ecgtools.analysis.rhythm.ectopy import FREQUENT_SHARE
-from ecgtools.analysis.rhythm.labels import PRIORITIES, most_urgent, priority_of
+from ecgtools.stream.episode_kinds import PRIORITIES, kind_of, most_urgent, priority_of
 from ecgtools.stream.messages import Message
 from ecgtools.views.marks import Span, number
 from ecgtools.views.times import Times
@@ -47,7 +47,7 @@ def by_urgency(episodes: Mapping[str, Episodes]) -> list[tuple[str, Episodes]]:
     labels = sorted(
         episodes, key=lambda label: (PRIORITIES.index(episodes[label].priority), order.index(label))
     )
-    return [(label, episodes[label]) for label in labels if label != "noise"]
+    return [(label, episodes[label]) for label in labels if kind_of(label).is_finding]
 
 
 def not_judged(summary: Message) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from ecgtools.analysis.rhythm.labels import PRIORITIES
+from ecgtools.stream.episode_kinds import PRIORITIES
 from ecgtools.views.marks import Beat, Span
 from ecgtools.views.ring_buffer import RingBuffer, Strip
 from ecgtools.views.trends import Tally

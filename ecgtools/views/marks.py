@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from ecgtools.analysis.aami import BEAT_CLASS
-from ecgtools.analysis.rhythm.labels import PRIORITIES, priority_of
 from ecgtools.analysis.waves.names import BOUNDARIES
-from ecgtools.stream.census import BEATLESS_MARGINS_S, EDGE_S, HOLE_S, UNTIMED
+from ecgtools.stream.census import HOLE_S
+from ecgtools.stream.episode_kinds import BEATLESS_MARGINS_S, EDGE_S, PRIORITIES, UNTIMED, priority_of
 from ecgtools.stream.messages import Message
 from ecgtools.views.words import BEAT_LOOKS, NORMAL, UNLABELLED, shown
 

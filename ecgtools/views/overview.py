@@ -15,7 +15,8 @@ from ecgtools.analysis.species import HUMAN, species_of
 from ecgtools.analysis.waves.stage import WaveFinder
 from ecgtools.analysis.waves.summary import WaveSummary
 from ecgtools.errors import EcgError, warn
-from ecgtools.stream.census import EDGE_S, PATIENCE_S, RUNNING_INTERVALS, BeatRule, rate
+from ecgtools.stream.census import PATIENCE_S, RUNNING_INTERVALS, BeatRule, rate
+from ecgtools.stream.episode_kinds import EDGE_S, UNTIMED
 from ecgtools.stream.messages import Message, seconds
 from ecgtools.stream.records import Record
 from ecgtools.views.highlights import MAX_KINDS, Highlights
@@ -24,7 +25,7 @@ from ecgtools.views.median_beat import MedianBeat
 from ecgtools.views.ring_buffer import RingBuffer, Strip, choose_leads
 from ecgtools.views.times import Times
 from ecgtools.views.trends import Bins, Episodes, Intervals, Tally
-from ecgtools.views.words import BEATLESS, OWN_RHYTHMS, shown
+from ecgtools.views.words import OWN_RHYTHMS, shown
 
 TILE_S = 10  # the stretch that is counted at once
 RING_S = 2 * PATIENCE_S
@@ -222,7 +223,7 @@ class Overview:
 
     def _note(self, span: Span) -> None:
         self._rule.note(span.label, span.t, span.end)
-        if span.label in (*BEATLESS, *OWN_RHYTHMS):
+        if span.label in (*UNTIMED, *OWN_RHYTHMS):
             self._recent = [s for s in self._recent if s.end < math.inf or s.label != span.label] + [span]
 
     def _count_before(self, t: float) -> None:
@@ -244,7 +245,7 @@ class Overview:
         if not self.intervals.seen:
             self._measure_signal(tally, start, end)
         near = [span for span in self._recent if span.overlaps(start - TILE_S, end + TILE_S)]
-        near_noise = any(span.label in BEATLESS for span in near)
+        near_noise = any(span.label in UNTIMED for span in near)
         self._highlights.offer_beats(usable, (start + end) / 2, near_noise=near_noise)
         for span in self._spans.pop(tile, []):
             self._highlights.offer_episode(span, earliest=start, others=self._recent)

@@ -9,8 +9,9 @@ from contextlib import suppress
 from typing import Any
 
 from ecgtools.errors import EcgError
+from ecgtools.formats.file_formats import EDF
 from ecgtools.formats.recording import ReadOptions, Recording
-from ecgtools.sources.catalog import EDF_SUFFIXES, HEADER, main_file
+from ecgtools.sources.catalog import HEADER, main_file
 from ecgtools.sources.fetch import open_recording
 from ecgtools.stream.messages import Message
 from ecgtools.views.words import length, shown
@@ -64,7 +65,7 @@ def with_progress(
 def seconds_in(recording: Recording, options: ReadOptions) -> float | None:
     """The length to be read, for the formats whose header gives it."""
     with suppress(EcgError, OSError), warnings.catch_warnings(action="ignore"):
-        if recording.path.lower().endswith(EDF_SUFFIXES) and (path := main_file(recording)).is_file():
+        if recording.path.lower().endswith(EDF.suffixes) and (path := main_file(recording)).is_file():
             from ecgtools.formats.edf.header import read_edf_header
 
             with path.open("rb") as file:

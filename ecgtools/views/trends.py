@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ecgtools.analysis.rhythm.labels import most_urgent
 from ecgtools.stream.census import rate
+from ecgtools.stream.episode_kinds import most_urgent
 from ecgtools.views.marks import Beat, Span
 
 MAX_BINS = 1000

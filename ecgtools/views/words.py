@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from ecgtools.errors import printable
+from ecgtools.stream.episode_kinds import KINDS, Colour, Hrv, kind_of
 
 
 class Look(NamedTuple):
@@ -39,29 +40,28 @@ BEAT_LOOKS = {
     "premature": Look("Premature", AMBER),
 }
 
-SPAN_LOOKS = {
-    "VF": Look("Ventricular fibrillation", DARK_RED),
-    "asystole": Look("Asystole", DARK_RED),
-    "VT": Look("Ventricular tachycardia", RED),
-    "pause": Look("Pause", AMBER),
-    "AF": Look("Atrial fibrillation", PURPLE),
-    "SVT": Look("Supraventricular tachycardia", BLUE),
-    "bradycardia": Look("Bradycardia", TEAL),
-    "tachycardia": Look("Tachycardia", TEAL),
-    "couplet": Look("Ventricular couplet", RED),
-    "bigeminy": Look("Ventricular bigeminy", RED),
-    "trigeminy": Look("Ventricular trigeminy", RED),
-    "noise": Look("Unusable signal", GREY),
-    "af": Look("AF window", PURPLE),
+_COLOURS: dict[Colour, str] = {
+    "dark-red": DARK_RED,
+    "red": RED,
+    "amber": AMBER,
+    "purple": PURPLE,
+    "blue": BLUE,
+    "teal": TEAL,
+    "grey": GREY,
 }
+
+SPAN_LOOKS = {label: Look(kind.name, _COLOURS[kind.colour]) for label, kind in KINDS.items()}
+SPAN_LOOKS["af"] = Look("AF window", PURPLE)
 
 PRIORITY_COLOURS = {"critical": DARK_RED, "high": RED, "low": AMBER, "none": GREY}
 
-#: Episodes whose beats count in no rate, label or interval.
-BEATLESS = ("noise", "VF")
 #: Episodes that are only a rate, and what they are called within one of OWN_RHYTHMS, which names the strip.
-RATE_WORDS = {"bradycardia": "slow", "tachycardia": "fast"}
-OWN_RHYTHMS = ("VT", "SVT", "AF")
+RATE_WORDS = {label: kind.rate_word for label, kind in KINDS.items() if kind.rate_word}
+#: Where they overlap, a run of beats says more of a strip than a rhythm that lasts.
+OWN_RHYTHMS = sorted(
+    (label for label, kind in KINDS.items() if kind.is_rhythm),
+    key=lambda label: KINDS[label].hrv is Hrv.EXCLUDES,
+)
 
 #: Each field of `hrv` with its name, its unit and the decimals worth showing.
 HRV_MEASURES = (
@@ -132,7 +132,7 @@ def beat_look(kind: str) -> Look:
 
 def span_look(label: str) -> Look:
     """The look of an episode or window."""
-    return SPAN_LOOKS.get(label) or Look(label, AMBER)
+    return SPAN_LOOKS.get(label) or Look(label, _COLOURS[kind_of(label).colour])
 
 
 def clock(seconds: float) -> str:

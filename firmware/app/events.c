@@ -17,7 +17,7 @@ const char *ecg_event_label(const ecg_event *event)
     return ecg_model_classes[event->result.label];
 }
 
-/* As in ecgtools/analysis/rhythm/labels.py. */
+/* A test holds this to ecgtools/stream/episode_kinds.py. */
 ecg_priority ecg_event_priority(const ecg_event *event, uint32_t fs_hz)
 {
     const int64_t length = event->episode.end - event->episode.start;

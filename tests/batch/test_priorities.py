@@ -5,10 +5,10 @@ from contextlib import closing
 
 import pytest
 
-from ecgtools.analysis.rhythm.labels import URGENCY
 from ecgtools.batch.state import Entry, open_state
 from ecgtools.batch.table import COLUMNS, write_table
 from ecgtools.batch.urgency import alerts_in
+from ecgtools.stream.episode_kinds import URGENCY
 from ecgtools.views.report.index import write_index
 from tests.batch.support import rows, screen
 from tests.support import ROOT, run

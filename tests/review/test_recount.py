@@ -18,11 +18,11 @@ from ecgtools.analysis.corrections.edits import (
     on_beats,
 )
 from ecgtools.analysis.pipeline import Pipeline
-from ecgtools.analysis.rhythm.labels import URGENCY
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.review.exports import stream_of
 from ecgtools.review.session import Snapshot
 from ecgtools.sources.fetch import fetch
+from ecgtools.stream.episode_kinds import URGENCY
 from tests.review.support import analysed, held_of
 from tests.support import encode, of_type, parse
 from tests.sweep import recount

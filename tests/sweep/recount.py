@@ -1,4 +1,4 @@
-"""The counts and rates of a record, worked out beat by beat from the rules in docs/screening.md."""
+"""The counts and rates of a record, worked out beat by beat from the rules in docs/episodes.md."""
 
 from collections import Counter
 from typing import NamedTuple

@@ -7,7 +7,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from ecgtools.analysis.aami import CLASSES
-from ecgtools.analysis.rhythm.labels import URGENCY
+from ecgtools.stream.episode_kinds import URGENCY
 
 MAX_TIME_S = 10**9
 MAX_NOTE_CHARS = 2000

@@ -23,7 +23,7 @@ from ecgtools.analysis.corrections.rulings import Rulings, count_between, is_mos
 from ecgtools.analysis.corrections.stretches import EDGE_S, Stretch, Stretches
 from ecgtools.analysis.rhythm import core
 from ecgtools.analysis.rhythm.findings import Findings
-from ecgtools.analysis.rhythm.log import EpisodeLog
+from ecgtools.analysis.rhythm.log import EpisodeLog, is_our_episode
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.stream.census import BEATLESS_MARGINS_S
 from ecgtools.stream.messages import Message
@@ -67,7 +67,7 @@ def recount(held: HeldRecord, live: Beats, rulings: Rulings) -> tuple[list[Messa
     same = {
         key: held.summary.get(key, value) for key, value in summary.items() if value == before.summary[key]
     }
-    return episodes, summary | same
+    return [*episodes, *(each for each in held.episodes if not is_our_episode(each))], summary | same
 
 
 @lru_cache(maxsize=1)
@@ -86,7 +86,7 @@ class _Recount:
         self._held, self._rulings, self._limits = held, rulings, held.thresholds
         self._start, self._end = held.first / held.fs, held.stop / held.fs
         self._automatic: defaultdict[str, list[Message]] = defaultdict(list)
-        for episode in held.episodes:
+        for episode in filter(is_our_episode, held.episodes):
             self._automatic[episode["label"]].append(episode)
         self._found = defaultdict(list, self._automatic)
         self._rejected = defaultdict(Stretches, {k: Stretches(v) for k, v in rulings.rejected.items()})

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ecgtools.stream.census import EDGE_S as EDGE_S
+from ecgtools.stream.episode_kinds import EDGE_S as EDGE_S
 from ecgtools.stream.messages import Message
 
 Stretch = tuple[float, float]

@@ -7,14 +7,15 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from ecgtools.analysis.spans import Spans
-from ecgtools.stream.census import EDGE_S
+from ecgtools.stream.episode_kinds import EDGE_S, KINDS, Hrv
 from ecgtools.stream.messages import Message
 
 MIN_NN_MS, MAX_NN_MS = 250, 2500
 #: No interval that reaches into one of these episodes comes from the sinus node.
-EXCLUDING = ("noise", "AF", "VF")
+EXCLUDING = tuple(label for label, kind in KINDS.items() if kind.hrv is Hrv.EXCLUDES)
 #: Nor does one in these, whatever its beats are called. But their edges may take in a slow, sinus interval.
-RUNS, SLOWEST_RUN_MS, RUN_EDGE_S = ("VT", "SVT"), 600, 1.0
+RUNS = tuple(label for label, kind in KINDS.items() if kind.hrv is Hrv.EXCLUDES_RUN)
+SLOWEST_RUN_MS, RUN_EDGE_S = 600, 1.0
 NORMAL_LABELS = ("N", "normal")
 
 # An interval is compared with the median of so many on either side.

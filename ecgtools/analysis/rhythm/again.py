@@ -4,13 +4,14 @@ from collections.abc import Callable, Iterator
 
 from ecgtools.analysis.hrv.stage import measured
 from ecgtools.analysis.hrv.variability import Variability
+from ecgtools.analysis.rhythm.log import is_our_episode
 from ecgtools.errors import EcgError, warn
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
 
 
 def analyse_again(record: Record, analyse: Callable[[Record], Iterator[Message]]) -> Iterator[Message]:
-    """Replace the episodes, and recount what the summary says of the beats and of HRV."""
+    """Replace the episodes of our own kinds, and recount what the summary says of the beats and of HRV."""
     earlier = record.steps("rhythm")
     header = {**record.header, "history": [step for step in record.header["history"] if step not in earlier]}
     fresh = Record(header, _without_episodes(record))
@@ -35,7 +36,7 @@ def _without_episodes(record: Record) -> Iterator[Message]:
     has_beats = False
     for message in record:
         has_beats |= message["type"] == "beat"
-        if message["type"] not in ("onset", "episode"):
+        if not is_our_episode(message):
             yield message
     if record.header["leads"] and not record.count and has_beats:
         raise EcgError(

@@ -9,12 +9,12 @@ from typing import Any
 from ecgtools.analysis.rhythm import core
 from ecgtools.analysis.rhythm.core import BEAT, COUPLET, EVENT, IN_AF, IN_VT, ONSET, TIMED, Totals
 from ecgtools.analysis.rhythm.ectopy import Alternation, AtrialRuns, frequent_ectopy
-from ecgtools.analysis.rhythm.labels import URGENCY, most_urgent, priority_of
 from ecgtools.analysis.rhythm.log import EpisodeLog
 from ecgtools.analysis.rhythm.rate import RateTracker
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import warn
 from ecgtools.stream.census import HOLE_S, SUDDEN, Census, share
+from ecgtools.stream.episode_kinds import KINDS, URGENCY, most_urgent, priority_of
 from ecgtools.stream.messages import Message
 
 N, S, V = range(3)  # the core's numbers for these classes
@@ -112,7 +112,7 @@ class Findings:
     def _summary(self, totals: Totals, counts: Message) -> dict[str, Any]:
         log, labels, beats = self.log, counts["labels"], counts["beats"]
         seen = [label for label in URGENCY if log.counts[label]]
-        findings = [label for label in seen if label != "noise"]
+        findings = [label for label in seen if KINDS[label].is_finding]
         frequent = frequent_ectopy(labels, beats) if totals.readable else []
         if log.priority == "critical":
             verdict = "abnormal"

@@ -3,12 +3,20 @@
 from collections import Counter
 from typing import Any
 
-from ecgtools.analysis.rhythm.labels import most_urgent, priority_of
+from ecgtools.stream.episode_kinds import KINDS, URGENCY, most_urgent
 from ecgtools.stream.messages import Message
 
 
+def is_our_episode(message: Message) -> bool:
+    """Whether it is an `onset` or an `episode` of a kind that the analysis finds, and not a user's own."""
+    return message["type"] in ("onset", "episode") and message.get("label") in URGENCY
+
+
 class EpisodeLog:
-    """Builds one record's `episode` and `onset` messages, and keeps their totals."""
+    """Builds one record's `episode` and `onset` messages, and keeps their totals.
+
+    A label that is not in KINDS is a KeyError here, and so can never pass for a normal recording.
+    """
 
     def __init__(self, record: str) -> None:
         self._record = record
@@ -20,11 +28,12 @@ class EpisodeLog:
 
     def onset(self, label: str, t: float) -> None:
         """Announce an episode that has met its definition, and may go on for hours."""
+        assert KINDS[label].announced
         self._pending.append({"type": "onset", "record": self._record, "t": round(t, 3), "label": label})
 
     def episode(self, label: str, t: float, end: float, **details: Any) -> None:
         span = {"t": round(t, 3), "end": round(end, 3)}
-        details.setdefault("priority", priority_of(label, round(end - t, 3), details.get("hr")))
+        details.setdefault("priority", KINDS[label].priority_at(round(end - t, 3), details.get("hr")))
         self.priority = most_urgent(self.priority, details["priority"])
         self._pending.append({"type": "episode", "record": self._record, **span, "label": label, **details})
         self.counts[label] += 1

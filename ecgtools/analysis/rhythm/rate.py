@@ -3,10 +3,10 @@
 from collections import deque
 from math import inf
 
-from ecgtools.analysis.rhythm.labels import SUSTAINED_S, VERY_FAST_BPM, VERY_SLOW_BPM
 from ecgtools.analysis.rhythm.log import EpisodeLog
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.stream.census import RUNNING_INTERVALS as INTERVALS
+from ecgtools.stream.episode_kinds import SUSTAINED_S, VERY_FAST_BPM, VERY_SLOW_BPM
 
 #: An episode ends when the rate is back by this share, so that one near the limit does not flicker.
 HYSTERESIS = 0.04

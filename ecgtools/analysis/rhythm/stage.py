@@ -12,6 +12,7 @@ from ecgtools.analysis.labelling import Labeller
 from ecgtools.analysis.leads import LeadFeed
 from ecgtools.analysis.rhythm.core import BEAT_DELAY_S, Core, Networks, shipped_networks
 from ecgtools.analysis.rhythm.findings import Findings
+from ecgtools.analysis.rhythm.log import is_our_episode
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.analysis.rhythm.windows import check_window_model, has_windows, opinion
 from ecgtools.analysis.species import check_human
@@ -140,7 +141,7 @@ def without_board_episodes(record: Record, body: Iterable[Message]) -> Iterable[
     """The episodes that a live board has sent give way to those of a whole analysis."""
     device = record.header.get("device")
     if isinstance(device, dict) and "episodes" in device and not record.steps("rhythm"):
-        return (message for message in body if message["type"] not in ("onset", "episode"))
+        return (message for message in body if not is_our_episode(message))
     return body
 
 

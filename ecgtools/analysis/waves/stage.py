@@ -21,6 +21,7 @@ from ecgtools.analysis.waves.summary import WaveSummary
 from ecgtools.analysis.waves.windows import Signal
 from ecgtools.errors import EcgError, warn
 from ecgtools.models.model import Model, load
+from ecgtools.stream.episode_kinds import UNTIMED
 from ecgtools.stream.messages import Message, with_history
 from ecgtools.stream.records import Record, per_record
 
@@ -28,7 +29,6 @@ from ecgtools.stream.records import Record, per_record
 AHEAD_S, BEHIND_S = 0.92, delineator.MAX_RR_S + 0.1
 BATCH_BEATS = 256
 HIGHEST_HIGHPASS_HZ, LOWEST_LOWPASS_HZ = 1, 30  # beyond these, a filter moves the boundaries
-WAVELESS = ("noise", "VF")
 
 
 def find_waves(
@@ -158,7 +158,7 @@ class _Episodes:
 
     def __init__(self, fs: float, patience_s: float, summary: WaveSummary) -> None:
         self._fs, self._patience, self._summary = fs, patience_s * fs, summary
-        self._waveless, self._af = Spans(WAVELESS), Spans(("AF",))
+        self._waveless, self._af = Spans(UNTIMED), Spans(("AF",))
         self._held: deque[Message] = deque()
         self._now = 0
 

@@ -7,20 +7,14 @@ from collections.abc import Iterable, Iterator
 
 from ecgtools.formats.spool import Mark, Track
 from ecgtools.formats.wfdb.annotations import UNREADABLE_BITS
-from ecgtools.stream.census import EDGE_S
+from ecgtools.stream.episode_kinds import EDGE_S, KINDS
 from ecgtools.stream.messages import Message
 
 #: WFDB has one rhythm at a time, so where episodes overlap it is the first of these.
 RHYTHMS = {
-    "VF": "(VF",
-    "asystole": "(ASYS",
-    "VT": "(VT",
-    "AF": "(AFIB",
-    "noise": "(NOISE",
-    "SVT": "(SVTA",
-    "bigeminy": "(B",
-    "trigeminy": "(T",
-    "bradycardia": "(SBR",
+    kind.label: kind.wfdb_marks[0]
+    for kind in sorted(KINDS.values(), key=lambda kind: kind.wfdb_rank)
+    if kind.wfdb_marks
 }
 NORMAL_RHYTHM = "(N"
 #: VF also lies between brackets, and noise between changes of quality.

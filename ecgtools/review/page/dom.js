@@ -11,14 +11,18 @@ export function element(tag, className, ...children) {
 
 export const clamp = (value, low, high) => Math.max(low, Math.min(value, high));
 
-const TONES = new Map(Object.entries({
-  N: "soft", S: "blue", V: "red", F: "purple", Q: "teal",
-  VF: "dark-red", asystole: "dark-red", VT: "red", pause: "amber", AF: "purple", SVT: "blue",
-  bradycardia: "teal", tachycardia: "teal", couplet: "red", bigeminy: "red", trigeminy: "red",
-}));
+const BEAT_TONES = new Map(Object.entries({ N: "soft", S: "blue", V: "red", F: "purple", Q: "teal" }));
+
+/** The server's table of episode kinds, by label, most urgent first. */
+export const kinds = new Map();
+
+export function setKinds(table) {
+  kinds.clear();
+  for (const kind of table) kinds.set(kind.label, kind);
+}
 
 /** The CSS variable for a label. The label's name always goes with it. */
-export const tone = (label) => TONES.get(label) ?? "grey";
+export const tone = (label) => BEAT_TONES.get(label) ?? kinds.get(label)?.colour ?? "grey";
 
 const rootStyle = getComputedStyle(document.documentElement);
 const colours = new Map();

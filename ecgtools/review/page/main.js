@@ -1,6 +1,6 @@
 // The page as a whole: the open recording, its header, and the way from a key to a saved correction.
 
-import { ask, darkScheme, element, find } from "./dom.js";
+import { ask, darkScheme, element, find, kinds, setKinds } from "./dom.js";
 import { Findings } from "./findings.js";
 import { Groups, LABEL_KEYS } from "./groups.js";
 import { keyName, labelButton, listKeys, lookUp } from "./keys.js";
@@ -101,7 +101,7 @@ class App {
   }
 
   episodeName(label) {
-    return Object.hasOwn(this.record.episode_names, label) ? this.record.episode_names[label] : label;
+    return kinds.get(label)?.name ?? label;
   }
 
   edit(edit, words) {
@@ -165,6 +165,7 @@ class App {
     this.say("Reading the recording…");
     try {
       this.record = await get("overview");
+      setKinds(this.record.kinds);
     } finally {
       await this.#listRecords();
       this.say("");
@@ -191,6 +192,7 @@ class App {
 
   async #show(record) {
     this.record = record;
+    setKinds(record.kinds);
     this.#showHeader();
     this.findings.update();
     await Promise.all([this.signal.update(), this.groups.update()]);
@@ -254,8 +256,8 @@ class App {
 /** How the findings have changed, so that none goes or comes unnoticed. */
 function consequences(before, after) {
   const total = (record, label) => record.findings.filter((each) => each.label === label && each.review !== "rejected").length;
-  const changes = Object.keys(after.episode_names)
-    .map((label) => [label, total(before, label), total(after, label)])
+  const changes = after.kinds
+    .map(({ label }) => [label, total(before, label), total(after, label)])
     .concat([["priority", before.priority, after.priority]])
     .filter(([, was, is]) => was !== is);
   return changes.length ? `Now: ${changes.map(([what, was, is]) => `${what} ${was} → ${is}`).join(", ")}.` : "";

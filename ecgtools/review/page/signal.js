@@ -334,8 +334,8 @@ export class Signal {
   }
 
   async #askEpisode() {
-    const names = Object.entries(this.app.record.episode_names), select = find("#episode-dialog select");
-    if (!select.length) select.append(...names.map(([value, name]) => Object.assign(element("option", "", name), { value, selected: value === "AF" })));
+    const names = this.app.record.kinds.filter((kind) => kind.editable), select = find("#episode-dialog select");
+    if (!select.length) select.append(...names.map(({ label: value, name }) => Object.assign(element("option", "", name), { value, selected: value === "AF" })));
     const [verb] = await this.app.ask("#episode-dialog");
     return [verb, select.value];
   }

@@ -5,7 +5,6 @@ import { ticks } from "./words.js";
 
 export const GUTTER_PX = 78;
 const ROW_PX = 11, AXIS_PX = 16;
-const MAIN_KINDS = ["VF", "asystole", "VT", "pause", "AF", "noise"];
 
 /** Each is two pixels wide, or more if it would then be too short to hold a beat. */
 export const trendColumns = (canvas, seconds) => Math.max(Math.round(Math.min((canvas.clientWidth - GUTTER_PX) / 2, seconds / 1.5)), 1);
@@ -13,7 +12,8 @@ export const trendColumns = (canvas, seconds) => Math.max(Math.round(Math.min((c
 /** `rates` is the server's answer. With no `height`, it is as low as can be, and has the main kinds alone. */
 export function drawTrend(canvas, record, rates, start, end, height = null) {
   const standing = record.findings.filter((each) => each.review !== "rejected");
-  const kinds = (height ? Object.keys(record.episode_names) : MAIN_KINDS).filter((kind) => standing.some((each) => each.label === kind));
+  const kinds = record.kinds.filter((kind) => height || kind.main).map((kind) => kind.label)
+    .filter((kind) => standing.some((each) => each.label === kind));
   const rowsPx = (kinds.length + 2) * ROW_PX;
   const { pen, width, height: all } = surface(canvas, height ?? 48 + rowsPx + AXIS_PX), floor = all - rowsPx - AXIS_PX - 2;
   const xOf = (t) => GUTTER_PX + ((t - start) / (end - start)) * (width - GUTTER_PX);

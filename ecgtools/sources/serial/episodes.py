@@ -1,10 +1,11 @@
 """Keep a board's onsets and episodes in pairs, however late we joined and whatever was lost."""
 
 from ecgtools.sources.serial.recorder import Recorder
+from ecgtools.stream.episode_kinds import KINDS
 from ecgtools.stream.messages import Message
 
 #: While such an episode lasts, a board's status gives the time of its onset under its name.
-LABELS = ("VF", "asystole", "VT", "AF", "noise")
+LABELS = tuple(label for label, kind in KINDS.items() if kind.in_core and kind.announced)
 _OF_WHOLE = ("beats", "lost")  # fields that are not true of a part of an episode
 
 

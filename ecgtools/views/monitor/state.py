@@ -5,7 +5,7 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ecgtools.analysis.rhythm.labels import PRIORITIES
+from ecgtools.stream.episode_kinds import PRIORITIES
 from ecgtools.stream.messages import MISSING, Message, missing_runs
 from ecgtools.views import findings
 from ecgtools.views.marks import Beat, Span, beat_of, mean_rate, span_of, time_of

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ecgtools.analysis.matching import MATCH_WINDOW_S, pair_beats
 from ecgtools.analysis.waves.names import BOUNDARIES
-from ecgtools.stream.census import EDGE_S
+from ecgtools.stream.episode_kinds import EDGE_S
 from ecgtools.views.marks import Beat, mean_rate
 from ecgtools.views.pictures.page import FAINT_INK, INK, SOFT_INK, Box, Panel
 from ecgtools.views.ring_buffer import Lead, Strip

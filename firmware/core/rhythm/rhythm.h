@@ -1,4 +1,4 @@
-/* The episode analysis: VF, asystole, VT, pauses, AF and noise. docs/screening.md describes the method.
+/* The episode analysis: VF, asystole, VT, pauses, AF and noise. docs/episodes.md describes the method.
  *
  * It works a second at a time, in three passes that follow each other through the recording.
  *
