@@ -8,6 +8,8 @@ from typing import Any
 
 #: Each earlier module and where it is now, both within `ecgtools`.
 MOVED = {
+    "analysis.corrections.rulings": "analysis.corrections.overrides",
+    "analysis.corrections.stretches": "analysis.corrections.intervals",
     "analysis.cutting": "analysis.feed",
     "analysis.method1": "analysis.cutoff",
     "analysis.rhythm.labels": "stream.episode_kinds",
@@ -25,6 +27,8 @@ MOVED = {
     "batch.pipeline": "analysis.pipeline",
     "devices.held": "devices.pending",
     "formats.kinds": "formats.file_formats",
+    "models.driver": "models.classifier",
+    "review.shelf": "review.session_cache",
     "sources.beat_tables": "formats.beat_tables",
     "sources.edf": "formats.edf.reader",
     "sources.edf_header": "formats.edf.header",
@@ -85,7 +89,11 @@ MOVED = {
 
 #: For an earlier module, the names that it had and what they are called now.
 RENAMED = {
+    "analysis.corrections.rulings": {"Pin": "Override", "Rulings": "EpisodeOverrides"},
+    "analysis.corrections.stretches": {"Stretch": "Interval", "Stretches": "Intervals"},
     "devices.held": {"HeldSamples": "PendingSamples"},
+    "models.driver": {"Result": "Output"},
+    "review.shelf": {"Shelf": "SessionCache"},
     "sources.intake": {"Intake": "InputFile"},
     "views.brief": {"brief": "summary_lines"},
     "views.digest": {"Digest": "Overview"},

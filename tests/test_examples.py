@@ -9,7 +9,7 @@ import pytest
 
 from ecgtools.analysis.corrections.edits import Note
 from ecgtools.cli import COMMANDS
-from ecgtools.review.shelf import Settings, Shelf, find_entries
+from ecgtools.review.session_cache import SessionCache, Settings, find_entries
 from tests.support import ROOT, need_tool, run
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -69,7 +69,7 @@ def users_files(tmp_path_factory):
         "ecg-synth --fs 250 | ecg-convert -o arduino.txt && cp night.edf incoming",
         cwd=folder,
     )
-    session = Shelf(find_entries([str(folder / "night.edf")]), Settings()).session(0)
+    session = SessionCache(find_entries([str(folder / "night.edf")]), Settings()).session(0)
     session.edit(session.snapshot().revision, Note(5, "palpitations"))
     (folder / "intervals.txt").write_text("RR (ms)\n" + "800\n830\n810\n780\n" * 50)
     (folder / "ptbdb_abnormal.csv").write_text((",".join(["0.5", "0.1"] * 93 + ["0", "1"]) + "\n") * 3)

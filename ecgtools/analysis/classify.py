@@ -11,10 +11,11 @@ from ecgtools.analysis.labelling import Labeller
 from ecgtools.analysis.leads import MOST_AT_ONCE, leads_used
 from ecgtools.analysis.species import check_human
 from ecgtools.errors import warn
-from ecgtools.models import driver
+from ecgtools.models import classifier
 from ecgtools.models.model import Model, load
+from ecgtools.stream.beat_blocks import BeatBlock
 from ecgtools.stream.messages import Message, with_history
-from ecgtools.stream.records import Record, per_record
+from ecgtools.stream.records import Record, per_record_in_blocks
 
 DEFAULT_MODEL = "beat"
 
@@ -35,7 +36,7 @@ def classify(
     sees the signal through the default filter.
     """
     chosen = model if isinstance(model, Model) else load(model)
-    blob = driver.pack(chosen)
+    blob = classifier.pack(chosen)
     warned: set[str] = set()
 
     def stage(record: Record) -> Iterator[Message]:
@@ -48,29 +49,29 @@ def classify(
         yield with_history(record.header, "classify", model=chosen.name)
         yield from _label(record, chosen, blob)
 
-    return per_record(messages, stage)
+    return per_record_in_blocks(messages, stage)
 
 
 def _label(record: Record, model: Model, blob: bytes) -> Iterator[Message]:
     labeller = Labeller(model, record.name, record.fs)
     leads = leads_used(record)[: 1 if labeller.is_window else None]
-    state = driver.new_classifier(blob, record.fs, min(len(leads), MOST_AT_ONCE))
+    state = classifier.new_classifier(blob, record.fs, min(len(leads), MOST_AT_ONCE))
     feed = partial(Feed, record, state, prefilter=lacks_filter(record), leads=leads)
 
-    def finish_window(_: None, result: driver.Result) -> tuple[Message]:
-        return (labeller.window(result, record.start),)
+    def finish_windows(_: None, results: list[classifier.Output]) -> list[Message]:
+        return [labeller.window(result, record.start) for result in results]
 
-    def finish_beat(beat: Message, result: driver.Result) -> tuple[Message]:
-        return (labeller.beat(beat, result),)
+    def finish_beats(beats: BeatBlock, results: list[classifier.Output]) -> tuple[Message]:
+        return (beats.with_columns(labeller.columns(results), copy=False),)
 
     if labeller.is_window:
-        yield from feed(finish_window).windows(record)
+        yield from feed(finish_windows).windows(record)
         if record.end is not None and not labeller.total:
             cut = model.meta["input"]
             needed_s = cut["length"] / cut["fs"]
             warn(f"{record.name} is shorter than the {needed_s:.1f} s that model {model.name} needs")
     else:
-        yield from feed(finish_beat).beats(record.with_beats())
+        yield from feed(finish_beats).beats(record.with_beats())
     record.summary.update(labeller.summary())
 
 

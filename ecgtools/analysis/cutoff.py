@@ -13,6 +13,7 @@ Departures from the published description, and choices where it is silent:
 
 import math
 from array import array
+from collections.abc import Mapping
 from typing import Any
 
 from ecgtools import _core
@@ -61,7 +62,7 @@ def qrs_taps(fs: float = FS_HZ, band_hz: tuple[float, float] = BAND_HZ) -> list[
 class Scaler:
     """Fits a lead into the filter's 24 bits. The software and the FPGA's host both start with it."""
 
-    def __init__(self, lead: dict[str, Any]) -> None:
+    def __init__(self, lead: Mapping[str, Any]) -> None:
         # Unknown units are taken for volts, the guess that drops the fewest bits.
         mv_per_unit = MILLIVOLTS_PER_UNIT.get(str(lead.get("units")), MILLIVOLTS_PER_UNIT["V"])
         excess = abs(lead["gain"]) / mv_per_unit / MAX_COUNTS_PER_MV
@@ -84,7 +85,7 @@ class Scaler:
 class QrsFilter:
     """The band-pass, with its delay taken out: all the output is as long as all the input."""
 
-    def __init__(self, fs: float, lead: dict[str, Any], band_hz: tuple[float, float] = BAND_HZ) -> None:
+    def __init__(self, fs: float, lead: Mapping[str, Any], band_hz: tuple[float, float] = BAND_HZ) -> None:
         taps = qrs_taps(fs, band_hz)
         self._scaler = Scaler(lead)
         self._state = _core.qrs_filter_new(array("i", taps).tobytes())
@@ -109,7 +110,7 @@ class CutoffDetector:
     `decay` is in samples at 360 Hz. The rule has no scale of its own, so it does not read `lead`.
     """
 
-    def __init__(self, fs: float, lead: dict[str, Any] | None = None, decay: int = DECAY_SAMPLES) -> None:
+    def __init__(self, fs: float, lead: Mapping[str, Any] | None = None, decay: int = DECAY_SAMPLES) -> None:
         self._hold = _at_rate(HOLD_SAMPLES, fs)
         self._state = _core.cutoff_new(self._hold, _at_rate(decay, fs))
         self._count = 0

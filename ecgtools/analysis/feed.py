@@ -1,24 +1,25 @@
-"""Feed a record to the C core's driver: the loop that ecg-classify and ecg-segment share."""
+"""Feed a record to the C core's classifier: the loop that ecg-classify and ecg-segment share."""
 
-from array import array
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from math import inf
 from typing import Any
 
 from ecgtools.analysis.filtering import check_analysis_rate
 from ecgtools.analysis.leads import LeadFeed
 from ecgtools.errors import EcgError, warn
-from ecgtools.models import driver
-from ecgtools.stream.messages import Message, batch_end, seconds
+from ecgtools.models import classifier
+from ecgtools.stream.beat_blocks import BeatBlock, gathered
+from ecgtools.stream.messages import Message, seconds
 from ecgtools.stream.records import Record
 
 LATENESS_S = 3  # the stream's promise: no block that starts this long after a beat comes before it
 LEAST_FS_HZ = 25
-MOST_IN_BATCH = 1024
 MOST_EARLY_BEATS = 200_000  # two days' annotations, should they all precede the signal
 
-#: Given a beat (None for a window) and what the driver made of it, the messages to send for it.
-Finisher = Callable[[Any, Any], Iterable[Message]]
+#: Given beats (None for windows) and what the classifier made of each, the messages to send for them.
+Finisher = Callable[[Any, list[Any]], Iterable[Message]]
 
 
 def check_signal(record: Record) -> None:
@@ -35,11 +36,43 @@ def lacks_filter(record: Record) -> bool:
     return not any(step.get("highpass") or step.get("preset") for step in record.steps("filter"))
 
 
+class _BeatQueue:
+    def __init__(self) -> None:
+        self._blocks: deque[BeatBlock] = deque()
+        self.count = 0
+
+    @property
+    def first(self) -> float:
+        """The sample of the oldest beat, or infinity."""
+        return self._blocks[0].sample[0] if self._blocks else inf
+
+    def leading(self, until: float) -> int:
+        """How many of the oldest block's beats lie before a sample."""
+        return bisect_left(self._blocks[0].sample, until) if self._blocks else 0
+
+    def put(self, beats: BeatBlock) -> None:
+        self._blocks.append(beats)
+        self.count += beats.count
+
+    def take(self, most: int) -> BeatBlock:
+        """At least one of the oldest beats."""
+        blocks = self._blocks
+        beats = blocks.popleft()
+        while beats.count < most and blocks and blocks[0].sample[0] > beats.sample[-1]:
+            beats = beats.joined(blocks.popleft())
+        taken, rest = beats.split(most)
+        assert taken
+        if rest:
+            blocks.appendleft(rest)
+        self.count -= taken.count
+        return taken
+
+
 class Feed:
-    """Passes a record's messages on, with each beat held until the driver has dealt with it.
+    """Passes a record's messages on, with each beat held until the classifier has dealt with it.
 
     A block is held too if it would leave a beat more than LATENESS_S behind, so that stages can be chained.
-    The driver sees `leads`, by default the first, with short gaps bridged and,
+    The classifier sees `leads`, by default the first, with short gaps bridged and,
     with `prefilter`, the default filter. The stream stays as it is.
     """
 
@@ -59,11 +92,10 @@ class Feed:
         self._finisher = finisher
         self._leads = LeadFeed(record, prefilter=prefilter, leads=leads or [0])
         self._lateness = LATENESS_S * record.fs
-        self._early: deque[Message] = deque()  # beats whose samples have not come
-        self._waiting: deque[Message] = deque()  # beats in the driver
-        self._batch: list[Message] = []  # beats of a large block, which go to the driver together
-        self._blocks: deque[Message] = deque()
-        self._covered = 0  # the driver has the signal up to this sample
+        self._early = _BeatQueue()  # beats whose samples have not come
+        self._waiting = _BeatQueue()  # beats in the classifier
+        self._blocks: deque[Message] = deque()  # of samples
+        self._covered = 0  # the classifier has the signal up to this sample
         self._overdue: float = 0  # a beat before this sample has come too late
         self._warned = False
 
@@ -71,8 +103,8 @@ class Feed:
         for message in body:
             yield message
             if message["type"] == "samples":
-                yield from self._windows(self._push_block(message))
-        yield from self._windows(self._flush())
+                yield from self._finisher(None, self._push_block(message))
+        yield from self._finisher(None, self._flush())
 
     def beats(self, body: Iterable[Message], kind: str = "beat") -> Iterator[Message]:
         """Cut at each message of type `kind`."""
@@ -81,65 +113,38 @@ class Feed:
         except EcgError:
             yield from self._finish()  # what is held was good
             raise
-        if self._early and not self._record.count and self._record.end is not None:
+        if self._early.count and not self._record.count and self._record.end is not None:
             raise EcgError(
                 f"{self._record.name}: the stream has no samples; use --only on the last stage alone"
             )
         yield from self._finish()
 
     def _follow(self, body: Iterable[Message], kind: str) -> Iterator[Message]:
-        early, blocks, batch, last, until = self._early, self._blocks, self._batch, 0, 0.0
-        for message in body:
-            if message["type"] == kind:
-                sample = message["sample"]
-                if sample < last or sample < self._overdue:
-                    self._complain(sample, last)
-                last = sample
-                if sample < until and len(batch) < MOST_IN_BATCH:
-                    batch.append(message)
-                    continue
-            if batch:
-                yield from self._push_batch()
-            if message["type"] == kind:
-                if sample >= self._covered:
-                    self._hold(message)
-                elif results := self._push_beat(message):
-                    yield from self._beats(results)
+        last = 0
+        for message in gathered(body, self._record.header, kind):
+            if type(message) is BeatBlock:
+                if (first := message.sample[0]) < last or first < self._overdue:
+                    self._complain(first, last)
+                last = message.sample[-1]
+                self._early.put(message)
             elif message["type"] == "samples":
-                blocks.append(message)
+                self._blocks.append(message)
                 self._overdue = message["start"] - self._lateness - 1
                 yield from self._beats(self._push_block(message))
-                until = min(batch_end(message, self._record.fs), self._covered)
-                while early and early[0]["sample"] < self._covered:
-                    yield from self._beats(self._push_beat(early.popleft()))
             else:
                 yield message
-
-    def _push_batch(self) -> Iterator[Message]:
-        """The same as pushing each beat in turn."""
-        beats, origin, waiting = self._batch[:], self._record.start, self._waiting
-        ready: list[Message] = []
-        self._batch.clear()
-        answers = driver.push_beats(self._state, array("q", [beat["sample"] - origin for beat in beats]))
-        for beat, results in zip(beats, answers, strict=False):
-            waiting.append(beat)
-            if len(results) == 1 and not self._blocks:
-                ready += self._finisher(waiting.popleft(), results[0])
-            elif results:
-                ready += self._beats(results)
-        yield from ready
-        for beat in beats[len(answers) :]:
-            if results := self._push_beat(beat):
-                yield from self._beats(results)
+            yield from self._push_beats(self._covered)
+            if self._early.count > MOST_EARLY_BEATS:
+                self._early = _BeatQueue()
+                raise EcgError(
+                    f"{self._record.name}: beats come without their samples; check the command before"
+                )
 
     def _finish(self) -> Iterator[Message]:
-        yield from self._push_batch()
         yield from self._beats(self._flush())
-        while self._early and self._early[0]["sample"] < self._covered:
-            yield from self._beats(self._push_beat(self._early.popleft()))
-        yield from self._beats(driver.finish(self._state))
-        while self._early:
-            yield from self._beats(self._push_beat(self._early.popleft()))
+        yield from self._push_beats(self._covered)
+        yield from self._beats(classifier.finish(self._state))
+        yield from self._push_beats(inf)
 
     def _push_block(self, block: Message) -> list[Any]:
         return self._push_samples(self._leads.push(block))
@@ -149,40 +154,38 @@ class Feed:
 
     def _push_samples(self, leads: list[Any]) -> list[Any]:
         self._covered = (self._covered or self._record.start) + len(leads[0])
-        return driver.push_long(self._state, *leads)
+        return classifier.push_long(self._state, *leads)
 
-    def _push_beat(self, beat: Message) -> list[Any]:
-        try:
-            results: list[Any] = driver.push_beat(self._state, beat["sample"] - self._record.start)
-        except OverflowError:
-            self._early.clear()
-            raise EcgError(
-                f"{self._record.name}: over 600 beats a minute at {beat['t']} s; check the rate, or --fs"
-            ) from None
-        self._waiting.append(beat)
-        return results
-
-    def _hold(self, beat: Message) -> None:
-        if len(self._early) == MOST_EARLY_BEATS:
-            self._early.clear()
-            raise EcgError(f"{self._record.name}: beats come without their samples; check the command before")
-        self._early.append(beat)
-
-    def _windows(self, results: list[Any]) -> Iterator[Message]:
-        for result in results:
-            yield from self._finisher(None, result)
+    def _push_beats(self, until: float) -> Iterator[Message]:
+        """Those before a sample. While samples are held they go singly, since each may release some."""
+        record = self._record
+        while count := self._early.leading(until):
+            beats = self._early.take(1 if self._blocks else count)
+            taken, results = classifier.push_beats(
+                self._state, [each - record.start for each in beats.sample]
+            )
+            pushed, refused = beats.split(taken)
+            if pushed:
+                self._waiting.put(pushed)
+            if results:
+                yield from self._beats(results)
+            if refused:
+                self._early = _BeatQueue()
+                t = refused.messages()[0]["t"]
+                raise EcgError(f"{record.name}: over 600 beats a minute at {t} s; check the rate, or --fs")
 
     def _beats(self, results: list[Any]) -> list[Message]:
-        """The finished beats, and as many blocks as may now follow them."""
+        """The finished beats, and as many blocks of samples as may now follow them."""
         ready: list[Message] = []
-        waiting, blocks = self._waiting, self._blocks
-        for result in results:
-            beat = waiting.popleft()
-            while blocks and blocks[0]["start"] <= beat["sample"]:
+        waiting, blocks, done = self._waiting, self._blocks, 0
+        while done < len(results):
+            while blocks and blocks[0]["start"] <= waiting.first:
                 ready.append(blocks.popleft())
-            ready += self._finisher(beat, result)
-        unsent = waiting or self._early
-        while blocks and not (unsent and blocks[0]["start"] > unsent[0]["sample"] + self._lateness):
+            beats = waiting.take(1 if blocks else len(results) - done)
+            ready += self._finisher(beats, results[done : done + beats.count])
+            done += beats.count
+        unsent = min(waiting.first, self._early.first)
+        while blocks and blocks[0]["start"] <= unsent + self._lateness:
             ready.append(blocks.popleft())
         return ready
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from ecgtools import _core
 from ecgtools.analysis.species import human_rate, species_of
+from ecgtools.stream.message_types import SummaryMessage
 from ecgtools.stream.messages import Message, millihertz, missing_runs
 from ecgtools.stream.records import Record
 
@@ -36,7 +37,7 @@ class Bridge:
         """How many have been bridged."""
         return int(_core.bridge_gaps(self._state))
 
-    def summary(self) -> Message:
+    def summary(self) -> SummaryMessage:
         return {"bridged": self.gaps} if self.gaps else {}
 
 

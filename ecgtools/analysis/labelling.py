@@ -1,17 +1,25 @@
-"""Turn the driver's results into message fields. A board's results go through this too."""
+"""Turn the classifier's results into message fields. A board's results go through this too."""
 
-from typing import Any
+from collections import Counter
+from collections.abc import Sequence
+from itertools import compress
+from typing import Any, cast
 
-from ecgtools.models import cuts, driver
-from ecgtools.models.driver import ABNORMAL, HAS_QUALITY, UNREADABLE, Result
+from msgspec import UNSET
+
+from ecgtools.models import classifier, cuts
+from ecgtools.models.classifier import ABNORMAL, HAS_QUALITY, UNREADABLE, Output
 from ecgtools.models.model import Model, damaged
-from ecgtools.stream.messages import Message, seconds
+from ecgtools.stream.beat_blocks import Columns
+from ecgtools.stream.message_types import SummaryMessage, WindowMessage
+from ecgtools.stream.messages import seconds
 
 #: What a flat or missing signal is called, with p = 0 because no model ran.
 UNREADABLE_BEAT, UNREADABLE_WINDOW = "Q", "noise"
 
 VERDICT_LEAST_BEATS = 2  # 5 s at a slow rate holds no more whole intervals
 DEFAULT_VERDICT_SHARE = 0.2
+_SHARES = [per_cent / 100 for per_cent in range(256)]
 
 
 class Labeller:
@@ -20,58 +28,65 @@ class Labeller:
     def __init__(self, model: Model, record: str, fs: float) -> None:
         self.is_window = cuts.is_window(model.meta["input"])
         self._record, self._fs = record, fs
-        self._engine = driver.engine(model)
+        self._engine = classifier.engine(model)
         self._classes: list[str] = model.meta["classes"]
         self._verdict_share = model.meta.get("verdict_share", DEFAULT_VERDICT_SHARE)
         if not isinstance(self._verdict_share, int | float):
             raise damaged(f"model {model.name}", "its verdict_share is not a number")
-        self._counts = [0] * len(self._classes)
+        self._counts: Counter[int] = Counter()
         self._unreadable = self._abnormal = self._synops = 0
 
-    def beat(self, beat: Message, result: Result) -> Message:
-        """Add the result to a beat, in place."""
-        _, _, anomaly, synops, label, p, quality, flags = result
-        if flags & UNREADABLE:
-            self._unreadable += 1
-            if self._engine != "autoencoder":
-                beat["label"], beat["p"] = UNREADABLE_WINDOW if self.is_window else UNREADABLE_BEAT, 0.0
-            return beat
-        self._counts[label] += 1
-        if self._engine == "autoencoder":
-            beat["anomaly"] = round(anomaly, 4)
-        else:
-            beat["label"], beat["p"] = self._classes[label], p / 100
-        if flags & HAS_QUALITY:
-            beat["quality"] = quality / 100
-        if self._engine != "net":
-            beat["abnormal"] = bool(flags & ABNORMAL)
-            self._abnormal += beat["abnormal"]
-            self._synops += synops
-        return beat
+    def columns(self, results: Sequence[Output]) -> Columns:
+        """The fields for these results. Where the signal was flat or missing, no model has given any."""
+        _, _, anomaly, synops, label, p, quality, flags = zip(*results, strict=True)
+        read = [not each & UNREADABLE for each in flags]
+        all_read = all(read)
+        self._unreadable += read.count(False)
+        self._counts.update(compress(label, read))
 
-    def window(self, result: Result, first_sample: int = 0) -> Message:
-        """The message for a window. The driver counts samples from `first_sample` of the recording."""
+        def where_read(values: list[Any], otherwise: Any = UNSET) -> list[Any]:
+            return values if all_read else [a if b else otherwise for a, b in zip(values, read, strict=True)]
+
+        columns: Columns = {}
+        if self._engine == "autoencoder":
+            columns["anomaly"] = where_read([round(each, 4) for each in anomaly])
+        else:
+            unreadable = UNREADABLE_WINDOW if self.is_window else UNREADABLE_BEAT
+            columns["label"] = where_read(list(map(self._classes.__getitem__, label)), unreadable)
+            columns["p"] = where_read(list(map(_SHARES.__getitem__, p)), 0.0)
+        shares = [
+            _SHARES[each] if own & HAS_QUALITY else UNSET for each, own in zip(quality, flags, strict=True)
+        ]
+        columns["quality"] = where_read(shares)
+        if self._engine != "net":
+            abnormal = [bool(each & ABNORMAL) for each in flags]
+            columns["abnormal"] = where_read(abnormal)
+            self._abnormal += sum(compress(abnormal, read))
+            self._synops += sum(compress(synops, read))
+        return columns
+
+    def window(self, result: Output, first_sample: int = 0) -> WindowMessage:
+        """The message for a window. The classifier counts samples from `first_sample` of the recording."""
         start = first_sample + result[0]
         t, end = seconds(start, self._fs), seconds(start + result[1], self._fs)
-        return self.beat({"type": "window", "record": self._record, "t": t, "end": end}, result)
+        columns: dict[str, Any] = dict(self.columns([result]))
+        fields = {field: value for field, (value,) in columns.items() if value is not UNSET}
+        return cast(WindowMessage, {"type": "window", "record": self._record, "t": t, "end": end, **fields})
 
     @property
     def total(self) -> int:
-        return sum(self._counts) + self._unreadable
+        return self._counts.total() + self._unreadable
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> SummaryMessage:
         """The fields for the record's summary."""
-        judged = sum(self._counts)
+        judged = self._counts.total()
         if self._engine == "autoencoder":
             return {"abnormal": self._abnormal, "verdict": self._verdict(judged)}
-        labels = dict(zip(self._classes, self._counts, strict=True))
+        labels = {name: self._counts[number] for number, name in enumerate(self._classes)}
         unreadable = UNREADABLE_WINDOW if self.is_window else UNREADABLE_BEAT
         labels[unreadable] = labels.get(unreadable, 0) + self._unreadable
-        fields: dict[str, Any] = {
-            "windows" if self.is_window else "labels": {
-                name: count for name, count in labels.items() if count
-            }
-        }
+        found = {name: count for name, count in labels.items() if count}
+        fields: SummaryMessage = {"windows": found} if self.is_window else {"labels": found}
         if self._engine == "snn":
             fields |= {"synops": self._synops, "stopped": judged - self._abnormal}
         return fields

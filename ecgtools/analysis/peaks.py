@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Iterable, Iterator
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 from ecgtools import _core
 from ecgtools.analysis.filtering import MIN_FS_HZ, SampleFilter, check_analysis_rate
@@ -11,8 +11,10 @@ from ecgtools.analysis.leads import LeadFeed, ecg_leads
 from ecgtools.analysis.plausibility import Plausibility
 from ecgtools.analysis.species import HUMAN, SLOWDOWN, human_rate
 from ecgtools.errors import EcgError, note
-from ecgtools.stream.messages import Message, millihertz, seconds, with_history
-from ecgtools.stream.records import Record, per_record
+from ecgtools.stream.beat_blocks import BLOCK, BeatBlock
+from ecgtools.stream.message_types import Fields
+from ecgtools.stream.messages import Message, millihertz, with_history
+from ecgtools.stream.records import Record, per_record_in_blocks
 
 METHODS = ("default", "cutoff")
 PRECISE_FS_HZ = 100
@@ -86,7 +88,7 @@ def find_peaks(
             finder = _Fusion(record, leads, human_rate(record.fs, species))
         return add_beats(record, finder, **step, **({} if leads == [0] else {"fuse": leads}))
 
-    return per_record(stream, stage)
+    return per_record_in_blocks(stream, stage)
 
 
 def peaks_of(record: Record, method: str = "default") -> list[int]:
@@ -102,7 +104,7 @@ def peaks_of(record: Record, method: str = "default") -> list[int]:
 
 
 def add_beats(record: Record, finder: BeatFinder, **step: Any) -> Iterator[Message]:
-    """The stage for one record, with any finder. `step` goes into the history."""
+    """The stage for one record, with any finder. It gives blocks of beats. `step` goes into the history."""
     name, fs = record.name, record.fs
     need_signal(record)
     yield with_history(record.header, "peaks", **step)
@@ -112,11 +114,10 @@ def add_beats(record: Record, finder: BeatFinder, **step: Any) -> Iterator[Messa
     def beats(peaks: list[int]) -> list[Message]:
         nonlocal found
         found += len(peaks)
-        samples = [record.start + peak for peak in peaks]
-        return [{"type": "beat", "record": name, "sample": s, "t": seconds(s, fs)} for s in samples]
+        return [BeatBlock(name, fs, [record.start + peak for peak in peaks])] if peaks else []
 
     for message in record:
-        if message["type"] != "beat":
+        if message["type"] not in ("beat", BLOCK):
             yield message
         if message["type"] == "samples":
             first = message["data"][leads[0]]
@@ -129,9 +130,11 @@ def add_beats(record: Record, finder: BeatFinder, **step: Any) -> Iterator[Messa
     plausibility.finish(found)
     bridge.finish()
     for field in _STALE_FIELDS:
-        record.summary.pop(field, None)
-    bridged = bridge.summary() if bridges_gaps(step) else {}
-    record.summary.update(beats=found, **bridged, **plausibility.summary)
+        cast(Fields, record.summary).pop(field, None)
+    record.summary["beats"] = found
+    if bridges_gaps(step):
+        record.summary.update(bridge.summary())
+    record.summary.update(plausibility.summary)
 
 
 def need_signal(record: Record) -> None:

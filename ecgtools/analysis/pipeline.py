@@ -1,27 +1,35 @@
 """The one definition of the whole analysis, for everything that runs it in one process."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
-from itertools import islice
 
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.classify import DEFAULT_MODEL, classify
 from ecgtools.analysis.filtering import filter_signal
-from ecgtools.analysis.hrv.stage import add_hrv
+from ecgtools.analysis.hrv.stage import add_hrv, recorded_settings
 from ecgtools.analysis.peaks import find_peaks
 from ecgtools.analysis.rhythm.core import shipped_networks
 from ecgtools.analysis.rhythm.stage import find_episodes
-from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.analysis.rhythm.thresholds import Thresholds, thresholds_of
 from ecgtools.analysis.rhythm.windows import check_window_model
 from ecgtools.analysis.rr import add_intervals
-from ecgtools.errors import CutShortError, EcgError
-from ecgtools.models import driver
+from ecgtools.analysis.steps import Plan, Step, by_plan, lacking, possible
+from ecgtools.analysis.steps import Stage as Stage
+from ecgtools.errors import EcgError
+from ecgtools.models import classifier
 from ecgtools.models.model import Model, load
+from ecgtools.stream.beat_blocks import takes_blocks
+from ecgtools.stream.long_blocks import in_long_blocks
 from ecgtools.stream.messages import Message
 from ecgtools.stream.read_ahead import read_ahead
+from ecgtools.stream.records import Record
 
-Stage = Callable[[Iterable[Message]], Iterator[Message]]
+
+@takes_blocks
+def unchanged(messages: Iterable[Message]) -> Iterable[Message]:
+    """The stage that does nothing."""
+    return messages
 
 
 def label_beats(
@@ -33,10 +41,28 @@ def label_beats(
 ) -> Iterator[Message]:
     """ecg-filter | ecg-peaks | ecg-rr | ecg-classify, each with its defaults, but for `ecg-peaks --fuse`.
 
-    With `threads`, a long recording is read ahead on other cores. Its source must never wait for input.
+    With `threads`, a long recording is read ahead on another core. Its source must never wait for input.
     """
-    ahead = read_ahead if threads else iter
-    return ahead(classify(add_intervals(ahead(find_peaks(filter_signal(messages), fuse=fuse))), model))
+    for step in _labelling(model, fuse, threads, long_blocks=False):
+        messages = step.stage(None)(messages)
+    return unchanged(messages)
+
+
+def _labelling(
+    model: Model | str | os.PathLike[str], fuse: bool, threads: bool, long_blocks: bool
+) -> list[Step]:
+    joined, ahead = in_long_blocks if long_blocks else unchanged, read_ahead if threads else unchanged
+    stages: dict[str, Stage] = {
+        "filter": lambda messages: joined(filter_signal(messages)),
+        "peaks": partial(find_peaks, fuse=fuse),
+        "rr": lambda messages: ahead(add_intervals(messages)),
+        "classify": partial(classify, model=model),
+    }
+    return [Step(name, _always(stage), name != "rr", on_board=True) for name, stage in stages.items()]
+
+
+def _always(stage: Stage) -> Callable[[Record | None], Stage]:
+    return lambda record: stage
 
 
 class Pipeline:
@@ -64,7 +90,7 @@ class Pipeline:
         if self._window_model:
             check_window_model(self._window_model)
         for each in self.models:
-            driver.pack(each)  # a damaged model is one error, not one for each recording
+            classifier.pack(each)  # a damaged model is one error, not one for each recording
 
     @property
     def models(self) -> list[Model]:
@@ -79,44 +105,51 @@ class Pipeline:
         messages: Iterable[Message],
         *,
         threads: bool = False,
-        correct: Stage = iter,
+        long_blocks: bool = False,
+        correct: Stage | None = None,
     ) -> Iterator[Message]:
-        """A list of beats goes through the stages that need no signal.
+        """Analyse each record from the start. A list of beats goes through the stages that need no signal.
 
-        `correct` applies a person's corrections, which the waves and HRV then follow.
+        `correct` applies a person's corrections, which the waves and HRV then follow. `long_blocks` is
+        quicker for a stored recording, but its blocks of samples are then too long to be written as a stream.
         """
-        labelling = partial(label_beats, model=self._beat_model, fuse=self._fuse, threads=threads)
-        beats = _by_kind(messages, labelling, add_intervals)
-        analysed = correct(find_episodes(beats, self._thresholds, self._window_model))
-        if self._waves:
-            from ecgtools.analysis.waves.stage import find_waves  # brings numpy
+        steps = [step for step in self.steps(threads, long_blocks) if not step.optional]
+        finding, measuring = ([step for step in steps if step.measures is each] for each in (False, True))
+        found = by_plan(messages, lambda record: Plan(possible(finding, record), None))
+        return by_plan(
+            correct(found) if correct else found, lambda record: Plan(possible(measuring, record), None)
+        )
 
-            analysed = _by_kind(analysed, find_waves, iter)
-        yield from add_hrv(analysed, full=self._hrv)
+    def complete(
+        self, messages: Iterable[Message], *, again: Collection[str] = (), threads: bool = False
+    ) -> Iterator[Message]:
+        """Take each record on from wherever its stream has got to.
+
+        The first stage that it lacks is run, or the first that `again` names, and so are all after that.
+        A stage that is run again keeps its settings, but for the thresholds that this pipeline changes.
+        """
+        steps = self.steps(threads)
+        return by_plan(messages, lambda record: Plan(lacking(steps, record, again), record))
+
+    def steps(self, threads: bool = False, long_blocks: bool = False) -> list[Step]:
+        return [
+            *_labelling(self._beat_model, self._fuse, threads, long_blocks),
+            Step("rhythm", self._rhythm, on_board=True),
+            Step("waves", _waves, needs_signal=True, measures=True, optional=not self._waves),
+            Step("hrv", self._variability, measures=True),
+        ]
+
+    def _rhythm(self, record: Record | None) -> Stage:
+        limits = thresholds_of(record.header).overridden_by(self._thresholds) if record else self._thresholds
+        return partial(find_episodes, thresholds=limits, model=self._window_model)
+
+    def _variability(self, record: Record | None) -> Stage:
+        settings = recorded_settings(record) if record and record.steps("hrv") else {"full": self._hrv}
+        return partial(add_hrv, **settings)
 
 
-def _by_kind(messages: Iterable[Message], for_signal: Stage, for_beats_alone: Stage) -> Iterator[Message]:
-    """Send each run of records through the stage for its kind. One that is cut short costs no other."""
-    rest, cut_short = iter(messages), None
-    upcoming = list(islice(rest, 1))
+def _waves(record: Record | None) -> Stage:
+    from ecgtools.analysis.waves.stage import DEFAULT_QTC, QTC_EXPONENTS, find_waves  # brings numpy
 
-    def run(beats_alone: bool) -> Iterator[Message]:
-        yield upcoming.pop()
-        for message in rest:
-            if message["type"] == "header" and _is_beats_alone(message) != beats_alone:
-                upcoming.append(message)
-                return
-            yield message
-
-    while upcoming:
-        beats_alone = _is_beats_alone(upcoming[0])
-        try:
-            yield from (for_beats_alone if beats_alone else for_signal)(run(beats_alone))
-        except CutShortError as error:
-            cut_short = error
-    if cut_short:
-        raise cut_short
-
-
-def _is_beats_alone(header: Message) -> bool:
-    return header.get("leads") == [] and bool(header["history"])
+    qtc = next((step.get("qtc") for step in record.steps("waves")[::-1]), None) if record else None
+    return partial(find_waves, qtc=qtc if isinstance(qtc, str) and qtc in QTC_EXPONENTS else DEFAULT_QTC)

@@ -7,7 +7,8 @@ from ecgtools import _core
 from ecgtools.analysis.filtering import MIN_FS_HZ
 from ecgtools.analysis.species import HUMAN
 from ecgtools.errors import warn
-from ecgtools.stream.messages import Message, millihertz
+from ecgtools.stream.message_types import SummaryMessage
+from ecgtools.stream.messages import millihertz
 from ecgtools.stream.records import Record
 
 LIVE_PATIENCE_S = 30
@@ -27,7 +28,7 @@ class Plausibility:
     """Watches one record's first lead and its count of beats, and gives each warning once."""
 
     def __init__(self, record: Record, species: str = HUMAN) -> None:
-        self.summary: Message = {}
+        self.summary: SummaryMessage = {}
         self._record = record
         self._excerpt = array("i")
         self._excerpt_due = 0.0 if species == HUMAN else float("inf")

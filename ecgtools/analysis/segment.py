@@ -2,8 +2,8 @@
 
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
+from itertools import repeat
 from math import ceil, log10
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from ecgtools.analysis.feed import Feed, check_signal, lacks_filter
 from ecgtools.analysis.matching import match_window
 from ecgtools.analysis.reference import LabelTable, RhythmMarks
 from ecgtools.errors import EcgError, warn
-from ecgtools.models import cuts, driver
+from ecgtools.models import classifier, cuts
+from ecgtools.stream.beat_blocks import BeatBlock
+from ecgtools.stream.message_types import SegmentMessage
 from ecgtools.stream.messages import Message, seconds, with_history
 from ecgtools.stream.records import Record, per_record
 
@@ -50,13 +52,13 @@ def segment(
 class _Segmenter:
     def __init__(self, record: Record, cut: cuts.Cut, table: LabelTable | None, prefilter: bool) -> None:
         self._record, self._cut, self._table = record, cut, table
-        self._feed = Feed(record, driver.new_segmenter(cut, record.fs), self._finish, prefilter=prefilter)
+        self._feed = Feed(record, classifier.new_segmenter(cut, record.fs), self._finish, prefilter=prefilter)
         self._rhythms = RhythmMarks()
         self._annotated: deque[Message] = deque()  # reference beats that no detected beat has reached
         self._marks = 0
         self._counts: Counter[str] = Counter()
 
-        self._gain, self._baseline, self._decimals = 1, 0, SCALED_DECIMALS
+        self._gain, self._baseline, self._decimals = 1.0, 0.0, SCALED_DECIMALS
         if cuts.has_units(cut):
             lead = record.header["leads"][0]
             self._gain, self._baseline = lead["gain"], 0 if prefilter else lead["baseline"]
@@ -113,7 +115,11 @@ class _Segmenter:
             annotated.popleft()
         return annotated.popleft() if annotated and annotated[0]["sample"] <= sample + window else None
 
-    def _finish(self, anchor: Message | None, piece: driver.Piece) -> Iterator[Message]:
+    def _finish(self, anchors: BeatBlock | None, pieces: list[classifier.Piece]) -> Iterator[Message]:
+        for anchor, piece in zip(anchors.messages() if anchors else repeat(None), pieces, strict=False):
+            yield from self._cut_at(anchor, piece)
+
+    def _cut_at(self, anchor: Message | None, piece: classifier.Piece) -> Iterator[Message]:
         record = self._record
         reference = anchor
         if anchor is not None and anchor["type"] == "beat":
@@ -130,15 +136,25 @@ class _Segmenter:
         else:
             label = BEAT_CLASS[reference["symbol"]] if reference else None
         self._counts[label or "unlabelled"] += 1
-        place = {"record": record.name, "sample": sample, "t": t, "end": until}
-        yield {"type": "segment", **place, "label": label, **self._values(piece[3])}
-
-    def _values(self, packed: bytes) -> dict[str, Any]:
-        physical = (np.frombuffer(packed, np.float32).astype(float) - self._baseline) / self._gain
-        values = physical.round(self._decimals).tolist()
-        fields = {"values": values}
+        segment: SegmentMessage = {
+            "type": "segment",
+            "record": record.name,
+            "sample": sample,
+            "t": t,
+            "end": until,
+            "label": label,
+            "values": self._values(piece[3]),
+        }
         if self._cut.get("template"):
-            fields["channels"] = 2
+            segment["channels"] = 2
         if self._cut.get("timing"):
-            fields["values"], fields["timing"] = values[: -cuts.TIMING_RATIOS], values[-cuts.TIMING_RATIOS :]
-        return fields
+            values = segment["values"]
+            segment["values"], segment["timing"] = (
+                values[: -cuts.TIMING_RATIOS],
+                values[-cuts.TIMING_RATIOS :],
+            )
+        yield segment
+
+    def _values(self, packed: bytes) -> list[float]:
+        physical = (np.frombuffer(packed, np.float32).astype(float) - self._baseline) / self._gain
+        return physical.round(self._decimals).tolist()

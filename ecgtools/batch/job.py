@@ -18,7 +18,7 @@ from ecgtools.batch.outputs import EventsOutput, PageOutput
 from ecgtools.errors import EcgError, EcgWarning, as_fault_of
 from ecgtools.formats.leads import ALL_ECG
 from ecgtools.formats.recording import ReadOptions, Recording
-from ecgtools.models import driver
+from ecgtools.models import classifier
 from ecgtools.sources.fetch import open_recording
 from ecgtools.stream.messages import Message
 
@@ -79,7 +79,7 @@ class Settings(NamedTuple):
 
             digest.update(shipped_model().blob)
         for model in pipeline.models:
-            digest.update(model.name.encode(errors="replace") + driver.pack(model))
+            digest.update(model.name.encode(errors="replace") + classifier.pack(model))
         return digest.hexdigest()
 
 
@@ -166,7 +166,7 @@ def _screen(job: Job) -> Message:
     unwritten = {
         key: _encodable(each.fault) for key, each in (("events", events), ("page", page)) if each.fault
     }
-    return findings.summary | ({"unwritten": unwritten} if unwritten else {})
+    return {**findings.summary, **({"unwritten": unwritten} if unwritten else {})}
 
 
 def _corrected(job: Job, messages: Iterable[Message]) -> Iterator[Message]:

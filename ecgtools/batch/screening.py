@@ -247,7 +247,7 @@ class _Run:
         alerts = self._due_alerts(entry)
         self._alerts += bool(alerts)
         self._announced.append(entry.source)
-        self._announce(_row(entry) | ({"alert": alerts} if alerts else {}))
+        self._announce({**_row(entry), **({"alert": alerts} if alerts else {})})
 
     def _rows(self) -> Iterator[Message]:
         return map(_row, self._state.by_urgency())

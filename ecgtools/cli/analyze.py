@@ -2,7 +2,7 @@
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from copy import copy
 from functools import partial
@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from ecgtools.analysis.classify import DEFAULT_MODEL
-from ecgtools.analysis.pipeline import Pipeline
+from ecgtools.analysis.pipeline import Pipeline, Stage
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.cli import fetch
 from ecgtools.cli.command import command
@@ -127,7 +127,12 @@ def main(
             for recording in recordings:
                 note_inputs(recording, options.annotators)
             check_paths(paths)
-        _run(_analysed(recordings, options, pipeline, corrections, output), paths, plain, output)
+        sends_samples = bool(paths) or (
+            "samples" in output.only if output.only else not _is_read(plain, output)
+        )
+        _run(
+            _analysed(recordings, options, pipeline, corrections, output, sends_samples), paths, plain, output
+        )
 
 
 def read_options(given: dict[str, Any]) -> ReadOptions:
@@ -162,9 +167,9 @@ def watched(messages: Iterable[Message], recording: Recording, options: ReadOpti
     return with_progress(messages, partial(seconds_in, recording, options))
 
 
-def _correcting(recording: Recording, given: Path | None) -> Callable[[Iterable[Message]], Iterator[Message]]:
+def _correcting(recording: Recording, given: Path | None) -> Stage | None:
     if given is None:
-        return iter
+        return None
     from ecgtools.analysis.corrections import places
     from ecgtools.analysis.corrections.stage import apply_corrections
 
@@ -179,12 +184,14 @@ def _analysed(
     pipeline: Pipeline,
     corrections: Path | None,
     output: Output,
+    sends_samples: bool,
 ) -> Iterator[Message]:
     lines_on_screen = sys.stdout.isatty() and (output.only or output.binary is False)
 
     def analysis(recording: Recording) -> Iterable[Message]:
         signal = raising_failure(open_recording(recording, options), recording.name)
-        messages = pipeline(signal, threads=recording.is_stored, correct=_correcting(recording, corrections))
+        stored, correct = recording.is_stored, _correcting(recording, corrections)
+        messages = pipeline(signal, threads=stored, long_blocks=stored and not sends_samples, correct=correct)
         return messages if lines_on_screen else watched(messages, recording, options)
 
     return each_recording(recordings, analysis)
@@ -207,8 +214,13 @@ def _run(messages: Iterator[Message], paths: tuple[str, ...], plain: bool, outpu
     faults.raise_last()
 
 
+def _is_read(plain: bool, output: Output) -> bool:
+    """Whether stdout gets lines for a person, and not the stream."""
+    return plain or (sys.stdout.isatty() and output.binary is not False and not output.only)
+
+
 def _print(messages: Iterable[Message], plain: bool, output: Output) -> None:
-    if plain or (sys.stdout.isatty() and output.binary is not False and not output.only):
+    if _is_read(plain, output):
         from ecgtools.views.terminal_summary import summary_lines
 
         for line in summary_lines(messages, hint=""):

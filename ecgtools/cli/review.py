@@ -22,7 +22,7 @@ from ecgtools.views.words import RECORD_FIELD, file_name
 
 if TYPE_CHECKING:
     from ecgtools.review.session import Session
-    from ecgtools.review.shelf import Shelf
+    from ecgtools.review.session_cache import SessionCache
 
 
 @command(
@@ -78,7 +78,7 @@ def main(
         fetch.print_names(sources, options)
         return
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are narrow
-    from ecgtools.review.shelf import Settings, Shelf, find_entries
+    from ecgtools.review.session_cache import SessionCache, Settings, find_entries
 
     _check_outputs(paths)
     entries = find_entries(sources, options)
@@ -91,17 +91,17 @@ def main(
             raise click.UsageError(f"there is no folder for {corrections}; create it first")
         if len(entries) > 1:
             raise click.UsageError("a file holds one recording's corrections; give --corrections a folder")
-    shelf = Shelf(
+    cache = SessionCache(
         entries,
         Settings(options, model, rhythm_model, thresholds, Path(corrections) if corrections else None),
     )
     if groups:
-        run_source(_grouped(_exported(shelf, paths)), output)
+        run_source(_grouped(_exported(cache, paths)), output)
     elif paths:
-        for _ in _exported(shelf, paths):
+        for _ in _exported(cache, paths):
             pass
     else:
-        _serve(shelf, port, browse=not no_browser)
+        _serve(cache, port, browse=not no_browser)
 
 
 def _check_outputs(paths: Iterable[str]) -> None:
@@ -112,16 +112,16 @@ def _check_outputs(paths: Iterable[str]) -> None:
         check_annotations(path)
 
 
-def _exported(shelf: "Shelf", paths: tuple[str, ...]) -> Iterator["Session"]:
+def _exported(cache: "SessionCache", paths: tuple[str, ...]) -> Iterator["Session"]:
     """An output that fails does not stop the others."""
     from ecgtools.review import exports
 
     taken, faults = set[str](), Faults()
     with faults.of("the review"):
-        for session in shelf.each(watched):
+        for session in cache.each(watched):
             name = file_name(session.held.name, taken)
             for path in paths:
-                if RECORD_FIELD not in path and (len(taken) > 1 or len(shelf.entries) > 1):
+                if RECORD_FIELD not in path and (len(taken) > 1 or len(cache.entries) > 1):
                     raise EcgError(f"{path} can hold one recording; put {RECORD_FIELD} in its name")
                 with faults.of(own := path.replace(RECORD_FIELD, name)):
                     exports.save(session.snapshot(), own)
@@ -137,17 +137,17 @@ def _grouped(sessions: Iterable["Session"]) -> Iterator[Message]:
             yield from stream_of(session.snapshot(), session.group_numbers())
 
 
-def _serve(shelf: "Shelf", port: int, *, browse: bool) -> None:
+def _serve(cache: "SessionCache", port: int, *, browse: bool) -> None:
     import threading
     import webbrowser
 
     from ecgtools.review.server import Server
 
-    with Server(shelf, port) as server:
+    with Server(cache, port) as server:
         try:
-            session = shelf.session(0, watched)
+            session = cache.session(0, watched)
         except EcgError as error:
-            if len(shelf.entries) == 1:
+            if len(cache.entries) == 1:
                 raise
             warn(str(error))
         else:

@@ -9,7 +9,7 @@ from ecgtools.analysis.rhythm import core
 from ecgtools.devices import link
 from ecgtools.devices.link import Link, Request
 from ecgtools.errors import EcgError
-from ecgtools.models import driver
+from ecgtools.models import classifier
 from ecgtools.stream.messages import millihertz
 
 EVENT_BEAT, EVENT_CLASSIFIED, EVENT_PREMATURE = 1, 2, 4
@@ -17,13 +17,13 @@ LONGEST_SAMPLE_BYTES = 5
 START_EPISODES = b"\1"
 
 _PROGRESS = struct.Struct("<H?")
-_EVENT = struct.Struct(driver.RESULT.format + "IB")
+_EVENT = struct.Struct(classifier.RESULT.format + "IB")
 _COUNTERS = "<QQIIII"
 _IDENTITY = {"board": str, "firmware": str, "model": str, "model_checksum": str, "source": str, "max_fs": int}
 
 
 class Event(NamedTuple):
-    result: driver.Result
+    result: classifier.Output
     interval: int
     """In samples; 0 if there is none."""
     kind: int

@@ -10,6 +10,7 @@ from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import EcgError
 from ecgtools.models import cuts
 from ecgtools.models.model import Model
+from ecgtools.stream.message_types import SummaryMessage
 from ecgtools.stream.messages import Message
 
 TOTALS = BEAT + 1  # firmware/app/episodes.h
@@ -112,7 +113,7 @@ class BoardFindings:
         self._finished = True
         return findings.log.take()
 
-    def finish(self, summary: Message) -> list[Message]:
+    def finish(self, summary: SummaryMessage) -> list[Message]:
         parts = self._parts
         length, usable, pulse = (sum(part[field] for part in parts) for field in range(3))
         readable = any(part.readable for part in parts)

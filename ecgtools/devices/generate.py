@@ -11,7 +11,7 @@ from ecgtools.devices import episodes, link, self_test
 from ecgtools.devices.design import Design
 from ecgtools.devices.sources import analysis_digest
 from ecgtools.errors import EcgError
-from ecgtools.models import cuts, driver
+from ecgtools.models import classifier, cuts
 from ecgtools.models.c_source import constant_bytes, to_c
 from ecgtools.models.model import Model
 from ecgtools.models.net import Net
@@ -27,7 +27,7 @@ def generated_files(design: Design) -> dict[str, str]:
     settings = _board_settings(design)
     if design.model is None:
         return {"ecg_config.h": _header(settings)}
-    blob = driver.pack(design.model)
+    blob = classifier.pack(design.model)
     settings |= _model_settings(design, design.model, blob)
     files = {"ecg_model.c": to_c(design.model)}
     if design.episodes:
@@ -39,7 +39,7 @@ def generated_files(design: Design) -> dict[str, str]:
 
 def model_checksum(model: Model) -> str:
     """The version of a model: it covers the weights, the cut and the classes."""
-    return f"{zlib.crc32(driver.pack(model) + _json(model.meta['classes']).encode()):08x}"
+    return f"{zlib.crc32(classifier.pack(model) + _json(model.meta['classes']).encode()):08x}"
 
 
 def history(model: Model) -> list[dict[str, Any]]:
@@ -79,13 +79,13 @@ def _model_settings(design: Design, model: Model, blob: bytes) -> dict[str, str 
     return {
         "MAX_FS_HZ": design.max_fs_hz,
         "BLOCK_SAMPLES": BLOCK_SAMPLES,
-        "MODEL_ENGINE": f"ECG_ENGINE_{driver.engine(model).upper()}",
+        "MODEL_ENGINE": f"ECG_ENGINE_{classifier.engine(model).upper()}",
         "WITH_SNN": int(model.engine == "snn"),
         "WITH_EPISODES": int(design.episodes),
         "EPISODE_ARENA_BYTES": 0,
         "SELF_TEST_SUM": f"0x{self_test.expected_sum(model):08x}u",
         # A block lasts longest at the lowest rate.
-        "CLASSIFIER_BYTES": driver.memory_bytes(blob, MIN_FS_HZ, BLOCK_SAMPLES),
+        "CLASSIFIER_BYTES": classifier.memory_bytes(blob, MIN_FS_HZ, BLOCK_SAMPLES),
         "WAITING_BEATS": 1 if cuts.is_window(cut) else math.ceil(hold_s * MOST_BEATS_A_SECOND),
     }
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from ecgtools.analysis.filtering import CoreFilter
 from ecgtools.analysis.peaks import Detector
-from ecgtools.models import cuts, driver
+from ecgtools.models import classifier, cuts
 from ecgtools.models.model import Model
 
 RATE_HZ = 250
@@ -32,15 +32,15 @@ def _sample_at(index: int) -> int:
     return height * SPIKE_STEP + (index * index * 2654435761 % 2**32 >> NOISE_SHIFT)
 
 
-def _classify(model: Model, filtered: array, beats: list[int]) -> list[driver.Result]:
-    state = driver.new_classifier(driver.pack(model), RATE_HZ)
-    results = driver.push_long(state, filtered)
+def _classify(model: Model, filtered: array, beats: list[int]) -> list[classifier.Output]:
+    state = classifier.new_classifier(classifier.pack(model), RATE_HZ)
+    results = classifier.push_long(state, filtered)
     for beat in beats:
-        results += driver.push_beat(state, beat)
-    return [*results, *driver.finish(state)]
+        results += classifier.push_beat(state, beat)
+    return [*results, *classifier.finish(state)]
 
 
-def _words(result: driver.Result) -> tuple[int, int, int]:
+def _words(result: classifier.Output) -> tuple[int, int, int]:
     sample, _, anomaly, _, label, p, quality, _ = result
     return sample, label | p << 8 | quality << 16, int.from_bytes(struct.pack("<f", anomaly), "little")
 

@@ -8,7 +8,7 @@ from ecgtools.analysis.filtering import MAX_FS_HZ, check_analysis_rate
 from ecgtools.analysis.gaps import Bridge
 from ecgtools.analysis.labelling import Labeller
 from ecgtools.analysis.rhythm.stage import check_unanalysed, without_board_episodes
-from ecgtools.analysis.rr import Intervals
+from ecgtools.analysis.rr import RrFields
 from ecgtools.devices import connect, link
 from ecgtools.devices.design import Design
 from ecgtools.devices.device import EVENT_BEAT, EVENT_CLASSIFIED, EVENT_PREMATURE, Device, Event, pack_samples
@@ -17,7 +17,8 @@ from ecgtools.devices.generate import history
 from ecgtools.devices.pending import PendingSamples
 from ecgtools.errors import EcgError, warn
 from ecgtools.models.model import Model
-from ecgtools.stream.messages import Message, event, seconds
+from ecgtools.stream.beat_blocks import BeatBlock
+from ecgtools.stream.messages import Message, seconds
 from ecgtools.stream.records import Record, per_record
 
 # The filter, the detector and the model's wait for the next beat delay a beat by less than this.
@@ -81,7 +82,7 @@ class _Run:
         self._record, self._device, self._model = record, device, model
         self._held = PendingSamples()
         self._bridge = Bridge(record.fs)  # counts the gaps that the board bridges
-        self._intervals = Intervals(record.fs)
+        self._intervals = RrFields(record.fs)
         self._labeller = Labeller(model, record.name, record.fs)
         self._findings = BoardFindings(record.name, record.fs) if episodes else None
         self._origin: int | None = None  # the sample that the board calls 0, once it has started
@@ -157,13 +158,14 @@ class _Run:
             self._fruitless_resets = 0
             sample = origin + result[0]
             if kind & EVENT_BEAT:
-                beat = event("beat", record.name, record.fs, sample)
-                self._intervals.describe(beat, interval, bool(kind & EVENT_PREMATURE))
+                timing = self._intervals.columns([interval], [bool(kind & EVENT_PREMATURE)])
+                beat = BeatBlock(record.name, record.fs, [sample]).with_columns(timing)
                 yield from self._held.release(sample + 1)
-                beat = self._labeller.beat(beat, result) if kind & EVENT_CLASSIFIED else beat
+                if kind & EVENT_CLASSIFIED:
+                    beat = beat.with_columns(self._labeller.columns([result]))
                 if self._findings:
-                    self._findings.census.add([beat])
-                yield beat
+                    self._findings.census.add(beat)
+                yield from beat.messages()
             else:
                 yield from self._held.release(sample + result[1])
                 yield self._labeller.window(result, origin)

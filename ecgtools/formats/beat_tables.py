@@ -78,7 +78,7 @@ def read_beat_table(
             "segment", header["record"], TABLE_FS_HZ, index * length, end=end, **fields, values=values
         )
     summary, end_message = messages.closing(header["record"], TABLE_FS_HZ, counts.total() * length)
-    yield summary | {"segments": dict(sorted(counts.items()))}
+    yield {**summary, "segments": dict(sorted(counts.items()))}
     yield end_message
 
 

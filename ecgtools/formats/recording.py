@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import sys
 from array import array
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from ecgtools.errors import EcgError
 from ecgtools.formats.leads import ALL_ECG
+from ecgtools.stream.message_types import Fields
 from ecgtools.stream.messages import Message
 
 #: One array of int32 per lead, all of one length.
@@ -80,7 +81,7 @@ class Signal(NamedTuple):
 
     fs: float
     #: name, units, gain and baseline of each lead, as in the stream's header.
-    leads: list[Message]
+    leads: Sequence[Mapping[str, Any]]
     #: Contiguous blocks, the first of which begins at sample `first`.
     blocks: Iterable[Block]
     #: A reader that can seek skips ahead; the others start at 0 and are trimmed afterwards.
@@ -94,7 +95,7 @@ class Signal(NamedTuple):
     #: Annotations that the file itself holds (EDF+), in order of time, without `record` and `t`.
     notes: Iterator[Message] | None = None
     #: For a list of beats, which has no leads: their fields in order of time, without `record` and `t`.
-    beats: list[Message] | None = None
+    beats: list[Fields] | None = None
 
 
 class Part(NamedTuple):

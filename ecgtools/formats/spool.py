@@ -13,6 +13,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgtools.stream.message_types import EpisodeMessage, is_beat, is_episode, is_trusted
 from ecgtools.stream.messages import MISSING, Message
 from ecgtools.stream.records import Record
 
@@ -57,9 +58,9 @@ class Spool:
 
     def __init__(self, record: Record, file: BinaryIO) -> None:
         self.record, self._file = record, file
-        self.leads: list[Message] = record.header["leads"]
+        self.leads = record.header["leads"]
         self.annotations, self.beats = Track(), Track()
-        self.episodes: list[Message] = []
+        self.episodes: list[EpisodeMessage] = []
         #: The samples of the beats that a person has labelled.
         self.reviewed: set[int] = set()
         self._ranges: dict[int, tuple[int, int]] = {}
@@ -101,11 +102,11 @@ class Spool:
             self.annotations.add(
                 message["sample"], Mark(message["symbol"], message.get("aux", ""), subtype, chan, num)
             )
-        elif kind == "beat":
+        elif is_beat(message):
             self.beats.add(message["sample"], Mark(message.get("label", "")))
-            if message.get("review") in ("confirmed", "relabelled", "added"):
+            if is_trusted(message):
                 self.reviewed.add(message["sample"])
-        elif kind == "episode":
+        elif is_episode(message):
             self.episodes.append(message)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from string import Template
 
-from ecgtools.models import driver
+from ecgtools.models import classifier
 from ecgtools.models.model import Model
 
 BYTES_PER_LINE = 16
@@ -41,7 +41,7 @@ ${rows}
 
 
 def to_c(model: Model, symbol: str = "ecg_model") -> str:
-    blob = driver.pack(model)
+    blob = classifier.pack(model)
     return _SOURCE.substitute(
         symbol=symbol,
         name=_literal(model.name),

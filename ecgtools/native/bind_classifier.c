@@ -1,10 +1,10 @@
-/* The segmenter and the classifier, for ecgtools/models/driver.py. One kind of state serves both: with a model it
+/* The segmenter and the classifier, for ecgtools/models/classifier.py. One kind of state serves both: with a model it
  * gives results, and with a cut alone it gives the pieces themselves. */
 #include "native.h"
 
 #include "classifier.h"
 
-static const char CAPSULE[] = "ecgtools.driver";
+static const char CAPSULE[] = "ecgtools.classifier";
 
 #define MOST_LEADS 3
 #define LEAST_WEIGHT 1e-4f
@@ -15,7 +15,7 @@ typedef struct {
     int leads;
     uint32_t max_block;
     bool has_model;
-} driver;
+} classifier_state;
 
 static size_t aligned(size_t size) { return (size + 7) / 8 * 8; }
 
@@ -51,7 +51,7 @@ static PyObject *segmenter_new(PyObject *Py_UNUSED(self), PyObject *args)
     Py_ssize_t size;
     unsigned int rate_millihz, max_block;
     ecg_cut cut;
-    driver *state;
+    classifier_state *state;
     if (!PyArg_ParseTuple(args, "y#II", &bytes, &size, &rate_millihz, &max_block))
         return NULL;
     size_t memory = read_cut(bytes, size, &cut) ? ecg_segmenter_memory(&cut, rate_millihz, max_block) : 0;
@@ -86,7 +86,7 @@ static PyObject *classifier_new(PyObject *Py_UNUSED(self), PyObject *args)
     Py_ssize_t size;
     unsigned int rate_millihz, max_block;
     ecg_classifier trial;
-    driver *state;
+    classifier_state *state;
     int leads = 1, kernels = -1;
     if (!PyArg_ParseTuple(args, "y#II|ii", &blob, &size, &rate_millihz, &max_block, &leads, &kernels))
         return NULL;
@@ -110,11 +110,21 @@ static PyObject *classifier_new(PyObject *Py_UNUSED(self), PyObject *args)
     return capsule;
 }
 
-/* The fields of an ecg_result, in order. */
+/* The fields of an ecg_result, in order. It runs for every beat, and Py_BuildValue takes twice as long. */
 static PyObject *result_tuple(const ecg_result *result)
 {
-    return Py_BuildValue("LIfIiiii", (long long)result->sample, result->length, (double)result->anomaly,
-                         result->synops, result->label, result->p, result->quality, result->flags);
+    PyObject *const fields[] = {PyLong_FromLongLong(result->sample),  PyLong_FromUnsignedLong(result->length),
+                                PyFloat_FromDouble(result->anomaly),  PyLong_FromUnsignedLong(result->synops),
+                                PyLong_FromLong(result->label),       PyLong_FromLong(result->p),
+                                PyLong_FromLong(result->quality),     PyLong_FromLong(result->flags)};
+    const Py_ssize_t count = sizeof fields / sizeof *fields;
+    PyObject *tuple = PyErr_Occurred() ? NULL : PyTuple_New(count);
+    for (Py_ssize_t i = 0; i < count; i++)
+        if (tuple)
+            PyTuple_SET_ITEM(tuple, i, fields[i]);
+        else
+            Py_XDECREF(fields[i]);
+    return tuple;
 }
 
 /* (sample, start, end, the float32 values or None) */
@@ -127,7 +137,7 @@ static PyObject *piece_tuple(const ecg_segmenter *segmenter, const ecg_piece *pi
 
 /* The leads were given the same beats and as many samples, so they are ready together. A network's scores are
  * averaged, each lead by the square of its quality. Any other model answers from the first lead that it can read. */
-static bool next_result(driver *state, ecg_result *result)
+static bool next_result(classifier_state *state, ecg_result *result)
 {
     float scores[ECG_CLASSIFIER_MAX_CLASSES] = {0.0f}, weights = 0.0f, p;
     const ecg_classifier_header *header = &state->classifiers[0].header;
@@ -154,29 +164,35 @@ static bool next_result(driver *state, ecg_result *result)
     return true;
 }
 
-/* A list of everything that is ready. */
-static PyObject *drain(driver *state)
+/* Appends everything that is ready. */
+static bool drain_into(classifier_state *state, PyObject *list)
 {
     ecg_segmenter *segmenter = &state->classifiers[0].cutter;
-    PyObject *list = PyList_New(0);
     ecg_result result = {0};
     ecg_piece piece;
-    while (list && (state->has_model ? next_result(state, &result)
-                                     : ecg_segmenter_next(segmenter, &piece)))
+    while (state->has_model ? next_result(state, &result) : ecg_segmenter_next(segmenter, &piece))
         if (!ecg_append(list, state->has_model ? result_tuple(&result) : piece_tuple(segmenter, &piece)))
-            Py_CLEAR(list);
+            return false;
+    return true;
+}
+
+static PyObject *drain(classifier_state *state)
+{
+    PyObject *list = PyList_New(0);
+    if (list && !drain_into(state, list))
+        Py_CLEAR(list);
     return list;
 }
 
-/* driver_push(state, int32 samples) -> list */
-static PyObject *driver_push(PyObject *Py_UNUSED(self), PyObject *args)
+/* classifier_push(state, int32 samples) -> list */
+static PyObject *classifier_push(PyObject *Py_UNUSED(self), PyObject *args)
 {
     PyObject *capsule;
     Py_buffer leads[MOST_LEADS] = {{0}};
     const int32_t *samples[MOST_LEADS];
     if (!PyArg_ParseTuple(args, "Oy*|y*y*", &capsule, leads, leads + 1, leads + 2))
         return NULL;
-    driver *state = PyCapsule_GetPointer(capsule, CAPSULE);
+    classifier_state *state = PyCapsule_GetPointer(capsule, CAPSULE);
     size_t count = state ? ecg_common_length(leads, state->leads, samples) : 0;
     bool fits = state && count <= state->max_block;
     for (int i = 0; fits && count && i < state->leads; i++)
@@ -186,73 +202,61 @@ static PyObject *driver_push(PyObject *Py_UNUSED(self), PyObject *args)
     return fits ? drain(state) : state ? refuse("too long a block") : NULL;
 }
 
-/* driver_push_beat(state, sample) -> list; OverflowError if there is no room */
-static PyObject *driver_push_beat(PyObject *Py_UNUSED(self), PyObject *args)
+static bool push_beat(classifier_state *state, int64_t sample)
 {
-    PyObject *capsule;
-    long long sample;
-    if (!PyArg_ParseTuple(args, "OL", &capsule, &sample))
-        return NULL;
-    driver *state = PyCapsule_GetPointer(capsule, CAPSULE);
-    if (!state)
-        return NULL;
     for (int i = 0; i < state->leads; i++)
         if (!ecg_segmenter_push_beat(&state->classifiers[i].cutter, sample))
-            return PyErr_Format(PyExc_OverflowError, "too many beats are waiting");
-    return drain(state);
+            return false;
+    return true;
 }
 
-/* Pushes beats for as long as there is room, and notes how many results are known after each. Gives their number. */
-static Py_ssize_t classify_beats(driver *state, const int64_t *beats, Py_ssize_t count, ecg_result *results,
-                                 int64_t *known)
+/* Pushes beats for as long as there is room, and gives their number. */
+static Py_ssize_t classify_beats(classifier_state *state, const int64_t *beats, Py_ssize_t count, ecg_result *results,
+                                 size_t *made)
 {
-    int64_t made = 0;
-    for (Py_ssize_t k = 0; k < count; k++) {
-        for (int i = 0; i < state->leads; i++)
-            if (!ecg_segmenter_push_beat(&state->classifiers[i].cutter, beats[k]))
-                return k;
-        while (next_result(state, results + made))
-            made++;
-        known[k] = made;
-    }
-    return count;
+    Py_ssize_t taken = 0;
+    for (; taken < count && push_beat(state, beats[taken]); taken++)
+        while (next_result(state, results + *made))
+            ++*made;
+    return taken;
 }
 
-/* driver_push_beats(state, int64 samples) -> for each beat that had room, what driver_push_beat would give.
- * A state without a beat model takes none. */
-static PyObject *driver_push_beats(PyObject *Py_UNUSED(self), PyObject *args)
+/* classifier_push_beats(state, int64 samples) -> (how many there was room for, a list of what became ready) */
+static PyObject *classifier_push_beats(PyObject *Py_UNUSED(self), PyObject *args)
 {
-    PyObject *capsule, *lists = NULL;
-    Py_buffer beats;
-    if (!PyArg_ParseTuple(args, "Oy*", &capsule, &beats))
+    PyObject *capsule;
+    Py_buffer buffer;
+    if (!PyArg_ParseTuple(args, "Oy*", &capsule, &buffer))
         return NULL;
-    driver *state = PyCapsule_GetPointer(capsule, CAPSULE);
-    const ecg_segmenter *segmenter = state ? &state->classifiers[0].cutter : NULL;
-    Py_ssize_t count = state && state->has_model && segmenter->queue_length ? beats.len / 8 : 0;
-    const size_t most = (size_t)count + (state ? segmenter->queued : 0) + 1;
-    ecg_result *results = state ? PyMem_Calloc(most, sizeof *results + sizeof(int64_t)) : NULL;
-    if (results) {
-        int64_t *const known = (int64_t *)(results + most), taken = 0;
-        ECG_UNLOCKED(count, count = classify_beats(state, beats.buf, count, results, known));
-        lists = PyList_New(0);
-        for (Py_ssize_t k = 0; lists && k < count; k++) {
-            PyObject *list = PyList_New(0);
-            while (list && taken < known[k])
-                if (!ecg_append(list, result_tuple(results + taken++)))
-                    Py_CLEAR(list);
-            if (!ecg_append(lists, list))
-                Py_CLEAR(lists);
-        }
+    classifier_state *state = PyCapsule_GetPointer(capsule, CAPSULE);
+    PyObject *list = state ? PyList_New(0) : NULL;
+    const int64_t *beats = buffer.buf;
+    const Py_ssize_t count = buffer.len / 8;
+    Py_ssize_t taken = 0;
+    if (list && state->has_model && state->classifiers[0].cutter.queue_length) {
+        size_t made = 0;
+        ecg_result *results = PyMem_Calloc((size_t)count + state->classifiers[0].cutter.queued + 1, sizeof *results);
+        if (results)
+            ECG_UNLOCKED(count > 1, taken = classify_beats(state, beats, count, results, &made));
+        else
+            PyErr_NoMemory();
+        for (size_t i = 0; i < made && ecg_append(list, result_tuple(results + i));)
+            i++;
+        PyMem_Free(results);
+    } else if (list) {
+        while (taken < count && push_beat(state, beats[taken]) && drain_into(state, list))
+            taken++;
     }
-    PyMem_Free(results);
-    PyBuffer_Release(&beats);
-    return lists || PyErr_Occurred() ? lists : PyErr_NoMemory();
+    PyBuffer_Release(&buffer);
+    PyObject *both = PyErr_Occurred() ? NULL : Py_BuildValue("nO", taken, list);
+    Py_XDECREF(list);
+    return both;
 }
 
-/* driver_finish(state) -> list */
-static PyObject *driver_finish(PyObject *Py_UNUSED(self), PyObject *capsule)
+/* classifier_finish(state) -> list */
+static PyObject *classifier_finish(PyObject *Py_UNUSED(self), PyObject *capsule)
 {
-    driver *state = PyCapsule_GetPointer(capsule, CAPSULE);
+    classifier_state *state = PyCapsule_GetPointer(capsule, CAPSULE);
     if (!state)
         return NULL;
     for (int i = 0; i < state->leads; i++)
@@ -265,9 +269,8 @@ PyMethodDef ecg_classifier_methods[] = {
     {"segmenter_new", segmenter_new, METH_VARARGS, NULL},
     {"classifier_memory", classifier_memory, METH_VARARGS, NULL},
     {"classifier_new", classifier_new, METH_VARARGS, NULL},
-    {"driver_push", driver_push, METH_VARARGS, NULL},
-    {"driver_push_beat", driver_push_beat, METH_VARARGS, NULL},
-    {"driver_push_beats", driver_push_beats, METH_VARARGS, NULL},
-    {"driver_finish", driver_finish, METH_O, NULL},
+    {"classifier_push", classifier_push, METH_VARARGS, NULL},
+    {"classifier_push_beats", classifier_push_beats, METH_VARARGS, NULL},
+    {"classifier_finish", classifier_finish, METH_O, NULL},
     {NULL, NULL, 0, NULL},
 };

@@ -1,6 +1,7 @@
 /* The episode analysis, for ecgtools/analysis/rhythm/core.py. Events gather in a bytearray of the caller's. */
 #include "native.h"
 
+#include "rhythm/checkpoint.h"
 #include "rhythm/rhythm.h"
 
 static const char CAPSULE[] = "ecg_rhythm";
@@ -86,49 +87,62 @@ static PyObject *rhythm_new(PyObject *Py_UNUSED(self), PyObject *args)
     return capsule;
 }
 
-static PyObject *field(PyObject *message, PyObject **key, const char *name)
-{
-    if (!*key)
-        *key = PyUnicode_InternFromString(name);
-    return *key && PyDict_Check(message) ? PyDict_GetItem(message, *key) : NULL;
-}
-
 static uint8_t per_cent(PyObject *share, uint8_t otherwise)
 {
-    if (!share || !(PyFloat_Check(share) || PyLong_CheckExact(share)))
+    if (!(PyFloat_Check(share) || PyLong_CheckExact(share)))
         return otherwise;
     const double value = PyFloat_Check(share) ? PyFloat_AS_DOUBLE(share) : PyObject_IsTrue(share);
     return value > 0.0 ? (uint8_t)(100.0 * (value < 1.0 ? value : 1.0) + 0.5) : 0;
 }
 
-/* Reading the message here, and not in Python, takes a quarter off the stage's time. A beat with no `rr` field
- * has not been through ecg-rr, and nothing says that a gap precedes it. */
-static bool read_beat(PyObject *message, int64_t origin, ecg_rhythm_beat *beat)
+static uint8_t class_of(PyObject *label)
 {
-    static PyObject *keys[5];
     static const char CLASSES[] = "NSVF";
-    PyObject *sample = field(message, keys, "sample"), *label = field(message, keys + 1, "label");
-    beat->sample = sample ? PyLong_AsLongLong(sample) - origin : -1;
-    beat->label = ECG_BEAT_N;
-    if (label && PyUnicode_Check(label)) {
+    uint8_t found = ECG_BEAT_N;
+    if (PyUnicode_Check(label)) {
         const Py_UCS4 letter = PyUnicode_GET_LENGTH(label) == 1 ? PyUnicode_READ_CHAR(label, 0) : 'Q';
-        while (beat->label < ECG_BEAT_Q && (Py_UCS4)CLASSES[beat->label] != letter)
-            beat->label++;
+        while (found < ECG_BEAT_Q && (Py_UCS4)CLASSES[found] != letter)
+            found++;
     }
-    beat->p = per_cent(field(message, keys + 2, "p"), 100);
-    beat->quality = per_cent(field(message, keys + 3, "quality"), ECG_NO_QUALITY);
-    beat->flags = field(message, keys + 4, "rr") == Py_None ? 0 : ECG_BEAT_TIMED;
-    return !PyErr_Occurred();
+    return found;
 }
 
-/* Reads the beats of the list that lie before `until`. Gives their number, or -1. */
-static Py_ssize_t read_beats(PyObject *list, int64_t origin, int64_t until, ecg_rhythm_beat *beats)
+/* rhythm_beats(sample, label, p, quality, flags) -> an ecg_rhythm_beat for each item of those lists. A stream's
+ * fields may hold anything, and what makes no sense counts as missing. */
+static PyObject *rhythm_beats(PyObject *Py_UNUSED(self), PyObject *args)
 {
-    Py_ssize_t count = 0;
-    for (; count < PyList_GET_SIZE(list); count++) {
-        if (!read_beat(PyList_GET_ITEM(list, count), origin, beats + count))
-            return -1;
-        if (beats[count].sample >= until)
+    PyObject *sample, *label, *p, *quality;
+    const uint8_t *flags;
+    Py_ssize_t count;
+    if (!PyArg_ParseTuple(args, "O!O!O!O!y#", &PyList_Type, &sample, &PyList_Type, &label, &PyList_Type, &p,
+                          &PyList_Type, &quality, &flags, &count))
+        return NULL;
+    if (PyList_GET_SIZE(sample) != count || PyList_GET_SIZE(label) != count || PyList_GET_SIZE(p) != count ||
+        PyList_GET_SIZE(quality) != count)
+        return PyErr_Format(PyExc_ValueError, "columns of different lengths");
+    PyObject *packed = PyBytes_FromStringAndSize(NULL, count * (Py_ssize_t)sizeof(ecg_rhythm_beat));
+    for (Py_ssize_t i = 0; packed && i < count; i++) {
+        ecg_rhythm_beat beat;
+        memset(&beat, 0, sizeof beat);
+        beat.sample = PyLong_AsLongLong(PyList_GET_ITEM(sample, i));
+        beat.label = class_of(PyList_GET_ITEM(label, i));
+        beat.p = per_cent(PyList_GET_ITEM(p, i), 100);
+        beat.quality = per_cent(PyList_GET_ITEM(quality, i), ECG_NO_QUALITY);
+        beat.flags = flags[i];
+        memcpy(PyBytes_AS_STRING(packed) + (size_t)i * sizeof beat, &beat, sizeof beat);
+        if (PyErr_Occurred())
+            Py_CLEAR(packed);
+    }
+    return packed;
+}
+
+/* Copies the beats that lie before `until`, counted from `origin`. Gives their number. */
+static size_t read_beats(const Py_buffer *packed, int64_t origin, int64_t until, ecg_rhythm_beat *beats)
+{
+    size_t count = 0;
+    for (; count < (size_t)packed->len / sizeof *beats; count++) {
+        memcpy(beats + count, (const char *)packed->buf + count * sizeof *beats, sizeof *beats);
+        if ((beats[count].sample -= origin) >= until)
             break;
     }
     return count;
@@ -152,29 +166,33 @@ static void push(analysis *state, const int32_t **samples, size_t count, const e
         ecg_rhythm_push_beat(&state->rhythm, beat++);
 }
 
+/* rhythm_push(state, what rhythm_beats gave, origin, *leads) -> the bytes of beats that it has taken */
 static PyObject *rhythm_push(PyObject *Py_UNUSED(self), PyObject *args)
 {
-    PyObject *capsule, *list;
+    PyObject *capsule;
     long long origin;
-    Py_buffer leads[ECG_RHYTHM_MAX_LEADS] = {{0}};
-    if (!PyArg_ParseTuple(args, "OO!L|y*y*y*", &capsule, &PyList_Type, &list, &origin, leads, leads + 1, leads + 2))
+    Py_buffer packed, leads[ECG_RHYTHM_MAX_LEADS] = {{0}};
+    if (!PyArg_ParseTuple(args, "Oy*L|y*y*y*", &capsule, &packed, &origin, leads, leads + 1, leads + 2))
         return NULL;
     analysis *state = PyCapsule_GetPointer(capsule, CAPSULE);
-    ecg_rhythm_beat *beats = PyMem_Malloc(((size_t)PyList_GET_SIZE(list) + 1) * sizeof *beats);
-    Py_ssize_t used = -1;
+    ecg_rhythm_beat *beats = PyMem_Malloc((size_t)packed.len + 1);
+    size_t used = 0;
     if (state && beats) {
         const int32_t *samples[ECG_RHYTHM_MAX_LEADS];
         const size_t count = ecg_common_length(leads, state->rhythm.lead_count, samples);
-        used = read_beats(list, origin, state->rhythm.lead_count ? state->pushed + (int64_t)count : INT64_MAX, beats);
-        if (used >= 0)
-            ECG_UNLOCKED(count > ECG_LONG_BLOCK && !state->rhythm.observer,
-                         push(state, samples, count, beats, beats + used));
+        const int64_t until = state->rhythm.lead_count ? state->pushed + (int64_t)count : INT64_MAX;
+        used = read_beats(&packed, origin, until, beats);
+        ECG_UNLOCKED(count > ECG_LONG_BLOCK && !state->rhythm.observer,
+                     push(state, samples, count, beats, beats + used));
         hand_over(state);
+    } else if (state) {
+        PyErr_NoMemory();
     }
     PyMem_Free(beats);
+    PyBuffer_Release(&packed);
     for (int i = 0; i < ECG_RHYTHM_MAX_LEADS; i++)
         PyBuffer_Release(leads + i);
-    return PyErr_Occurred() ? NULL : used < 0 ? PyErr_NoMemory() : PyLong_FromSsize_t(used);
+    return PyErr_Occurred() ? NULL : PyLong_FromSize_t(used * sizeof(ecg_rhythm_beat));
 }
 
 static PyObject *rhythm_window(PyObject *Py_UNUSED(self), PyObject *args)
@@ -188,6 +206,47 @@ static PyObject *rhythm_window(PyObject *Py_UNUSED(self), PyObject *args)
     if (!state)
         return NULL;
     ecg_rhythm_push_window(&state->rhythm, (ecg_span){start, end}, af, noise);
+    Py_RETURN_NONE;
+}
+
+/* The memory that a run changes: the ecg_rhythm, the samples pushed and the leads. */
+static size_t saved_size(const analysis *state)
+{
+    return sizeof state->rhythm + sizeof state->pushed + (size_t)state->rhythm.lead_count * sizeof(ecg_lead);
+}
+
+/* rhythm_save(state) -> bytes, which only the same state can be given back */
+static PyObject *rhythm_save(PyObject *Py_UNUSED(self), PyObject *capsule)
+{
+    analysis *state = PyCapsule_GetPointer(capsule, CAPSULE);
+    PyObject *saved = state ? PyBytes_FromStringAndSize(NULL, (Py_ssize_t)saved_size(state)) : NULL;
+    if (saved) {
+        const size_t head = sizeof state->rhythm + sizeof state->pushed;
+        char *bytes = PyBytes_AS_STRING(saved);
+        ecg_rhythm_normalise(&state->rhythm);
+        memcpy(bytes, &state->rhythm, sizeof state->rhythm);
+        memcpy(bytes + sizeof state->rhythm, &state->pushed, sizeof state->pushed);
+        memcpy(bytes + head, state + 1, saved_size(state) - head);
+    }
+    return saved;
+}
+
+static PyObject *rhythm_restore(PyObject *Py_UNUSED(self), PyObject *args)
+{
+    PyObject *capsule;
+    const char *bytes;
+    Py_ssize_t size;
+    if (!PyArg_ParseTuple(args, "Oy#", &capsule, &bytes, &size))
+        return NULL;
+    analysis *state = PyCapsule_GetPointer(capsule, CAPSULE);
+    if (!state)
+        return NULL;
+    if ((size_t)size != saved_size(state) || memcmp(bytes + offsetof(ecg_rhythm, context), &state, sizeof state))
+        return PyErr_Format(PyExc_ValueError, "saved from another state");
+    const size_t head = sizeof state->rhythm + sizeof state->pushed;
+    memcpy(&state->rhythm, bytes, sizeof state->rhythm);
+    memcpy(&state->pushed, bytes + sizeof state->rhythm, sizeof state->pushed);
+    memcpy(state + 1, bytes + head, (size_t)size - head);
     Py_RETURN_NONE;
 }
 
@@ -209,8 +268,11 @@ static PyObject *rhythm_finish(PyObject *Py_UNUSED(self), PyObject *args)
 
 PyMethodDef ecg_rhythm_methods[] = {
     {"rhythm_new", rhythm_new, METH_VARARGS, NULL},
+    {"rhythm_beats", rhythm_beats, METH_VARARGS, NULL},
     {"rhythm_push", rhythm_push, METH_VARARGS, NULL},
     {"rhythm_window", rhythm_window, METH_VARARGS, NULL},
+    {"rhythm_save", rhythm_save, METH_O, NULL},
+    {"rhythm_restore", rhythm_restore, METH_VARARGS, NULL},
     {"rhythm_finish", rhythm_finish, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

@@ -191,20 +191,30 @@ static PyObject *rr_new(PyObject *Py_UNUSED(self), PyObject *Py_UNUSED(args))
     return capsule;
 }
 
-/* rr_push(state, sample) gives (interval in samples or 0, premature). It runs for every beat. */
-static PyObject *rr_push(PyObject *Py_UNUSED(self), PyObject *const *args, Py_ssize_t count)
+/* rr_push(state, list of samples, timed) -> (intervals in samples or 0, whether each is premature)
+ * `timed` has a byte a beat, which is 0 after a gap; or it is empty, if there is no gap. */
+static PyObject *rr_push(PyObject *Py_UNUSED(self), PyObject *args)
 {
-    if (count != 2)
-        return refuse(NULL, "rr_push takes a state and a sample");
-    ecg_rr *rr = PyCapsule_GetPointer(args[0], RR);
-    const long long sample = rr ? PyLong_AsLongLong(args[1]) : -1;
-    if (sample == -1 && PyErr_Occurred())
+    PyObject *capsule, *samples;
+    const char *timed;
+    Py_ssize_t known;
+    if (!PyArg_ParseTuple(args, "OO!y#", &capsule, &PyList_Type, &samples, &timed, &known))
         return NULL;
-    const ecg_interval interval = ecg_rr_push(rr, sample);
-    PyObject *samples = PyLong_FromUnsignedLong(interval.samples);
-    PyObject *pair = samples ? PyTuple_Pack(2, samples, interval.premature ? Py_True : Py_False) : NULL;
-    Py_XDECREF(samples);
-    return pair;
+    ecg_rr *rr = PyCapsule_GetPointer(capsule, RR);
+    PyObject *intervals = rr ? PyList_New(0) : NULL, *premature = intervals ? PyList_New(0) : NULL;
+    bool sound = premature != NULL;
+    for (Py_ssize_t i = 0; sound && i < PyList_GET_SIZE(samples); i++) {
+        const long long sample = PyLong_AsLongLong(PyList_GET_ITEM(samples, i));
+        if (i < known && !timed[i])
+            ecg_rr_reset(rr);
+        const ecg_interval interval = ecg_rr_push(rr, sample);
+        sound = !PyErr_Occurred() && ecg_append(intervals, PyLong_FromUnsignedLong(interval.samples)) &&
+                ecg_append(premature, PyBool_FromLong(interval.premature));
+    }
+    PyObject *both = sound ? PyTuple_Pack(2, intervals, premature) : NULL;
+    Py_XDECREF(intervals);
+    Py_XDECREF(premature);
+    return both;
 }
 
 PyMethodDef ecg_signal_methods[] = {
@@ -217,6 +227,6 @@ PyMethodDef ecg_signal_methods[] = {
     {"detector_push", detector_push, METH_VARARGS, NULL},
     {"detector_features", detector_features, METH_VARARGS, NULL},
     {"rr_new", rr_new, METH_NOARGS, NULL},
-    {"rr_push", (PyCFunction)(void (*)(void))rr_push, METH_FASTCALL, NULL},
+    {"rr_push", rr_push, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };

@@ -11,9 +11,9 @@ from math import isqrt, log2
 import numpy as np
 
 from ecgtools.analysis.corrections.held import LABELS, HeldRecord
-from ecgtools.analysis.corrections.stretches import EDGE_S, Stretches
+from ecgtools.analysis.corrections.intervals import Intervals
 from ecgtools.review.features import features, intervals
-from ecgtools.stream.episode_kinds import UNTIMED
+from ecgtools.stream.episode_kinds import EDGE_S, UNTIMED
 from ecgtools.stream.messages import Message
 
 #: Up to an hour or so gets this many clusters, and each doubling beyond it so many more.
@@ -113,8 +113,8 @@ def _places(held: HeldRecord) -> np.ndarray:
     undo it unseen.
     """
     t = held.sample / held.fs
-    in_vt = Stretches.labelled(held.episodes, "VT").hold(t, -EDGE_S)
-    set_aside = Stretches.labelled(held.episodes, *UNTIMED).hold(t)
+    in_vt = Intervals.labelled(held.episodes, "VT").contains(t, -EDGE_S)
+    set_aside = Intervals.labelled(held.episodes, *UNTIMED).contains(t)
     return np.select([in_vt & (held.label != LABELS.index("V")), set_aside], [1, 2])
 
 

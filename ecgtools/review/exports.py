@@ -7,9 +7,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from ecgtools.analysis.classify import DEFAULT_MODEL
 from ecgtools.analysis.corrections.beats import label_names
 from ecgtools.analysis.corrections.corrected import Corrected
-from ecgtools.analysis.hrv.stage import add_hrv
+from ecgtools.analysis.pipeline import Pipeline
+from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import CutShortError, EcgError
 from ecgtools.files import atomic_path
 from ecgtools.formats.wfdb.findings import findings_track
@@ -17,7 +19,6 @@ from ecgtools.formats.wfdb.writer import REFERENCE_EXTENSION, write_track
 from ecgtools.review.session import Snapshot
 from ecgtools.stream import messages
 from ecgtools.stream.messages import Message
-from ecgtools.stream.records import Record
 from ecgtools.views import outputs
 
 #: The names that stand for WFDB annotations. The first keeps clear of a database's own reference.
@@ -29,10 +30,8 @@ _drawing = threading.Lock()  # matplotlib is not for two threads at once
 def stream_of(snapshot: Snapshot, groups: np.ndarray | None = None) -> Iterator[Message]:
     """The corrected stream, with HRV and any waves measured again."""
     corrected = snapshot.corrected
-    held, record = corrected.held, Record(corrected.held.header, iter(()))
-    again = ["hrv", *["waves"] * (corrected.is_edited and held.has_signal)]
-    history = [step for step in held.header["history"] if not any(step in record.steps(s) for s in again)]
-    header = {**held.header, "history": history}
+    held = corrected.held
+    header: Message = held.header
     if corrected.is_edited:
         header = messages.with_history(header, "review", edits=len(snapshot.done))
 
@@ -41,16 +40,8 @@ def stream_of(snapshot: Snapshot, groups: np.ndarray | None = None) -> Iterator[
         yield from corrected.body(groups)
         yield from filter(None, [corrected.summary, held.end])
 
-    stream = whole()
-    if "waves" in again and (steps := record.steps("waves")):
-        from ecgtools.analysis.waves.stage import find_waves
-
-        stream = find_waves(stream, "bazett" if steps[-1].get("qtc") == "bazett" else "fridericia")
-    hrv = [{"time_domain": True}, *record.steps("hrv")][-1]
-    window_s = hrv.get("window")
-    return add_hrv(
-        stream, window_s if type(window_s) in (int, float) else None, full=not hrv.get("time_domain")
-    )
+    again = ["hrv", *["waves"] * (corrected.is_edited and held.has_signal)]
+    return Pipeline(DEFAULT_MODEL, None, Thresholds()).complete(whole(), again=again)
 
 
 def check_annotations(path: str) -> None:

@@ -4,7 +4,7 @@ from datetime import datetime, time
 
 from ecgtools.analysis.corrections import edits
 from ecgtools.analysis.corrections.corrected import Corrected
-from ecgtools.analysis.corrections.stretches import Stretches
+from ecgtools.analysis.corrections.intervals import Intervals
 from ecgtools.errors import printable
 from ecgtools.review import drawing
 from ecgtools.review.session import Session, Snapshot
@@ -46,7 +46,7 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
         "verdict": "; ".join([verdict, *(name.lower() for name, _ in findings.frequent_ectopy(summary))]),
         "measures": _measures(corrected),
         "findings": rows,
-        "notes": [{"t": t, "text": text} for t, text in corrected.rulings.notes.items()],
+        "notes": [{"t": t, "text": text} for t, text in corrected.overrides.notes.items()],
         "kinds": _kinds(rows),
         "beat_names": {label: look.name for label, look in BEAT_LOOKS.items()},
         "edits": len(snapshot.done),
@@ -99,8 +99,8 @@ def _findings(corrected: Corrected) -> list[Message]:
     for episode in corrected.episodes:
         span, review = span_of(episode, corrected.held.fs), episode.get("review")
         rows.append({**span._asdict(), "review": review if review in ("confirmed", "added") else None})
-    for label, rejected in corrected.rulings.rejected.items():
-        for t, end in Stretches(rejected):
+    for label, rejected in corrected.overrides.rejected.items():
+        for t, end in Intervals(rejected):
             priority = priority_of(label, round(end - t, 3))
             rows.append({"t": t, "end": end, "label": label, "priority": priority, "review": "rejected"})
     order = {label: index for index, label in enumerate(URGENCY)}

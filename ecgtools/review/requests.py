@@ -12,7 +12,7 @@ from ecgtools.analysis.corrections import edits
 from ecgtools.review import drawing, exports
 from ecgtools.review.overview import overview
 from ecgtools.review.session import Session
-from ecgtools.review.shelf import Shelf
+from ecgtools.review.session_cache import SessionCache
 from ecgtools.stream.messages import Message
 from ecgtools.views.words import file_name, shown
 
@@ -42,11 +42,11 @@ class _Change(msgspec.Struct, forbid_unknown_fields=True):
     label: str | None = None
 
 
-def read(shelf: Shelf, name: str, query: Mapping[str, str]) -> Message:
+def read(cache: SessionCache, name: str, query: Mapping[str, str]) -> Message:
     """Raises NotFoundError, EcgError, or ValueError for a request that makes no sense."""
     if name == "records":
-        return {"records": [{"name": shown(each.name), "priority": each.priority} for each in shelf.entries]}
-    session, asked = _opened(shelf, query)
+        return {"records": [{"name": shown(each.name), "priority": each.priority} for each in cache.entries]}
+    session, asked = _opened(cache, query)
     if name == "revision":
         return {"revision": session.snapshot().revision}
     if name == "overview":
@@ -61,9 +61,9 @@ def read(shelf: Shelf, name: str, query: Mapping[str, str]) -> Message:
     raise NotFoundError
 
 
-def change(shelf: Shelf, name: str, query: Mapping[str, str], body: bytes) -> Message:
+def change(cache: SessionCache, name: str, query: Mapping[str, str], body: bytes) -> Message:
     """Returns the overview, once the change is on the disk."""
-    session, asked = _opened(shelf, query)[0], msgspec.json.decode(body, type=_Change)
+    session, asked = _opened(cache, query)[0], msgspec.json.decode(body, type=_Change)
     if name == "edit" and asked.edit:
         session.edit(asked.revision, asked.edit)
     elif name == "relabel":
@@ -76,9 +76,9 @@ def change(shelf: Shelf, name: str, query: Mapping[str, str], body: bytes) -> Me
 
 
 @contextmanager
-def exported(shelf: Shelf, query: Mapping[str, str]) -> Iterator[Path]:
+def exported(cache: SessionCache, query: Mapping[str, str]) -> Iterator[Path]:
     """A temporary file, with the name that it should be saved under."""
-    session, asked = _opened(shelf, query)
+    session, asked = _opened(cache, query)
     if asked.kind not in EXPORTS:
         raise NotFoundError
     with tempfile.TemporaryDirectory() as folder:
@@ -87,8 +87,8 @@ def exported(shelf: Shelf, query: Mapping[str, str]) -> Iterator[Path]:
         yield path
 
 
-def _opened(shelf: Shelf, query: Mapping[str, str]) -> tuple[Session, _Query]:
+def _opened(cache: SessionCache, query: Mapping[str, str]) -> tuple[Session, _Query]:
     asked = msgspec.convert(query, _Query, strict=False)
-    if not 0 <= asked.record < len(shelf.entries):
+    if not 0 <= asked.record < len(cache.entries):
         raise NotFoundError
-    return shelf.session(asked.record), asked
+    return cache.session(asked.record), asked

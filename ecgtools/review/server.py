@@ -23,7 +23,7 @@ import msgspec
 from ecgtools.analysis.corrections.journal import ChangedError
 from ecgtools.errors import EcgError, printable, warn
 from ecgtools.review import requests
-from ecgtools.review.shelf import Shelf
+from ecgtools.review.session_cache import SessionCache
 
 ADDRESS = "127.0.0.1"
 MAX_BODY_BYTES = 1 << 16
@@ -46,13 +46,13 @@ class Server(ThreadingHTTPServer):
 
     request_queue_size = 64
 
-    def __init__(self, shelf: Shelf, port: int = 0) -> None:
+    def __init__(self, cache: SessionCache, port: int = 0) -> None:
         _share_one_heap()
         try:
             super().__init__((ADDRESS, port), _Handler)
         except OSError as error:
             raise EcgError(f"cannot listen on port {port}: {error.strerror}; choose another --port") from None
-        self.shelf, self.token, self.ticket = shelf, secrets.token_urlsafe(24), secrets.token_urlsafe(24)
+        self.cache, self.token, self.ticket = cache, secrets.token_urlsafe(24), secrets.token_urlsafe(24)
         port = self.server_address[1]
         self.hosts = {f"{name}:{port}".removesuffix(":80") for name in (ADDRESS, "localhost")}
         self.url = f"http://{ADDRESS}:{port}/{self.token}/"
@@ -126,18 +126,18 @@ class _Handler(BaseHTTPRequestHandler):
         if page := self.server.page.get(name or "index.html"):
             self._send(HTTPStatus.OK, *page)
         elif name == "export":
-            with requests.exported(self.server.shelf, query) as path, path.open("rb") as file:
+            with requests.exported(self.server.cache, query) as path, path.open("rb") as file:
                 saved_as = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(path.name)}"}
                 self._start(HTTPStatus.OK, "application/octet-stream", path.stat().st_size, saved_as)
                 shutil.copyfileobj(file, self.wfile)
         else:
-            self._send(HTTPStatus.OK, msgspec.json.encode(requests.read(self.server.shelf, name, query)))
+            self._send(HTTPStatus.OK, msgspec.json.encode(requests.read(self.server.cache, name, query)))
 
     def _post(self, name: str, query: dict[str, str]) -> None:
         size = self.headers.get("Content-Length", "")
         if not (size.isascii() and size.isdigit() and len(size) < 9 and int(size) <= MAX_BODY_BYTES):
             raise EcgError("the request is too long")
-        answer = requests.change(self.server.shelf, name, query, self.rfile.read(int(size)))
+        answer = requests.change(self.server.cache, name, query, self.rfile.read(int(size)))
         self._send(HTTPStatus.OK, msgspec.json.encode(answer))
 
     def _refuse(self, status: HTTPStatus, text: str) -> None:

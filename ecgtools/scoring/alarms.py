@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgtools.errors import EcgError
+from ecgtools.stream.message_types import EpisodeMessage
 from ecgtools.stream.messages import Message
 
 ALARM_S, ALARM_LEAD_S = 300, 16
@@ -36,7 +37,9 @@ def read_alarm(header: Message) -> tuple[str, bool]:
     )
 
 
-def score_alarm(kind: str, true: bool, episodes: Iterable[Message], verdict: str | None) -> dict[str, Any]:
+def score_alarm(
+    kind: str, true: bool, episodes: Iterable[EpisodeMessage], verdict: str | None
+) -> dict[str, Any]:
     """One record's counts. `normal` covers every kind of alarm, and the others those that are scored."""
     confirmed = any(
         episode["label"] in CONFIRMING.get(kind, ())

@@ -20,6 +20,14 @@ from ecgtools.scoring.runs import run_figures
 from ecgtools.scoring.track import Span, Track
 from ecgtools.scoring.waves import Boundaries
 from ecgtools.sources.fetch import read_annotations
+from ecgtools.stream.message_types import (
+    BeatMessage,
+    EpisodeMessage,
+    is_annotation,
+    is_beat,
+    is_episode,
+    is_window,
+)
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record, records
 
@@ -107,21 +115,20 @@ class _Findings:
         self.premature: set[int] | None = None
         self.abnormal: set[int] | None = None
         self.windows: list[tuple[float, float, str]] = []
-        self.episodes: list[Message] = []
+        self.episodes: list[EpisodeMessage] = []
         self.boundaries = Boundaries(record.fs) if own and record.steps("waves") else None
         for message in record:
-            kind = message["type"]
-            if kind == "annotation":
+            if is_annotation(message):
                 self.annotated = True
                 _annotate(self.reference, message)
                 self.rhythms.add(message["t"], message["symbol"], message.get("aux"))
                 if self.boundaries:
                     self.boundaries.add_annotation(message["sample"], message["symbol"])
-            elif own and kind == "beat":
+            elif own and is_beat(message):
                 self._add_beat(message)
-            elif own and kind == "window":
+            elif own and is_window(message):
                 self.windows.append((message["t"], message["end"], message["label"]))
-            elif own and kind == "episode":
+            elif own and is_episode(message):
                 self._add_episode(message)
 
     @property
@@ -133,7 +140,7 @@ class _Findings:
         # Without samples, nothing says where a record cut with --from began.
         marks = [sample for sample, _ in self.reference.marks + self.test.marks]
         last = max([*marks, *self.reference.samples[-1:], *self.test.samples[-1:]], default=0)
-        return max(last + 1, (record.end or {}).get("samples", 0))
+        return max(last + 1, record.length)
 
     def fibrillation(self) -> list[Span]:
         """The spans, in samples, that the program under test calls VF."""
@@ -150,7 +157,7 @@ class _Findings:
                 _annotate(self.test, fields)
         self.labelled = self.has_beats = self.has_episodes = True
 
-    def _add_beat(self, beat: Message) -> None:
+    def _add_beat(self, beat: BeatMessage) -> None:
         index, label = len(self.test.samples), beat.get("label")
         self.has_beats = True
         if self.boundaries:
@@ -170,7 +177,7 @@ class _Findings:
         if ABNORMAL in beat or label in (NORMAL, ABNORMAL):
             self.abnormal = _flagged(self.abnormal, index, beat.get(ABNORMAL, label == ABNORMAL))
 
-    def _add_episode(self, episode: Message) -> None:
+    def _add_episode(self, episode: EpisodeMessage) -> None:
         self.has_episodes = True
         self.episodes.append(episode)
         if episode["label"] == "AF":

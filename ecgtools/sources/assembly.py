@@ -45,7 +45,7 @@ def assemble(
     if queue.error:
         raise queue.error
     summary, end = messages.closing(name, fs, count)
-    yield summary if signal.beats is None else summary | {"beats": len(beats)}
+    yield summary if signal.beats is None else {**summary, "beats": len(beats)}
     yield end
 
 

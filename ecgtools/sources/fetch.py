@@ -24,6 +24,7 @@ from ecgtools.sources.assembly import assemble
 from ecgtools.sources.physionet import UnpublishedError
 from ecgtools.sources.replay import replay
 from ecgtools.sources.unread import UnreadFiles
+from ecgtools.stream.beat_blocks import BlockStream, in_blocks
 from ecgtools.stream.messages import Message, event
 from ecgtools.stream.reader import Reader, raising_failure
 
@@ -50,12 +51,18 @@ def each_recording(
     recordings: Iterable[Recording], messages_of: Callable[[Recording], Iterable[Message]]
 ) -> Iterator[Message]:
     """The messages of each in turn. Whatever goes wrong with one costs no other, and is raised last."""
+    return BlockStream(_each_recording(recordings, messages_of))
+
+
+def _each_recording(
+    recordings: Iterable[Recording], messages_of: Callable[[Recording], Iterable[Message]]
+) -> Iterator[Message]:
     faults, skipped, count = Faults(), 0, 0
     for recording in recordings:
         count += 1
         with faults.of(recording.name):
             try:
-                yield from messages_of(recording)
+                yield from in_blocks(messages_of(recording))
             except NoAnnotationsError as error:
                 if not recording.listed:
                     raise

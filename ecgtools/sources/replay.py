@@ -39,7 +39,7 @@ def _narrowed(record: Record, options: ReadOptions, keep_annotations: bool) -> I
         ):
             yield message
     if record.end and (options.start_s or options.stop_s is not None):
-        length = record.start + (record.count or record.end.get("samples", 0))
+        length = record.start + record.length
         check_start(record.name, first, length, record.fs)
         # The old summary's counts describe the whole record.
         count = max(0, min(length, stop) - max(first, record.start))

@@ -12,8 +12,9 @@ from math import inf
 from operator import sub
 from typing import Any, NamedTuple
 
+from ecgtools.stream.beat_blocks import BeatBlock
 from ecgtools.stream.episode_kinds import BEATLESS_MARGINS_S, EDGE_S, UNTIMED
-from ecgtools.stream.messages import Message
+from ecgtools.stream.message_types import SummaryMessage
 
 #: No heart beats twice within this, so the second mark is false. The core ignores it too.
 CLOSEST_MS = 190
@@ -159,20 +160,16 @@ class Census:
         self._longest, self._shortest = (0, 0), (inf, 0)
         self._recent: list[int] = []
 
-    def add(self, beats: Sequence[Message]) -> None:
-        """`beat` messages. One that is out of order does not count."""
-        last = self._samples[-1] if self._samples else -1
-        ordered = [beat for beat in beats if beat["sample"] > last and (last := beat["sample"]) >= 0]
-        self._marks += len(beats) - len(ordered)
-        self.add_columns(
-            [beat["sample"] for beat in ordered],
-            [beat.get("label") for beat in ordered],
-            [beat.get("rr", 0) is not None for beat in ordered],
-            [beat.get("premature") is True for beat in ordered],
-        )
+    def add(self, beats: BeatBlock) -> None:
+        """A beat that is out of order does not count."""
+        late = bisect_right(beats.sample, self._samples[-1] if self._samples else -1)
+        self._marks += late
+        if later := beats.split(late)[1]:
+            premature = [each is True for each in later.column("premature")]
+            self.add_columns(later.sample, later.column("label"), later.timed(), premature)
 
     def add_columns(
-        self, samples: list[int], labels: list[Any], timed: Sequence[bool], premature: Sequence[bool]
+        self, samples: list[int], labels: Sequence[Any], timed: Sequence[bool], premature: Sequence[bool]
     ) -> None:
         held = self._samples
         while len(held) > _BEATS_AT_ONCE and held[-1] - held[_BEATS_AT_ONCE] > PATIENCE_S * self._fs:
@@ -183,7 +180,7 @@ class Census:
         self._premature.extend(premature)
         self._marks += len(samples)
 
-    def counts(self) -> Message:
+    def counts(self) -> SummaryMessage:
         """The summary's counts, once every beat and episode has come."""
         while self._samples:
             self._settle()
@@ -193,18 +190,18 @@ class Census:
         }
         return {"beats": beats, "labels": labels, "premature": self._early, "set_aside": self._marks - beats}
 
-    def rates(self) -> Message:
+    def rates(self) -> SummaryMessage:
         """The summary's rates, likewise. Without a running rate, the mean is both extremes."""
         while self._samples:
             self._settle()
-        fields: Message = {"hr_mean": rate(self._intervals, self._interval_samples, self._fs)}
-        for name, (samples, middle) in (("hr_min", self._longest), ("hr_max", self._shortest)):
-            if self._longest[0]:
-                fields[name] = rate(RUNNING_INTERVALS, samples, self._fs)
-                fields[f"{name}_t"] = round(middle / self._fs, 3)
-            else:
-                fields |= {name: fields["hr_mean"], f"{name}_t": None}
-        return fields
+        mean = rate(self._intervals, self._interval_samples, self._fs)
+        (low, low_t), (high, high_t) = (
+            (rate(RUNNING_INTERVALS, samples, self._fs), round(middle / self._fs, 3))
+            if self._longest[0]
+            else (mean, None)
+            for samples, middle in (self._longest, self._shortest)
+        )
+        return {"hr_mean": mean, "hr_min": low, "hr_min_t": low_t, "hr_max": high, "hr_max_t": high_t}
 
     def _settle(self) -> None:
         columns = self._samples, self._labels, self._timed

@@ -6,6 +6,7 @@ from typing import Any
 from ecgtools.errors import EcgError
 from ecgtools.stream import messages
 from ecgtools.stream.gap_budget import GapBudget
+from ecgtools.stream.message_types import Fields
 from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, MAX_GAP_S, MAX_LEADS, VERSION, Message
 
 MAX_SAMPLE_INDEX = 2**40
@@ -45,7 +46,7 @@ class Checker:
     def __init__(self) -> None:
         #: Set by the reader when it has skipped damage, which may have held an end and a header.
         self.after_loss = False
-        self._head: Message | None = None
+        self._head: Fields | None = None
         self._first = 0
         self._next: int | None = None
         self._near: float = 0  # the sample up to which an event has made no jump
@@ -53,7 +54,7 @@ class Checker:
         self._leaps_s: float = 0
         self._gaps = GapBudget()
 
-    def belongs(self, message: Message) -> bool:
+    def belongs(self, message: Fields) -> bool:
         """After a loss, whether a message can be placed. Those of a record without its header cannot."""
         if message["type"] == "header":
             self.after_loss, self._head = False, None
@@ -69,7 +70,7 @@ class Checker:
             t = messages.seconds(self._next or 0, head["fs"])
             yield {"type": "notice", "record": head["record"], "t": t, "text": "damaged data was skipped"}
 
-    def beat(self, message: Message) -> None:
+    def beat(self, message: Fields) -> None:
         """Check a beat. A day has 100,000, so a usual one is passed without walking the tables."""
         get = message.get
         sample = get("sample")
@@ -85,7 +86,7 @@ class Checker:
         ):
             self.event(message)
 
-    def event(self, message: Message) -> None:
+    def event(self, message: Fields) -> None:
         """Check any message but `samples`, and fill in what may be left out."""
         kind = message["type"]
         for field, types in _REQUIRED.get(kind, {}).items():
@@ -105,7 +106,7 @@ class Checker:
         if head := self._head:
             self._place(message, head["fs"], head["record"])
 
-    def _place(self, message: Message, fs: float, record: str) -> None:
+    def _place(self, message: Fields, fs: float, record: str) -> None:
         """Stages and views work through all the time that a record spans, so no message may inflate it."""
         kind, sent = message["type"], (self._next or 0) - self._first
         if kind == "end":
@@ -143,7 +144,7 @@ class Checker:
         self._near = max(self._near, sample + _NEAR_S * fs)
         self._near_s = self._near / fs
 
-    def blocks(self, message: Message) -> Iterator[Message]:
+    def blocks(self, message: Fields) -> Iterator[Message]:
         """Check a block. Gives blocks of bounded size, with missing samples for a jump in `start`."""
         if self._head is None:
             raise ValueError("samples with no header before them")
@@ -173,14 +174,14 @@ def _expect(kind: str, field: str, value: Any, types: tuple[type, ...]) -> None:
         raise ValueError(f'"{field}" is missing or of the wrong type in this {kind}')
 
 
-def _index(message: Message, field: str) -> int:
+def _index(message: Fields, field: str) -> int:
     value = message.get(field)
     if type(value) is not int or not 0 <= value < MAX_SAMPLE_INDEX:
         raise ValueError(f'"{field}" in this {message["type"]} must be a sample number from 0')
     return value
 
 
-def _check_header(head: Message) -> None:
+def _check_header(head: Fields) -> None:
     if head.setdefault("version", VERSION) > VERSION:
         raise EcgError(
             f"{head['record']}: stream version {head['version']} is newer than this release, "

@@ -2,10 +2,11 @@
 
 import struct
 from array import array
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ecgtools import _core
 from ecgtools.stream import ndjson
+from ecgtools.stream.message_types import Fields
 from ecgtools.stream.messages import MAX_LEADS, Message
 
 SYNC = b"\xec\xa7"
@@ -52,7 +53,11 @@ def encode(message: Message, sequence: int = 0) -> bytes:
     return pack(*contents(message), sequence)
 
 
-def decode(kind: int, payload: bytes) -> Message:
+def encode_beats(beats: list[Any]) -> bytes:
+    return b"".join([_core.pack_frame(JSON, 0, line) for line in ndjson.encode_beats(beats).splitlines()])
+
+
+def decode(kind: int, payload: bytes) -> Fields:
     """The message in a frame. One of an unknown type becomes a `frame` message. Raises ValueError."""
     if kind == JSON:
         return ndjson.decode(payload)

@@ -5,14 +5,21 @@ A `samples` message holds one `array('i')` a lead, with MISSING where the stream
 """
 
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import floor
 from typing import Any
 
 from ecgtools import _core
 from ecgtools.errors import EcgError
-
-Message = dict[str, Any]
+from ecgtools.stream.message_types import (
+    EndMessage,
+    FailureMessage,
+    Fields,
+    Lead,
+    SamplesMessage,
+    SummaryMessage,
+)
+from ecgtools.stream.message_types import Message as Message
 
 VERSION = 1
 MISSING = -(2**31)
@@ -30,12 +37,12 @@ TYPES = (
 )
 
 
-def lead(name: str = "ECG", units: str = "adu", gain: float = 1, baseline: int = 0) -> dict[str, Any]:
+def lead(name: str = "ECG", units: str = "adu", gain: float = 1, baseline: int = 0) -> Lead:
     """Describe a lead: physical value = (integer - baseline) / gain. `adu` means uncalibrated counts."""
     return {"name": name, "units": units, "gain": tidy(gain), "baseline": baseline}
 
 
-def header(record: str, fs: float, leads: list[dict[str, Any]], **more: Any) -> Message:
+def header(record: str, fs: float, leads: Sequence[Mapping[str, Any]], **more: Any) -> Fields:
     check_rate(fs, record)
     if len(leads) > MAX_LEADS:
         raise EcgError(f"{record}: {len(leads)} leads, and a stream takes {MAX_LEADS}; choose with --lead")
@@ -45,7 +52,7 @@ def header(record: str, fs: float, leads: list[dict[str, Any]], **more: Any) -> 
     return {"type": "header", **fields, **more}
 
 
-def samples(start: int, data: Iterable[Any]) -> Message:
+def samples(start: int, data: Iterable[Any]) -> SamplesMessage:
     """A block from one sequence of integers a lead: arrays, numpy arrays or lists."""
     return {"type": "samples", "start": start, "data": [as_lead(values) for values in data]}
 
@@ -62,15 +69,15 @@ def event(kind: str, record: str, fs: float, sample: int, **more: Any) -> Messag
     return {"type": kind, "record": record, "sample": sample, "t": seconds(sample, fs), **more}
 
 
-def closing(record: str, fs: float, count: int) -> list[Message]:
+def closing(record: str, fs: float, count: int) -> list[Any]:
     """The `summary` and the `end` with which a source closes a record of `count` samples."""
     return [
-        {"type": "summary", "record": record, "duration": seconds(count, fs)},
-        {"type": "end", "record": record, "samples": count},
+        SummaryMessage(type="summary", record=record, duration=seconds(count, fs)),
+        EndMessage(type="end", record=record, samples=count),
     ]
 
 
-def failure(command: str, text: str) -> Message:
+def failure(command: str, text: str) -> FailureMessage:
     """The mark of a command that has failed and told the user so."""
     return {"type": "failure", "command": command, "message": text}
 

@@ -6,6 +6,7 @@ from typing import Any
 import msgspec
 
 from ecgtools import _core
+from ecgtools.stream.message_types import Fields
 from ecgtools.stream.messages import MISSING, Message
 
 MAX_LINE_BYTES = 32 << 20
@@ -26,7 +27,8 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"{type(value).__name__} cannot go into a message")
 
 
-dumps = msgspec.json.Encoder(enc_hook=_plain).encode
+_encoder = msgspec.json.Encoder(enc_hook=_plain)
+dumps, encode_beats = _encoder.encode, _encoder.encode_lines
 loads = msgspec.json.Decoder().decode
 
 
@@ -41,7 +43,7 @@ def encode(message: Message) -> bytes:
     return dumps(message) + b"\n"
 
 
-def decode(line: bytes | bytearray) -> Message:
+def decode(line: bytes | bytearray) -> Fields:
     """Parse one line. Raises ValueError, whose text says what is wrong with it."""
     if len(line) > MAX_OPENINGS and sum(map(line.count, b'{["')) > MAX_OPENINGS:
         raise ValueError(f"over {MAX_OPENINGS:,} objects, lists and quotes in one message")

@@ -6,14 +6,16 @@ The core releases the interpreter's lock while it works on a block. The messages
 import os
 from collections.abc import Iterable, Iterator
 
-from ecgtools.stream.messages import Message, is_bulk
+from ecgtools.stream.beat_blocks import takes_blocks
+from ecgtools.stream.messages import BLOCK_SAMPLES, Message, is_bulk
 
 BLOCKS_ALONE = 4  # a shorter recording is over before a thread would pay
-BLOCKS_A_BATCH, BATCHES_AHEAD = 2, 2
+BLOCKS_A_BATCH, BATCHES_AHEAD = 4, 2  # a long block counts as the several that it holds
 #: Python hands its lock over after 5 ms by default, which is longer than a stage takes for a block.
 SWITCH_INTERVAL_S = 2e-4
 
 
+@takes_blocks
 def read_ahead(messages: Iterable[Message]) -> Iterator[Message]:
     """The source must never wait for input, since leaving early waits for the batch that is being read."""
     rest, blocks = iter(messages), 0
@@ -43,8 +45,10 @@ def _in_thread(messages: Iterator[Message]) -> Iterator[Message]:
             try:
                 for message in messages:
                     batch.append(message)
-                    if message["type"] == "samples" and (blocks := blocks + 1) == BLOCKS_A_BATCH:
-                        break
+                    if message["type"] == "samples":
+                        blocks += max(len(message["data"][0]) // BLOCK_SAMPLES, 1)
+                        if blocks >= BLOCKS_A_BATCH:
+                            break
                 else:
                     raise StopIteration
             except BaseException as ending:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import BinaryIO
 
 from ecgtools.errors import EcgError, UpstreamError
+from ecgtools.stream.beat_blocks import takes_blocks
 from ecgtools.stream.checks import Checker, ShortRecordError
 from ecgtools.stream.messages import Message
 from ecgtools.stream.ndjson import DamageError
@@ -86,6 +87,7 @@ class Reader:
         return f"{self._name}, {unit} {self._splitter.count}: {error}"
 
 
+@takes_blocks
 def raising_failure(messages: Iterable[Message], place: str) -> Iterator[Message]:
     """Keep back the mark of a failed command, and raise it as UpstreamError after all the other messages."""
     failure = None

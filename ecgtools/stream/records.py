@@ -1,9 +1,11 @@
 """A stream seen one record at a time, which is how every stage and sink works."""
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, cast
 
 from ecgtools.errors import CutShortError, EcgError, warn
+from ecgtools.stream.beat_blocks import BLOCK, BlockStream, in_blocks
+from ecgtools.stream.message_types import EndMessage, HeaderMessage, SummaryMessage
 from ecgtools.stream.messages import Message, seconds
 
 EMPTY_INPUT = "the input is empty; put a source such as ecg-fetch before this command"
@@ -23,11 +25,11 @@ class Record:
     """
 
     def __init__(self, header: Message, rest: Iterator[Message]) -> None:
-        self.header = header
+        self.header = cast(HeaderMessage, header)
         self.name: str = header["record"]
         self.fs: float = header["fs"]
-        self.summary: Message = {"type": "summary", "record": self.name}
-        self.end: Message | None = None
+        self.summary: SummaryMessage = {"type": "summary", "record": self.name}
+        self.end: EndMessage | None = None
         self.start = 0
         self.count = 0
         self.error: EcgError | None = None
@@ -36,6 +38,11 @@ class Record:
 
     def __iter__(self) -> Iterator[Message]:
         return self._body
+
+    @property
+    def length(self) -> int:
+        """The samples that have passed; or if the stream has none, those that its `end` counts."""
+        return self.count or (self.end.get("samples", 0) if self.end else 0)
 
     def steps(self, stage: str) -> list[dict[str, Any]]:
         """The entries that a stage, such as "filter", has left in the history."""
@@ -51,7 +58,7 @@ class Record:
         lack, warned = f"{self.name}: the stream has no beats; put ecg-peaks before this command", False
         for message in self._body:
             yield message
-            if message["type"] == "beat":
+            if message["type"] in ("beat", BLOCK):
                 yield from self._body
                 return
             if not warned and self.header.get("live") and self.count > _BEAT_PATIENCE_S * self.fs:
@@ -70,10 +77,10 @@ class Record:
                     self.start = self.start if self.count else message["start"]
                     self.count += len(message["data"][0])
                 elif kind == "summary":
-                    self.summary.update(message)
+                    self.summary.update(cast(SummaryMessage, message))
                     continue
                 elif kind == "end":
-                    self.end = message
+                    self.end = cast(EndMessage, message)
                     break
                 elif kind == "header":
                     self.next_header = message
@@ -81,8 +88,7 @@ class Record:
                 yield message
         except EcgError as error:
             self.error = error
-        count = self.count or (self.end or {}).get("samples", 0)
-        self.summary.setdefault("duration", seconds(count, self.fs))
+        self.summary.setdefault("duration", seconds(self.length, self.fs))
 
 
 def records(messages: Iterable[Message]) -> Iterator[Record]:
@@ -102,6 +108,13 @@ def per_record(
                 yield item.end
         else:
             yield item
+
+
+def per_record_in_blocks(
+    messages: Iterable[Message], stage: Callable[[Record], Iterable[Message]]
+) -> Iterator[Message]:
+    """`per_record` for a stage of ours, whose records may hold blocks of beats, and which may yield them."""
+    return BlockStream(per_record(in_blocks(messages), stage))
 
 
 def _split(messages: Iterable[Message]) -> Iterator[Record | Message]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from ecgtools import _core
 from ecgtools.stream import frames, ndjson
-from ecgtools.stream.messages import Message
+from ecgtools.stream.message_types import Fields
 
 #: The search for a sound message is given up after so many false starts in a row, or if those took in more
 #: than _TRIED_PER_BYTE times the bytes of the input.
@@ -34,7 +34,7 @@ class Splitter:
         self.binary: bool | None = None
         self._false_starts = self._tried = self._bytes_read = 0
 
-    def __iter__(self) -> Iterator[Message | ndjson.DamageError]:
+    def __iter__(self) -> Iterator[Fields | ndjson.DamageError]:
         buffer, more, searching = bytearray(), True, False
         unpack, limit = _core.unpack_frame, frames.MAX_PAYLOAD_BYTES
         while more:
@@ -100,7 +100,7 @@ class Splitter:
         return self._false_starts > MAX_FALSE_STARTS or self._tried > most
 
 
-def _parse_line(line: bytearray) -> Message:
+def _parse_line(line: bytearray) -> Fields:
     try:
         return ndjson.decode(line)
     except ndjson.DamageError:

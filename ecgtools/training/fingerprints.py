@@ -24,7 +24,7 @@ from ecgtools.analysis.rhythm.core import NETWORKS, Networks, shipped_networks
 from ecgtools.analysis.rhythm.stage import DEFAULTS, analyse_record
 from ecgtools.analysis.waves import delineator
 from ecgtools.analysis.waves.windows import Signal, Windows
-from ecgtools.models import cuts, driver
+from ecgtools.models import classifier, cuts
 from ecgtools.models.model import Model, load, shipped_names
 from ecgtools.stream.messages import as_lead, millihertz
 from ecgtools.stream.records import per_record
@@ -74,15 +74,15 @@ def of_model(model: Model) -> str:
     cut = model.meta["input"]
     if cut["cut"] == "waves":
         return _of_delineator()
-    segmenter, pieces = driver.new_segmenter(cut, FS), []
+    segmenter, pieces = classifier.new_segmenter(cut, FS), []
     stream = filter_signal(as_stream("probe", FS, probe(cut["cut"] == "features")))
     for message in stream if cuts.is_window(cut) else find_peaks(stream):
         if message["type"] == "samples":
             for at in range(0, len(message["data"][0]), 16 * FS):
-                pieces += driver.push_samples(segmenter, message["data"][0][at : at + 16 * FS])
+                pieces += classifier.push_samples(segmenter, message["data"][0][at : at + 16 * FS])
         elif message["type"] == "beat":
-            pieces += driver.push_beat(segmenter, message["sample"])
-    return _checksum(piece[3] or b"" for piece in pieces + driver.finish(segmenter))
+            pieces += classifier.push_beat(segmenter, message["sample"])
+    return _checksum(piece[3] or b"" for piece in pieces + classifier.finish(segmenter))
 
 
 def _of_delineator() -> str:

@@ -8,6 +8,7 @@ from ecgtools.analysis.aami import BEAT_CLASS
 from ecgtools.analysis.waves.names import BOUNDARIES
 from ecgtools.stream.census import HOLE_S
 from ecgtools.stream.episode_kinds import BEATLESS_MARGINS_S, EDGE_S, PRIORITIES, UNTIMED, priority_of
+from ecgtools.stream.message_types import AnnotationMessage, BeatMessage
 from ecgtools.stream.messages import Message
 from ecgtools.views.words import BEAT_LOOKS, NORMAL, UNLABELLED, shown
 
@@ -24,7 +25,7 @@ class Beat(NamedTuple):
     rr: float | None = None
     sureness: float = 0.0  # of the label and of the signal, from 0 to 1
     symbol: str = ""  # the reference's own, finer label
-    measured: Message | None = None  # the message itself, if it has been through ecg-waves
+    measured: BeatMessage | None = None  # the message itself, if it has been through ecg-waves
     sample: int = 0
 
     def boundaries(self) -> list[float | None]:
@@ -79,7 +80,7 @@ def time_of(message: Message, fs: float) -> float:
     return max(t, 0) if t is not None else (number(message, "sample") or 0) / fs
 
 
-def beat_of(message: Message, fs: float) -> Beat:
+def beat_of(message: BeatMessage, fs: float) -> Beat:
     """A `beat` message, with the most telling label that the stages so far have given it."""
     label = message.get("label")
     if label is not None and label not in (NORMAL, "normal"):
@@ -97,7 +98,7 @@ def beat_of(message: Message, fs: float) -> Beat:
     return Beat(time_of(message, fs), kind, rr, sureness, "", measured, message["sample"])
 
 
-def reference_of(message: Message, fs: float, last: Beat | None) -> Beat | None:
+def reference_of(message: AnnotationMessage, fs: float, last: Beat | None) -> Beat | None:
     """An `annotation` message as the reference beat after `last`; None if it marks no beat."""
     symbol = str(message.get("symbol"))
     if symbol not in BEAT_CLASS:

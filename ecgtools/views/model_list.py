@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ecgtools.errors import printable
-from ecgtools.models import driver
+from ecgtools.models import classifier
 from ecgtools.models.model import Model, load, shipped_names
 
 
@@ -23,7 +23,7 @@ def print_models(names: Sequence[str] | None = None, as_json: bool = False) -> N
 
 
 def _row(model: Model) -> tuple[str, ...]:
-    output = "anomaly" if driver.engine(model) == "autoencoder" else " ".join(model.meta["classes"])
+    output = "anomaly" if classifier.engine(model) == "autoencoder" else " ".join(model.meta["classes"])
     data = _words(model.meta.get("training", {}).get("data", "-"))
     cells = (model.name, f"{len(model.blob) / 1000:.1f} kB", output, data, model.meta["purpose"])
     return tuple(map(printable, cells))

@@ -17,6 +17,7 @@ from ecgtools.analysis.waves.summary import WaveSummary
 from ecgtools.errors import EcgError, warn
 from ecgtools.stream.census import PATIENCE_S, RUNNING_INTERVALS, BeatRule, rate
 from ecgtools.stream.episode_kinds import EDGE_S, UNTIMED
+from ecgtools.stream.message_types import is_annotation, is_beat
 from ecgtools.stream.messages import Message, seconds
 from ecgtools.stream.records import Record
 from ecgtools.views.highlights import MAX_KINDS, Highlights
@@ -24,7 +25,7 @@ from ecgtools.views.marks import Beat, Span, beat_of, leads_used, number, refere
 from ecgtools.views.median_beat import MedianBeat
 from ecgtools.views.ring_buffer import RingBuffer, Strip, choose_leads
 from ecgtools.views.times import Times
-from ecgtools.views.trends import Bins, Episodes, Intervals, Tally
+from ecgtools.views.trends import Bins, Episodes, RrSample, Tally
 from ecgtools.views.words import OWN_RHYTHMS, shown
 
 TILE_S = 10  # the stretch that is counted at once
@@ -79,7 +80,7 @@ class Overview:
         self.total = Tally()
         self.trend = Bins(TILE_S)
         self.hours = Bins(HOUR_S)
-        self.intervals = Intervals()
+        self.intervals = RrSample()
         self.variability = Variability(header) if hrv and _is_human(header) else None
         self.hrv: Figures = {}
         self.waves = WaveSummary()
@@ -141,12 +142,12 @@ class Overview:
             self.variability.add(message)
         if kind == "samples":
             self._add_samples(message["start"], message["data"])
-        elif kind == "beat":
+        elif is_beat(message):
             beat = beat_of(message, fs)
             if self._admit(beat.t):
                 self.ring.beats.append(beat)
                 self._beats[self._tile(beat.t)].append(beat)
-        elif kind == "annotation":
+        elif is_annotation(message):
             reference = reference_of(message, fs, self._last_reference)
             self._last_reference = reference or self._last_reference
             if reference and self._admit(reference.t):

@@ -94,7 +94,7 @@ class Interval(NamedTuple):
     kind: str
 
 
-class Intervals:
+class RrSample:
     """Every interval of a short recording, or a random sample of a long one's.
 
     Taking every nth instead would see only one half of bigeminy.

@@ -1,4 +1,4 @@
-/* Runs any model on a streaming signal: the one driver behind ecg-classify and the firmware.
+/* Runs any model on a streaming signal, for ecg-classify and the firmware alike.
  *
  *     ecg_classifier_open(&classifier, blob, size);
  *     ecg_classifier_start(&classifier, rate_millihz, max_block, memory, ecg_classifier_memory(...));

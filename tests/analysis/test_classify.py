@@ -13,7 +13,7 @@ from ecgtools.analysis.filtering import filter_signal
 from ecgtools.analysis.peaks import find_peaks
 from ecgtools.analysis.segment import segment
 from ecgtools.errors import EcgError, EcgWarning
-from ecgtools.models import driver
+from ecgtools.models import classifier
 from ecgtools.models.model import load, save, shipped_names
 from ecgtools.models.net import Net
 from ecgtools.sources.fetch import fetch
@@ -122,7 +122,7 @@ def test_a_label_is_out_as_soon_as_the_next_beat_is_known(found):
             assert of_type(read, "beat")[-2] is message
 
 
-@pytest.mark.parametrize("name", [name for name in shipped_names() if driver.engine(load(name)) == "net"])
+@pytest.mark.parametrize("name", [name for name in shipped_names() if classifier.engine(load(name)) == "net"])
 def test_a_model_sees_what_ecg_segment_gives(demo, name):
     model, stream = load(name), list(find_peaks(demo))
     rows = np.array(
@@ -241,6 +241,6 @@ def test_beat_fits_its_budget_and_never_saw_ds2():
     from ecgtools.sources.splits import DS2
 
     model = load("beat")
-    assert len(model.blob) <= 32_000 and driver.memory_bytes(driver.pack(model), 400, 256) <= 14_000
+    assert len(model.blob) <= 32_000 and classifier.memory_bytes(classifier.pack(model), 400, 256) <= 14_000
     training = model.meta["training"]
     assert not {f"mitdb/{name}" for name in DS2} & {*training["records"], *training["validation_records"]}

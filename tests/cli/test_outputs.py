@@ -11,7 +11,7 @@ import pytest
 
 import ecgtools
 from ecgtools.errors import EcgError
-from ecgtools.review.shelf import Settings, Shelf, find_entries
+from ecgtools.review.session_cache import SessionCache, Settings, find_entries
 from tests.batch.support import contents, rows, wait_until
 from tests.support import ROOT, environment, run
 
@@ -203,5 +203,5 @@ def test_a_screened_file_is_found_again_whatever_its_name(name, home):
     path.parent.mkdir(parents=True)
     (home / "night.csv").rename(path)
     run("ecg-screen in -o out --settle 0", cwd=home)
-    session = Shelf(find_entries([str(home / "out")]), Settings()).session(0)
+    session = SessionCache(find_entries([str(home / "out")]), Settings()).session(0)
     assert session.held.has_signal and session.journal.path == path.with_name(f"{path.name}.corrections")

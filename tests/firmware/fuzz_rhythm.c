@@ -67,6 +67,7 @@ static void fuzz(const void *const *programs, const size_t *sizes)
     assert(ecg_fusion_init(&fusion, rate_millihz, count));
 
     uint32_t pushed = 0, kinds[ECG_RHYTHM_MAX_LEADS] = {0}, period = 1, v_share = 0;
+    const uint32_t trusted_eighths = draw(2) ? draw(9) : 0;
     int64_t last = -1;
     for (uint32_t block = 0, blocks = draw(300); block < blocks; block++) {
         const uint32_t size = 1 + draw(fs);
@@ -87,7 +88,8 @@ static void fuzz(const void *const *programs, const size_t *sizes)
         const size_t found = ecg_fusion_push(&fusion, (const int32_t *const *)samples, size, beats);
         for (size_t i = 0; i < found; last = beats[i++]) {
             const uint8_t label = (uint8_t)(draw(2) < v_share ? ECG_BEAT_V : draw(9) ? ECG_BEAT_N : draw(5));
-            const ecg_rhythm_beat beat = {beats[i], label, (uint8_t)draw(101), (uint8_t)draw(101), draw(50) > 0};
+            const uint8_t flags = (uint8_t)((draw(50) > 0) | (draw(8) < trusted_eighths ? draw(8) << 4 : 0));
+            const ecg_rhythm_beat beat = {beats[i], label, (uint8_t)draw(101), (uint8_t)draw(101), flags};
             assert(beats[i] > last && beats[i] < pushed);
             ecg_rhythm_push_beat(&rhythm, &beat);
         }

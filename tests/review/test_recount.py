@@ -5,6 +5,7 @@ import random
 import numpy as np
 import pytest
 
+from ecgtools.analysis.corrections import replay
 from ecgtools.analysis.corrections.corrected import Corrected
 from ecgtools.analysis.corrections.edits import (
     Add,
@@ -18,10 +19,15 @@ from ecgtools.analysis.corrections.edits import (
     on_beats,
 )
 from ecgtools.analysis.pipeline import Pipeline
+from ecgtools.analysis.rhythm.core import Core
+from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.analysis.rhythm.thresholds import Thresholds
+from ecgtools.errors import EcgWarning
 from ecgtools.review.exports import stream_of
 from ecgtools.review.session import Snapshot
 from ecgtools.sources.fetch import fetch
+from ecgtools.sources.synth.plan import Plan, Span
+from ecgtools.sources.synth.stream import synthesize
 from ecgtools.stream.episode_kinds import URGENCY
 from tests.review.support import analysed, held_of
 from tests.support import encode, of_type, parse
@@ -125,6 +131,20 @@ def test_edits_outlive_a_new_detector_and_model():
     assert corrected.summary["corrections"]["beats"]["unmatched"] == 1
 
 
+def extents(episodes):
+    keys = ("t", "end", "label", "beats", "hr", "priority", "lost", "cause", "flutter")
+    return sorted(([each.get(key) for key in keys] for each in episodes), key=lambda row: row[:3])
+
+
+def assert_same(corrected, expected):
+    """`expected` is what ecg-rhythm and ecg-hrv make of the same beats."""
+    assert extents(corrected.episodes) == extents(of_type(expected, "episode"))
+    assert corrected.hrv == expected[-2]["hrv"]
+    for key in corrected.summary.keys() - {"corrections", "hrv", "labels"}:
+        assert corrected.summary[key] == expected[-2][key], key
+    assert {"s_burden", "v_burden", "af_burden", "hr_max", "verdict"} <= corrected.summary.keys()
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_the_episodes_are_those_that_ecg_rhythm_finds_in_the_corrected_beats(seed):
     chance = random.Random(seed)
@@ -135,16 +155,115 @@ def test_the_episodes_are_those_that_ecg_rhythm_finds_in_the_corrected_beats(see
         labels[t] = chance.choice(["N", "S", "V", "V", None])
         edits.append(on_beats([t], labels[t]))
     expected = analysed([(t, label) for t, label in labels.items() if label], times[-1] + 1)
-    corrected = Corrected(held, edits)
-    for label in set(URGENCY) - {"AF"}:
-        theirs = [(each["t"], each["end"]) for each in of_type(expected, "episode") if each["label"] == label]
-        assert spans(corrected, label) == theirs, label
-    assert corrected.hrv == expected[-2]["hrv"]
-    for key in ("beats", "premature", "hr", "v_burden", "hr_mean", "hr_max"):
-        assert corrected.summary[key] == expected[-2][key]
-    # ecg-rhythm may take these intervals for AF, in which no beat counts as S.
-    outside_af = Corrected(held, [*edits, Reject("AF", 0, 999)]).summary
-    assert outside_af["s_burden"] == round([*labels.values()].count("S") / outside_af["beats"], 5)
+    assert_same(Corrected(held, edits), expected)
+
+
+def with_signal(**plan):
+    return list(Pipeline("beat", None, Thresholds())(synthesize(Plan(muscle=0.02, **plan))))
+
+
+def rhythm_again(corrected, edits):
+    with pytest.warns(EcgWarning, match="may undo"):
+        return list(find_episodes(stream_of(Snapshot("", corrected, tuple(edits), ()))))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_with_a_signal_too_and_whatever_was_tried_before(seed, monkeypatch):
+    """Each round of edits reuses sections of the last, and ecg-rhythm reads the record whole."""
+    monkeypatch.setattr(replay, "SECTION_S", 45)
+    spans = {"af": (Span(420, 560),), "vt": (Span(600, 640), Span(700, 703)), "bigeminy": (Span(660, 690),)}
+    more = {"pauses": (Span(730, 733),), "artifacts": (Span(760, 790),), "svt": (Span(820, 835),)}
+    held = held_of(with_signal(seconds=1000, seed=seed, rate=90, pvc=0.03, pac=0.05, **spans, **more))
+    chance, times, edits = random.Random(seed), (held.sample / held.fs).tolist(), []
+    for count in (1, 5, 60):
+        for t in chance.sample(times, count):
+            beat = [Delete(t), Move("N", t, t + 0.02), Add("V", t + 0.3)]
+            edits.append(chance.choice([*beat, *(Label(t, label=label) for label in "NSVVF")]))
+        corrected = Corrected(held, edits)
+        assert_same(corrected, rhythm_again(corrected, edits))
+    assert corrected.summary["s_burden"] > 0 and corrected.summary["af_burden"] > 0
+
+
+def test_an_edit_runs_only_the_sections_that_it_touches(monkeypatch):
+    monkeypatch.setattr(replay, "SECTION_S", 120)
+    held, ran, advance = held_of(with_signal(seconds=2400, fs=128, pvc=0.02)), [], Core.advance
+    t = float(held.sample[700] / held.fs)
+    Corrected(held, [Note(1, "x")])
+    monkeypatch.setattr(Core, "advance", lambda core, until: ran.append(until) or advance(core, until))
+    assert Corrected(held, [Delete(t)]).summary["beats"] == held.summary["beats"] - 1
+    assert 1 <= len(ran) <= 6  # of 20
+
+
+class TestSustainedVt:
+    @pytest.fixture(scope="class", params=["with its signal", "without"])
+    def vt(self, request):
+        """The record, and the times of the VT's beats."""
+        stream = with_signal(seconds=120, vt=(Span(30, 75),))
+        held = held_of([m for m in stream if request.param != "without" or m["type"] != "samples"])
+        return held, [beat["t"] for beat in of_type(stream, "beat") if 30 < beat["t"] < 75]
+
+    def runs(self, held, *edits):
+        found = [
+            each for each in Corrected(held, edits).episodes if each["label"] in ("VT", "SVT", "couplet")
+        ]
+        return [(each["label"], each["t"], each["end"], each["beats"], each["priority"]) for each in found]
+
+    def test_a_fusion_beat_or_a_small_move_leaves_it_whole(self, vt):
+        held, t = vt
+        whole, confirm = [("VT", t[0], t[-1], len(t), "critical")], Confirm("VT", t[0], t[-1])
+        assert self.runs(held, Label(t[58], label="F")) == whole
+        assert self.runs(held, Move("V", t[58], t[58] + 0.01)) == whole
+        episodes = Corrected(held, [confirm, Label(t[58], label="F")]).episodes
+        assert [each["review"] for each in episodes if each["label"] == "VT"] == ["confirmed"]
+
+    def test_a_normal_beat_or_marked_noise_parts_it(self, vt):
+        held, t = vt
+        before = ("VT", t[0], t[57], 58, "high")
+        assert self.runs(held, Label(t[58], label="N")) == [before, ("VT", t[59], t[-1], len(t) - 59, "high")]
+        noise = Mark("noise", t[57] + 0.1, t[65] + 0.1)
+        assert self.runs(held, noise) == [before, ("VT", t[66], t[-1], len(t) - 66, "high")]
+
+    def test_the_waveform_does_not_outweigh_a_person(self, vt):
+        held, t = vt
+        assert self.runs(held, on_beats(t, "S")) == [("SVT", t[0], t[-1], len(t), "high")]
+        assert self.runs(held, on_beats(t[2:], "N")) == [("couplet", t[0], t[1], 2, "low")]
+        assert self.runs(held, on_beats(t[:-3], "N")) == [("VT", t[-3], t[-1], 3, "high")]
+        emptied = Corrected(held, [on_beats(t, None)])
+        assert not spans(emptied, "VT") and emptied.summary["usable"] < 1 - 44 / 120
+
+
+def test_a_deleted_beat_makes_a_pause_though_the_signal_still_shows_it():
+    held = held_of(with_signal(seconds=60, rate=55))
+    t = [round(each, 3) for each in (held.sample / held.fs).tolist()]
+    corrected = Corrected(held, edits := [on_beats(t[20:22], None)])
+    assert (spans(corrected, "pause"), spans(corrected, "noise")) == ([(t[19], t[22])], [])
+    assert_same(corrected, rhythm_again(corrected, edits))
+
+
+def test_rejected_noise_and_vf_give_their_beats_to_the_rules():
+    held = held_of(with_signal(seconds=120, artifacts=(Span(20, 50),), vf=(Span(80, 100),)))
+    for label in ("noise", "VF"):
+        ((start, end),) = [each for each in spans(held, label) if each[1] - each[0] > 15]
+        inside = [t for t in (held.sample / held.fs).tolist() if start + 4 < t < end - 4]
+        added = [round(start + 5 + 0.35 * step, 3) for step in range(8)]
+        edits = [Reject(label, start, end), *map(Delete, inside), *(Add("V", t) for t in added)]
+        corrected = Corrected(held, edits)
+        assert any(a <= added[0] + 0.01 and b >= added[-1] - 0.01 for a, b in spans(corrected, "VT")), label
+
+
+@pytest.mark.parametrize(
+    "label, pattern, ectopic", [("bigeminy", "NV", "V"), ("trigeminy", "NNV", "V"), ("SVT", "S", "S")]
+)
+def test_a_confirmed_pattern_goes_with_its_ectopic_beats(label, pattern, ectopic):
+    step = 0.4 if label == "SVT" else 1
+    middle = [(20 + step * (1 + at), each) for at, each in enumerate(pattern * 6)]
+    after = [(middle[-1][0] + t, "N") for t in range(1, 20)]
+    held = held_of(analysed([*((t, "N") for t in range(1, 21)), *middle, *after], 60))
+    (confirm,) = [Confirm(label, *each) for each in spans(held, label)]
+    own, others = ([t for t, each in middle if (each == ectopic) is wanted] for wanted in (True, False))
+    assert spans(Corrected(held, [confirm, on_beats(own, "N")]), label) == []
+    agreed = Corrected(held, [confirm, on_beats(own, ectopic), on_beats([5, *others], "N")])
+    assert [each["review"] for each in agreed.episodes if each["label"] == label] == ["confirmed"]
 
 
 @pytest.fixture(scope="module")

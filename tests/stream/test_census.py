@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from ecgtools.stream.beat_blocks import BeatBlock
 from ecgtools.stream.census import Census
 from tests.sweep import recount
 
@@ -38,7 +39,7 @@ def test_it_agrees_with_a_recount_however_late_the_episodes_come(seed):
     for first in range(0, len(marks), size):
         while notes and notes[-1][0] * FS < marks[first]["sample"]:
             census.note(*notes.pop()[1:])
-        census.add(marks[first : first + size])
+        census.add(BeatBlock.of(marks[first : first + size]))
     while notes:
         census.note(*notes.pop()[1:])
 

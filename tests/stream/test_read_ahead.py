@@ -76,5 +76,5 @@ def test_the_analysis_is_the_same_in_threads_and_with_each_beat_pushed_alone(mon
     signal, pipeline = [header, *blocks, summary, end], Pipeline("beat", None, Thresholds())
     assert sum(m["type"] == "samples" and messages.is_bulk(m) for m in signal) > 10
     together = list(pipeline(signal, threads=True))
-    monkeypatch.setattr("ecgtools.analysis.feed.batch_end", lambda block, fs: 0)
+    monkeypatch.setattr("ecgtools.stream.beat_blocks.batch_end", lambda block, fs: 0)
     assert together == list(pipeline(signal))

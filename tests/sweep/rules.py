@@ -17,7 +17,7 @@ import wfdb
 from pytest import approx
 
 from ecgtools.review import overview
-from ecgtools.review.shelf import Settings, Shelf, find_entries
+from ecgtools.review.session_cache import SessionCache, Settings, find_entries
 from ecgtools.sources.fetch import fetch
 from ecgtools.stream.messages import MISSING
 from ecgtools.views.words import span_look
@@ -283,7 +283,7 @@ class Outputs:
         same("Frequent" in line, bool(self.summary["frequent_ectopy"]), "word of frequent ectopy")
 
     def check_review_page(self):
-        session = Shelf(find_entries([self.source]), Settings()).session(0)
+        session = SessionCache(find_entries([self.source]), Settings()).session(0)
         page = overview.overview(session, session.snapshot())
         measures = {name: value for name, value, _ in page["measures"]}
         same(measures["Beats"], whole(len(self.beats)), "Beats")

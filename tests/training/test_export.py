@@ -7,7 +7,7 @@ import onnxruntime
 import pytest
 
 from ecgtools.errors import EcgError
-from ecgtools.models import driver
+from ecgtools.models import classifier
 from ecgtools.models.model import Model, load, save
 from ecgtools.models.net import Net
 from ecgtools.training.export.formats import export
@@ -77,7 +77,7 @@ def test_c_source_holds_the_blob_and_keeps_names_as_text(tmp_path):
     """)
     flags = ["-std=c99", "-Wall", "-Wextra", "-Werror", f"-I{ROOT}/firmware/core"]
     subprocess.run(["gcc", *flags, "main.c", "-o", "main"], cwd=tmp_path, check=True)
-    assert run("./main", cwd=tmp_path).stdout == f"{model.name}|af|".encode() + driver.pack(model)
+    assert run("./main", cwd=tmp_path).stdout == f"{model.name}|af|".encode() + classifier.pack(model)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import pytest
 from ecgtools.analysis.reference import LabelTable
 from ecgtools.analysis.segment import segment
 from ecgtools.errors import EcgError, EcgNote
-from ecgtools.models import driver
+from ecgtools.models import classifier
 from ecgtools.models.cuts import CUTS
 from ecgtools.models.model import load
 from ecgtools.models.net import Net
@@ -77,7 +77,7 @@ def test_window_recipes_learn(mirror, name, steps):
     )
     model = recipe.train(segment(fetch(*labels, stop_s=360), cut, labels=LabelTable(labels)), settings)
     assert model.meta["training"]["int8"]["accuracy"] > 0.6
-    assert model.meta["input"] == CUTS[name] | {"length": 513} and driver.pack(model)
+    assert model.meta["input"] == CUTS[name] | {"length": 513} and classifier.pack(model)
 
 
 def test_squeeze_has_the_published_size():

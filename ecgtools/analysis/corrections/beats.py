@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from ecgtools.analysis.corrections import edits
 from ecgtools.analysis.corrections.held import LABELS, HeldRecord
 from ecgtools.analysis.matching import MATCH_WINDOW_S
 from ecgtools.stream.census import Census
-from ecgtools.stream.messages import Message
+from ecgtools.stream.message_types import EpisodeMessage
 
 #: An edit concerns the nearest beat within this, which is EC57's window. So it outlives a new detector.
 MATCH_S = MATCH_WINDOW_S
@@ -47,24 +46,39 @@ class Beats(NamedTuple):
         return np.where(np.abs(self.sample[best] - samples) <= MATCH_S * fs, best, -1)
 
 
-def edited_beats(held: HeldRecord, done: Iterable[edits.Edit]) -> tuple[Beats, int]:
-    """The beats, deleted ones included, and how many times that were given a label have no beat."""
+class LostLabels(NamedTuple):
+    """The beats that one edit has deleted or relabelled, with the labels that they had."""
+
+    t: np.ndarray = np.zeros(0)
+    label: np.ndarray = np.zeros(0)
+
+    def times(self, label: str) -> np.ndarray:
+        return self.t[self.label == LABELS.index(label)]
+
+
+def edited_beats(held: HeldRecord, done: Iterable[edits.Edit]) -> tuple[Beats, int, list[LostLabels]]:
+    """The beats, with the deleted ones; how many labelled times have no beat; and what each edit took."""
     flags = (np.zeros(len(held.sample), bool) for _ in range(3))
     beats = Beats(held.sample, held.label.copy(), np.arange(len(held.sample), dtype=np.int32), *flags)
     unmatched: set[float] = set()
+    lost_labels = []
     for edit in done:
+        lost_labels.append(LostLabels())
         if isinstance(edit, edits.Label | edits.Delete):
             samples = (edit.t + np.cumsum((0, *edit.then_ms), dtype=float) / 1000) * held.fs
             found = beats.nearest(samples, held.fs)
             chosen = found[found >= 0]
+            new = LABELS.index(edit.label) if isinstance(edit, edits.Label) else -1
+            changed = chosen[(beats.label[chosen] != new) & ~beats.deleted[chosen]]
+            lost_labels[-1] = LostLabels(beats.sample[changed] / held.fs, beats.label[changed])
             beats.deleted[chosen] = isinstance(edit, edits.Delete)
             if isinstance(edit, edits.Label):
-                beats.label[chosen], beats.labelled[chosen] = LABELS.index(edit.label), True
+                beats.label[chosen], beats.labelled[chosen] = new, True
                 lost = samples[(found < 0) & (samples >= held.first) & (samples < held.stop)]
                 unmatched.update(lost.round().tolist())
         elif isinstance(edit, edits.Add):
             beats = _placed(held, beats, edit)
-    return beats, len(unmatched)
+    return beats, len(unmatched), lost_labels
 
 
 def _placed(held: HeldRecord, beats: Beats, edit: edits.Add) -> Beats:
@@ -99,12 +113,11 @@ def timed(held: HeldRecord, live: Beats) -> np.ndarray:
 
 def intervals(held: HeldRecord, live: Beats) -> np.ndarray:
     """A row a beat: its interval in samples, or 0, and whether it is premature, as ecg-rr has them."""
-    series = np.split(live.sample, np.flatnonzero(~timed(held, live)))
-    rows = (map(_core.rr_push, repeat(_core.rr_new()), samples.tolist()) for samples in series)
-    return np.fromiter(chain.from_iterable(chain.from_iterable(rows)), np.int64).reshape(-1, 2)
+    found = _core.rr_push(_core.rr_new(), live.sample.tolist(), timed(held, live).tobytes())
+    return np.array(found, np.int64).reshape(2, -1).T
 
 
-def census(held: HeldRecord, live: Beats, episodes: Iterable[Message]) -> Census:
+def census(held: HeldRecord, live: Beats, episodes: Iterable[EpisodeMessage]) -> Census:
     counted = Census(held.fs, held.thresholds.pause)
     for each in episodes:
         counted.note(each["label"], each["t"], each["end"])

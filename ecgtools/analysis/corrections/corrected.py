@@ -5,6 +5,7 @@ from functools import cached_property
 from heapq import merge
 from math import inf
 from operator import itemgetter
+from typing import cast
 
 import numpy as np
 
@@ -12,17 +13,17 @@ from ecgtools.analysis.corrections import beats as beat_edits
 from ecgtools.analysis.corrections.edits import Edit
 from ecgtools.analysis.corrections.episodes import recount
 from ecgtools.analysis.corrections.held import LABELS, HeldRecord
-from ecgtools.analysis.corrections.rulings import Rulings
-from ecgtools.analysis.corrections.stretches import Stretches
+from ecgtools.analysis.corrections.overrides import EpisodeOverrides
+from ecgtools.analysis.corrections.trust import Trust
 from ecgtools.analysis.corrections.variability import time_domain
 from ecgtools.analysis.hrv.measures import Figures
-from ecgtools.analysis.rr import Intervals
-from ecgtools.stream import messages
+from ecgtools.analysis.rr import RrFields
+from ecgtools.stream.beat_blocks import BeatBlock
 from ecgtools.stream.census import BeatRule, Counted
+from ecgtools.stream.episode_kinds import KINDS, kind_of
+from ecgtools.stream.message_types import BeatMessage, Fields, is_trusted
 from ecgtools.stream.messages import Message
 
-#: The episodes that ecg-rhythm announces with an `onset`.
-_ANNOUNCED = ("VF", "asystole", "VT", "AF", "noise", "bradycardia", "tachycardia")
 _AT_ONCE = 2000  # beats, so that a week is never a list of messages
 
 
@@ -31,12 +32,14 @@ class Corrected:
 
     def __init__(self, held: HeldRecord, done: Sequence[Edit]) -> None:
         self.held, self.is_edited = held, bool(done)
-        self.beats, unmatched = beat_edits.edited_beats(held, done)
+        self.beats, unmatched, lost = beat_edits.edited_beats(held, done)
         self.live = self.beats.live()
-        self.rulings = Rulings(done, held.first / held.fs, round(held.stop / held.fs, 3))
+        extent = held.first / held.fs, round(held.stop / held.fs, 3)
+        self.overrides = EpisodeOverrides(zip(done, lost, strict=True), *extent)
         self.episodes, self.summary = held.episodes, held.summary
         if done:
-            self.episodes, findings = recount(held, self.live, self.rulings)
+            self._trust = Trust(held, self.live, self.overrides)
+            self.episodes, findings = recount(held, self.live, self.overrides, self._trust)
             self.summary = {**held.summary, **findings}
             if not self.summary["labels"] and "labels" not in held.summary:
                 del self.summary["labels"]
@@ -57,18 +60,21 @@ class Corrected:
             live.sample.tolist(), beat_edits.label_names(live), beat_edits.timed(held, live).tolist()
         )
 
-    def _changes(self, unmatched: int) -> Message:
-        rulings = self.rulings
-        ruled = {(*pin[:2], label, pin.review) for label, pins in rulings.pins.items() for pin in pins}
-        ruled |= {(*each, k, "rejected") for k, some in rulings.rejected.items() for each in Stretches(some)}
+    def _changes(self, unmatched: int) -> Fields:
+        overrides = self.overrides
+        decided = {
+            (*each[:2], label, each.review) for label, some in overrides.standing.items() for each in some
+        }
+        decided |= {(*each, label, "rejected") for label in KINDS for each in overrides.denied(label)}
+        first: Message = self.held.summary
         before = ("verdict", "priority", "findings", "episodes", "labels")
         return {
             "beats": {**beat_edits.changes(self.held, self.live), "unmatched": unmatched},
             "episodes": [
-                dict(zip(("t", "end", "label", "review"), each, strict=True)) for each in sorted(ruled)
+                dict(zip(("t", "end", "label", "review"), each, strict=True)) for each in sorted(decided)
             ],
-            "notes": [{"t": t, "text": text} for t, text in rulings.notes.items()],
-            "automatic": {key: self.held.summary[key] for key in before if key in self.held.summary},
+            "notes": [{"t": t, "text": text} for t, text in overrides.notes.items()],
+            "automatic": {key: first[key] for key in before if key in first},
         }
 
     @cached_property
@@ -99,41 +105,46 @@ class Corrected:
         yield from map(itemgetter(1), events)
 
     def _episode_events(self) -> list[tuple[float, Message]]:
-        events = [(each["end"] * self.held.fs, 0, each) for each in self.episodes]
+        events: list[tuple[float, int, Message]] = [
+            (each["end"] * self.held.fs, 0, each) for each in self.episodes
+        ]
         for each in self.episodes:
-            if each["label"] in _ANNOUNCED and each["t"] < each["end"]:
+            if kind_of(each["label"]).announced and each["t"] < each["end"]:
                 onset = {"type": "onset", "record": self.held.name, "t": each["t"], "label": each["label"]}
                 events.append((each["t"] * self.held.fs, 1, onset))
         return [(at, message) for at, _, message in sorted(events, key=itemgetter(0, 1))]
 
     def _beat_events(self, groups: np.ndarray | None) -> Iterator[tuple[float, Message]]:
-        held, live, described = self.held, self.live, Intervals(self.held.fs)
-        originals, reviews = enumerate(held.beat_messages()), beat_edits.reviews(held, live)
-        columns = (
-            live.sample,
-            live.label,
-            live.origin,
-            live.labelled,
-            live.placed,
-            reviews,
-            *self._intervals.T,
-        )
-        for index, row in enumerate(_rows(columns)):
-            sample, label, origin, labelled, placed, review, interval, premature = row
-            if placed:
-                beat = messages.event("beat", held.name, held.fs, sample)
-            else:
-                beat = next(message for number, message in originals if number == origin)
-            if self.is_edited:
-                described.describe(beat, interval, bool(premature))
-                if labelled or placed:
-                    beat["label"], beat["p"] = LABELS[label], 1.0 if labelled else float(held.p[origin])
-                beat["review"] = beat_edits.REVIEWS[review] or beat.get("review")
+        beats = self._edited_beats() if self.is_edited else self.held.beat_messages()
+        for index, beat in enumerate(beats):
             if groups is not None:
                 beat["group"] = int(groups[index])
-            yield sample, beat
+            yield beat["sample"], beat
 
-
-def _rows(columns: Sequence[np.ndarray]) -> Iterator[tuple]:
-    for first in range(0, len(columns[0]), _AT_ONCE):
-        yield from zip(*(column[first : first + _AT_ONCE].tolist() for column in columns), strict=True)
+    def _edited_beats(self) -> Iterator[BeatMessage]:
+        held, live, fields = self.held, self.live, RrFields(self.held.fs)
+        originals, reviews = enumerate(held.beat_messages()), beat_edits.reviews(held, live)
+        for first in range(0, len(live.sample), _AT_ONCE):
+            part = slice(first, first + _AT_ONCE)
+            sample, label, origin, labelled, placed, _ = (column[part].tolist() for column in live)
+            beats = [
+                BeatBlock(held.name, held.fs, [at]).messages()[0]
+                if is_placed
+                else next(message for number, message in originals if number == wanted)
+                for at, wanted, is_placed in zip(sample, origin, placed, strict=True)
+            ]
+            intervals, premature = self._intervals[part].T
+            timed = BeatBlock.of(beats).with_columns(
+                fields.columns(intervals.tolist(), (premature > 0).tolist())
+            )
+            changed_rr = self._trust.changed_rr[part].tolist()
+            for at, (beat, review) in enumerate(zip(timed.messages(), reviews[part].tolist(), strict=True)):
+                if labelled[at] or placed[at]:
+                    beat["label"] = cast(str, LABELS[label[at]])
+                    beat["p"] = 1.0 if labelled[at] else float(held.p[origin[at]])
+                beat["review"] = beat_edits.REVIEWS[review] or beat.get("review")
+                if labelled[at] and not is_trusted(beat):  # it has been moved too
+                    beat["trusted"] = True
+                if changed_rr[at]:
+                    beat["trusted_rr"] = True
+                yield beat

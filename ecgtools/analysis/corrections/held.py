@@ -7,6 +7,7 @@ import zlib
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterator
+from itertools import chain
 from math import nan
 from typing import Any, BinaryIO
 
@@ -16,9 +17,12 @@ import numpy as np
 from ecgtools import _core
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.corrections.journal import Identity
+from ecgtools.analysis.rhythm.core import beat_flags, packed_beats
 from ecgtools.analysis.rhythm.thresholds import Thresholds, thresholds_of
 from ecgtools.errors import EcgError
 from ecgtools.stream import ndjson
+from ecgtools.stream.beat_blocks import BeatBlock, gathered
+from ecgtools.stream.message_types import BeatMessage, EpisodeMessage, is_episode
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
 
@@ -27,6 +31,10 @@ LABELS = (*CLASSES, None)
 UNLABELLED = LABELS.index(None)
 _CODES = {**{name: code for code, name in enumerate(LABELS)}, "normal": 0}
 _READ_BYTES = 1 << 18
+#: An ecg_rhythm_beat.
+CORE_BEAT = np.dtype(
+    [("sample", "i8"), *((name, "u1") for name in ("label", "p", "quality", "flags")), ("spare", "u4")]
+)
 
 
 class _Scratch:
@@ -57,19 +65,19 @@ def _discard(file: BinaryIO) -> None:
 class HeldRecord:
     """Reads all of `record`, which has been through ecg-rhythm. Nothing here changes afterwards.
 
-    `sample`, `label`, `p`, `timed` and `r_offset` have an item a beat. The record spans the samples from
-    `first` up to `stop`.
+    `sample`, `label`, `p`, `timed`, `r_offset` and `core_beats` have an item a beat. The record spans the
+    samples from `first` up to `stop`.
     """
 
     def __init__(self, record: Record) -> None:
         self.header, self.name, self.fs = record.header, record.name, record.fs
-        self.episodes: list[Message] = []
+        self.episodes: list[EpisodeMessage] = []
         self._starts, self._offsets, self._widths = array("q"), array("q"), array("b")
         self._more_fields: dict[int, Message] = {}
         self._checksums = [0] * len(record.header["leads"])
         try:
             self._signal, self._beats, self._others = _Scratch(), _Scratch(), _Scratch()
-            columns = self._keep(record)
+            columns, packed = self._keep(record)
         except OSError as error:
             raise EcgError(
                 f"cannot hold {self.name} in {tempfile.gettempdir()}: {error.strerror}; set TMPDIR to a "
@@ -77,6 +85,7 @@ class HeldRecord:
             ) from None
         sample, label, self.p, timed, self.r_offset = np.frombuffer(columns).reshape(-1, 5).T
         self.sample, self.label, self.timed = sample.astype(np.int64), label.astype(np.int8), timed > 0
+        self.core_beats = np.frombuffer(packed, CORE_BEAT)
         if (np.diff(self.sample) <= 0).any():
             raise EcgError(f"{self.name}: the beats are out of order; sort them by time")
         self.summary, self.end = record.summary, record.end
@@ -89,27 +98,28 @@ class HeldRecord:
             self.first = min(self.stop - length, int(self.sample.min(initial=last)))
         self._starts.append(self.stop)
 
-    def _keep(self, record: Record) -> array:
-        columns, sample, offset = array("d"), 0, 0
-        write_beat, unknown = self._beats.file.write, _CODES["Q"]
-        for message in record:
-            kind, get = message["type"], message.get
-            if kind == "beat":
-                sample, r_offset = message["sample"], get("r_offset")
-                label, timed = _CODES.get(get("label"), unknown), get("rr", 0) is not None
-                columns.extend(
-                    (sample, label, get("p", 1), timed, r_offset if type(r_offset) is float else nan)
+    def _keep(self, record: Record) -> tuple[array, bytearray]:
+        columns, packed, offset = array("d"), bytearray(), 0
+        for message in gathered(record, record.header):
+            kind = message["type"]
+            if type(message) is BeatBlock:
+                labels = (_CODES.get(label, _CODES["Q"]) for label in message.column("label"))
+                offsets = (each if type(each) is float else nan for each in message.column("r_offset"))
+                rows = zip(
+                    message.sample, labels, message.column("p", 1), message.timed(), offsets, strict=True
                 )
-                write_beat(ndjson.dumps(message) + b"\n")
+                columns.extend(chain.from_iterable(rows))
+                packed += packed_beats(message, beat_flags(message))
+                self._beats.file.write(ndjson.encode_beats(message.encodable()))
             elif kind == "samples":
                 offset += self._keep_block(message, offset)
-            elif kind == "episode":
+            elif is_episode(message):
                 self.episodes.append(message)
             elif kind not in ("onset", "hrv"):
                 self._others.file.write(ndjson.dumps([len(self._starts), message]) + b"\n")
         for scratch in (self._signal, self._beats, self._others):
             scratch.file.flush()
-        return columns
+        return columns, packed
 
     def _keep_block(self, block: Message, offset: int) -> int:
         if not ndjson.is_plain_block(block):
@@ -148,8 +158,11 @@ class HeldRecord:
                 part[stored == -(1 << (8 * width - 1))] = np.nan
         return found
 
-    def beat_messages(self) -> Iterator[Message]:
+    def beat_messages(self) -> Iterator[BeatMessage]:
         return self._beats.values()
+
+    def blocks(self) -> Iterator[Message]:
+        return map(self._block, range(len(self._offsets)))
 
     def other_messages(self) -> Iterator[Message]:
         """The blocks of samples, with all but the beats, the episodes and HRV in their places among them."""

@@ -45,6 +45,6 @@ def apply_corrections(
             warn(f"{record.name}: {unmatched:,} of the beats that a person labelled are no longer found")
         yield with_history(record.header, "review", edits=len(done)) if done else record.header
         yield from corrected.body()
-        record.summary = dict(corrected.summary)
+        record.summary = corrected.summary.copy()
 
     return per_record(messages, stage)

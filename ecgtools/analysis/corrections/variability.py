@@ -11,49 +11,42 @@ from ecgtools.analysis.hrv.measures import Figures
 from ecgtools.analysis.hrv.selection import EXCLUDING, RUNS
 from ecgtools.analysis.hrv.variability import Variability
 from ecgtools.stream import messages
-from ecgtools.stream.messages import Message
+from ecgtools.stream.message_types import EpisodeMessage
 
-_BEAT = np.dtype([("sample", "i8"), ("r_offset", "f8"), ("label", "i1"), ("timed", "?"), ("premature", "?")])
-_AT_ONCE = 2000  # beats, so that a week is never a list of messages
+#: An `hrv.selection.Row`.
+_ROW = np.dtype([("sample", "i8"), ("place", "f8"), ("normal", "?"), ("timed", "?"), ("labelled", "?")])
+_AT_ONCE = 2000  # beats, so that a week is never a list of rows
 
 
-def time_domain(held: HeldRecord, live: Beats, intervals: np.ndarray, episodes: Iterable[Message]) -> Figures:
+def time_domain(
+    held: HeldRecord, live: Beats, intervals: np.ndarray, episodes: Iterable[EpisodeMessage]
+) -> Figures:
     """A beat that a person has placed is timed to its sample."""
-    offsets = np.where(live.placed, np.nan, np.append(held.r_offset, np.nan)[live.origin])
-    beats = np.rec.fromarrays([live.sample, offsets, live.label, *(intervals.T > 0)], dtype=_BEAT)
+    offsets = np.where(live.placed, 0, np.nan_to_num(np.append(held.r_offset, 0)[live.origin]))
+    timed, premature = intervals.T > 0
+    labelled = live.label != UNLABELLED
+    normal = np.where(labelled, live.label == LABELS.index("N"), ~premature)
+    rows = np.rec.fromarrays(
+        [live.sample, live.sample + offsets * held.fs, normal, timed, labelled], dtype=_ROW
+    )
     spans = sorted(
         (each["t"], each["end"], each["label"]) for each in episodes if each["label"] in (*EXCLUDING, *RUNS)
     )
-    return _measured(held.fs, beats.tobytes(), tuple(spans))
+    return _measured(held.fs, rows.tobytes(), tuple(spans))
 
 
 @lru_cache(maxsize=1)  # most edits only confirm
 def _measured(fs: float, packed: bytes, spans: tuple[tuple[float, float, str], ...]) -> Figures:
     header = messages.with_history(messages.with_history(messages.header("beats", fs, []), "peaks"), "rhythm")
-    variability, waiting, beats = (
+    variability, waiting, rows = (
         Variability(header, full=False),
         list(reversed(spans)),
-        np.frombuffer(packed, _BEAT),
+        np.frombuffer(packed, _ROW),
     )
-    for first in range(0, len(beats), _AT_ONCE):
-        *most, last = _as_messages(beats[first : first + _AT_ONCE])
-        while waiting and waiting[-1][0] * fs <= last["sample"]:
+    for first in range(0, len(rows), _AT_ONCE):
+        some = rows[first : first + _AT_ONCE].tolist()
+        while waiting and waiting[-1][0] * fs <= some[-1][0]:
             variability.add(dict(zip(("t", "end", "label"), waiting.pop(), strict=True), type="episode"))
-        variability.beats += most
-        variability.add({"type": "beat", **last})
+        variability.selection.beats += some
+        variability.reach(some[-1][0] / fs)
     return variability.finish()
-
-
-def _as_messages(beats: np.ndarray) -> list[Message]:
-    """With as few fields as HRV needs."""
-    pairs = zip(beats["sample"].tolist(), beats["label"].tolist(), strict=True)
-    made = [{"sample": sample, "label": LABELS[code]} for sample, code in pairs]
-    for index in np.flatnonzero(~beats["timed"]).tolist():
-        made[index]["rr"] = None
-    for index in np.flatnonzero(beats["label"] == UNLABELLED).tolist():
-        del made[index]["label"]
-        made[index]["premature"] = bool(beats["premature"][index])
-    fine = np.flatnonzero(np.isfinite(beats["r_offset"]))
-    for index, offset in zip(fine.tolist(), beats["r_offset"][fine].tolist(), strict=True):
-        made[index]["r_offset"] = offset
-    return made

@@ -5,7 +5,7 @@ from collections import Counter
 from math import inf, sqrt
 from operator import mul
 
-from ecgtools.analysis.hrv.selection import Intervals
+from ecgtools.analysis.hrv.selection import NnSeries
 
 Figures = dict[str, float | None]
 
@@ -58,7 +58,7 @@ class Measures:
         self._segment_means, self._segment_sds = _Moments(), _Moments()
         self._large_changes = 0
         self._histogram: Counter[float] = Counter()
-        self._segment, self._segment_end = Intervals([], [], []), -inf
+        self._segment, self._segment_end = NnSeries([], [], []), -inf
         self._last_end, self._last_ms = -inf, 0.0
         self._dynamics = None
         if full:
@@ -66,7 +66,7 @@ class Measures:
 
             self._dynamics = Dynamics()
 
-    def add(self, intervals: Intervals) -> None:
+    def add(self, intervals: NnSeries) -> None:
         """Segments are counted from the start of the first interval."""
         first, ends = 0, intervals.ends
         while first < len(ends):
@@ -101,7 +101,7 @@ class Measures:
         return {name: figures[name] for name in (*TIME_FIELDS, *FULL_FIELDS) if name in figures}
 
     def _close_segment(self) -> None:
-        (starts, ends, values), self._segment = self._segment, Intervals([], [], [])
+        (starts, ends, values), self._segment = self._segment, NnSeries([], [], [])
         if not values:
             return
         own = _Moments().add(values)

@@ -1,14 +1,15 @@
 """Which intervals are normal-to-normal (NN)."""
 
 from bisect import bisect_left
-from collections.abc import Iterator
-from itertools import compress
+from collections.abc import Iterable, Iterator
+from itertools import compress, repeat
 from operator import itemgetter
 from typing import NamedTuple
 
 from ecgtools.analysis.spans import Spans
+from ecgtools.stream.beat_blocks import BeatBlock
 from ecgtools.stream.episode_kinds import EDGE_S, KINDS, Hrv
-from ecgtools.stream.messages import Message
+from ecgtools.stream.message_types import BeatMessage, follows_gap
 
 MIN_NN_MS, MAX_NN_MS = 250, 2500
 #: No interval that reaches into one of these episodes comes from the sinus node.
@@ -26,25 +27,27 @@ UNLABELLED_TOLERANCE = 0.2  # without labels, timing is all that can tell an ect
 #: Beats are judged a minute at a time, by the recording's clock, whenever they arrive.
 BATCH_S = 60
 
-_sample_of = itemgetter("sample")
+#: A beat's sample; its place between the samples; whether it is normal, has an interval, and has a label.
+Row = tuple[int, float, bool, bool, bool]
+_sample_of = itemgetter(0)
 
 
-class Intervals(NamedTuple):
+class NnSeries(NamedTuple):
     """NN intervals in order. Two are successive if one ends at the time at which the other starts."""
 
     starts: list[float]  # seconds
     ends: list[float]
     ms: list[float]
 
-    def part(self, first: int, stop: int) -> "Intervals":
-        return Intervals(self.starts[first:stop], self.ends[first:stop], self.ms[first:stop])
+    def part(self, first: int, stop: int) -> "NnSeries":
+        return NnSeries(self.starts[first:stop], self.ends[first:stop], self.ms[first:stop])
 
 
 class Selection:
     """Holds `beats` until the episodes are known for them, and then picks their NN intervals."""
 
     def __init__(self, fs: float, *, windows: bool) -> None:
-        self.beats: list[Message] = []
+        self.beats: list[Row] = []
         self.spans, self.runs = Spans(EXCLUDING, windows=windows), Spans(RUNS)
         self.unlabelled = False
         #: The times of the first and the latest beat that has been judged.
@@ -55,35 +58,51 @@ class Selection:
         self._place, self._was_normal = 0.0, False
         self._recent: list[float] = []
 
-    def take(self, until_s: float) -> Iterator[Intervals]:
+    def add_beats(self, beats: Iterable[BeatMessage]) -> None:
+        for beat in beats:
+            sample, offset, labelled = beat["sample"], beat.get("r_offset"), "label" in beat
+            normal = (
+                beat["label"] in NORMAL_LABELS
+                if labelled
+                else not (beat.get("premature") or beat.get("abnormal"))
+            )
+            place = sample + offset * self._fs if type(offset) is float else sample
+            self.beats.append((sample, place, normal, not follows_gap(beat), labelled))
+
+    def add_block(self, beats: BeatBlock) -> None:
+        labels = beats.column("label")
+        if None in labels or any(beats.column("r_offset")):
+            self.add_beats(beats.messages())
+        else:
+            normal = map(NORMAL_LABELS.__contains__, labels)
+            self.beats += zip(beats.sample, beats.sample, normal, beats.timed(), repeat(True))
+
+    def add_reference(self, sample: int, label: str) -> None:
+        self.beats.append((sample, sample, label in NORMAL_LABELS, True, True))
+
+    def take(self, until_s: float) -> Iterator[NnSeries]:
         """The intervals that end before this time, which is a multiple of BATCH_S or infinite."""
         beats, fs = self.beats, self._fs
         newest = list(map(_sample_of, beats[max(self._in_order - 1, 0) :]))
         if newest != sorted(newest):
             beats.sort(key=_sample_of)
         self._in_order = len(beats)
-        while beats and beats[0]["sample"] < until_s * fs:
-            edge = (beats[0]["sample"] / fs // BATCH_S + 1) * BATCH_S * fs
+        while beats and beats[0][0] < until_s * fs:
+            edge = (beats[0][0] / fs // BATCH_S + 1) * BATCH_S * fs
             count = max(bisect_left(beats, edge, key=_sample_of), 1)
             batch = beats[:count]
             del beats[:count]
             self._in_order -= count
             yield self._select(batch)
 
-    def _select(self, beats: list[Message]) -> Intervals:
+    def _select(self, beats: list[Row]) -> NnSeries:
         """This loop runs for every beat of the default analysis, so it calls as little as it can."""
-        fs, last, was_normal, unlabelled = self._fs, self._place, self._was_normal, False
-        found = starts, ends, values = Intervals([], [], [])
+        fs, last, was_normal = self._fs, self._place, self._was_normal
+        unlabelled = not all(map(itemgetter(4), beats))
+        found = starts, ends, values = NnSeries([], [], [])
         to_ms = 1000 / fs
-        for beat in beats:
-            place = beat["sample"]
-            if "r_offset" in beat and type(beat["r_offset"]) is float:
-                place += beat["r_offset"] * fs
-            if "label" in beat:
-                normal = beat["label"] in NORMAL_LABELS
-            else:
-                normal, unlabelled = not (beat.get("premature") or beat.get("abnormal")), True
-            if normal and was_normal and beat.get("rr", 0) is not None:
+        for _, place, normal, timed, _ in beats:
+            if normal and was_normal and timed:
                 ms = (place - last) * to_ms
                 if MIN_NN_MS <= ms <= MAX_NN_MS:
                     starts.append(last / fs)
@@ -93,7 +112,7 @@ class Selection:
         self._place, self._was_normal, self.last_t = last, was_normal, last / fs
         self.unlabelled |= unlabelled
         if self.first_t is None:
-            self.first_t = beats[0]["sample"] / fs
+            self.first_t = beats[0][0] / fs
         for spans, slowest in (self.spans, MAX_NN_MS), (self.runs, SLOWEST_RUN_MS):
             for t, end in spans.within(starts[0], ends[-1]) if values else ():
                 rows = zip(*found, strict=True)
@@ -106,7 +125,7 @@ class Selection:
                 found = _only(found, kept)
         return self._plausible(found, unlabelled) if found.ms else found
 
-    def _plausible(self, found: Intervals, unlabelled: bool) -> Intervals:
+    def _plausible(self, found: NnSeries, unlabelled: bool) -> NnSeries:
         known, values = len(self._recent), self._recent + found.ms
         self._recent = values[-2 * NEIGHBOURS :]
         suspect = 0 if unlabelled else MISSED_BEAT * min(values)
@@ -129,5 +148,5 @@ def _median_around(values: list[float], index: int) -> float:
     return around[len(around) // 2]
 
 
-def _only(found: Intervals, keep: list[bool]) -> Intervals:
-    return Intervals(*(list(compress(column, keep)) for column in found))
+def _only(found: NnSeries, keep: list[bool]) -> NnSeries:
+    return NnSeries(*(list(compress(column, keep)) for column in found))

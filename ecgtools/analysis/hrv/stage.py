@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from math import inf
+from typing import Any
 
 from ecgtools.analysis.hrv.variability import Variability
 from ecgtools.analysis.species import check_human
 from ecgtools.errors import EcgError, warn
 from ecgtools.stream.messages import Message, tidy, with_history
-from ecgtools.stream.records import Record, per_record
+from ecgtools.stream.records import Record, per_record_in_blocks
 
 MIN_WINDOW_S = 10
 
@@ -30,21 +31,26 @@ def add_hrv(
         yield with_history(record.header, "hrv", **{key: value for key, value in options.items() if value})
         yield from measured(record, record, variability, quiet=not full)
 
-    return per_record(messages, stage)
+    return per_record_in_blocks(messages, stage)
+
+
+def recorded_settings(record: Record) -> dict[str, Any]:
+    """The arguments of `add_hrv` with which a record was last measured, or else for the time domain."""
+    step: dict[str, Any] = [{"time_domain": True}, *record.steps("hrv")][-1]
+    window_s: Any = step.get("window")
+    return {
+        "window_s": window_s if type(window_s) in (int, float) and MIN_WINDOW_S <= window_s < inf else None,
+        "reference": bool(step.get("reference")),
+        "full": not step.get("time_domain"),
+    }
 
 
 def measured(
     record: Record, body: Iterable[Message], variability: Variability, *, quiet: bool = False
 ) -> Iterator[Message]:
     """Pass on `body`, and give the record's summary its `hrv`."""
-    plain, keep = False, variability.beats.append
     for message in body:
-        if plain and message["type"] == "beat":
-            keep(message)
-            yield message
-        else:
-            yield from variability.add(message)
-            plain, keep = variability.takes_plain_beats, variability.beats.append
+        yield from variability.add(message)
     yield from variability.flush()
     if variability.from_reference and not variability.has_beats and record.end:
         if variability.forced:

@@ -5,6 +5,7 @@ Rounding each peak to a sample adds 0.7 samples of jitter to RMSSD, in quadratur
 
 from array import array
 
+from ecgtools.stream.message_types import BeatMessage, is_beat
 from ecgtools.stream.messages import MISSING, Message
 
 #: From this rate up, the jitter is under 3 ms and the samples' own times serve.
@@ -19,11 +20,11 @@ class FineTiming:
     def __init__(self, fs: float, lead: int) -> None:
         self._fs, self._lead = fs, lead
         self._samples, self._end = array("i"), 0
-        self._waiting: list[Message] = []
+        self._waiting: list[BeatMessage] = []
 
     def add(self, message: Message) -> list[Message]:
         """The messages to pass on. A beat at the very end of the signal so far waits for the next block."""
-        if message["type"] == "beat":
+        if is_beat(message):
             self._waiting.append(message)
             return self._ready(self._end - REACH)
         if message["type"] != "samples":
@@ -44,7 +45,7 @@ class FineTiming:
         if self._end:  # a stream without samples keeps the offsets that it has
             beats = [{**beat, "r_offset": self._offset(beat["sample"])} for beat in beats]
         del waiting[:count]
-        return beats
+        return [*beats]
 
     def _offset(self, sample: int) -> float:
         at = sample - self._end + len(self._samples)

@@ -3,15 +3,18 @@
 from bisect import bisect_left
 from collections.abc import Iterable
 from math import inf
+from typing import cast
 
 from ecgtools.analysis.aami import BEAT_CLASS
 from ecgtools.analysis.gaps import Gaps
 from ecgtools.analysis.hrv.measures import Figures, Measures
-from ecgtools.analysis.hrv.selection import BATCH_S, Intervals, Selection
+from ecgtools.analysis.hrv.selection import BATCH_S, NnSeries, Selection
 from ecgtools.analysis.hrv.timing import FINE_FS_HZ, FineTiming
 from ecgtools.analysis.leads import leads_used
 from ecgtools.analysis.spans import LIVE_PATIENCE_S, PATIENCE_S
 from ecgtools.stream import messages
+from ecgtools.stream.beat_blocks import BeatBlock
+from ecgtools.stream.message_types import BeatMessage, is_annotation, is_beat
 from ecgtools.stream.messages import Message, tidy
 from ecgtools.stream.records import Record
 
@@ -28,7 +31,7 @@ def hrv_of(beats: Iterable[Message], episodes: Iterable[Message], fs: float, ful
     variability = Variability(messages.with_history(header, "rhythm"), full=full)
     for episode in episodes:
         variability.add({**episode, "type": "episode"})
-    variability.beats += beats
+    variability.selection.add_beats(cast(Iterable[BeatMessage], beats))
     return variability.finish()
 
 
@@ -60,21 +63,24 @@ class Variability:
 
     def _start(self, *, from_reference: bool) -> None:
         self.from_reference = from_reference
-        self._selection = Selection(self._fs, windows=not self._has_episodes)
-        #: The beats that wait to be judged. If `takes_plain_beats`, appending one does all that `add` would.
-        self.beats = self._selection.beats
+        self.selection = Selection(self._fs, windows=not self._has_episodes)
         self._whole = Measures(full=self._full)
         self._window, self._window_index = Measures(full=self._full), -1
         self._done_s = 0.0
         self._excluding = self._has_episodes
 
-    @property
-    def takes_plain_beats(self) -> bool:
-        """Whether beats need no work as they come. The blocks of samples then move time on."""
-        return not (self.from_reference or self._timing or self._gaps) and self._signal_start is not None
-
     def add(self, message: Message) -> list[Message]:
         """The messages to pass on: this one, unless it must wait or is an earlier `hrv`, and any new ones."""
+        # Usually beats need no work as they come, and the blocks of samples move time on.
+        plain = not (self.from_reference or self._timing or self._gaps) and self._signal_start is not None
+        if type(message) is BeatBlock:
+            if not plain:
+                return [each for beat in message.messages() for each in self.add(beat)]
+            self.selection.add_block(message)
+            return [message]
+        if plain and is_beat(message):
+            self.selection.add_beats([message])
+            return [message]
         if message["type"] == "hrv":
             return []
         if not self._timing:
@@ -91,7 +97,7 @@ class Variability:
             passed += self._follow(each)
         passed += self._advance(inf)
         if self._window_s:
-            end = self._signal_end or self._selection.last_t
+            end = self._signal_end or self.selection.last_t
             passed += self._close_windows(end)
             if end > max(self._window_index, 0) * self._window_s:
                 passed.append(self._close_window(end))
@@ -101,17 +107,17 @@ class Variability:
     def finish(self) -> Figures:
         """The whole record's figures. It takes no more messages after this."""
         self.flush()
-        first_t = self._selection.first_t
-        return self._whole.finish(0 if first_t is None else self._selection.last_t - first_t)
+        first_t = self.selection.first_t
+        return self._whole.finish(0 if first_t is None else self.selection.last_t - first_t)
 
     @property
     def has_beats(self) -> bool:
-        return bool(self.beats) or self._selection.first_t is not None
+        return bool(self.selection.beats) or self.selection.first_t is not None
 
     def doubts(self, figures: Figures) -> list[str]:
         """Why the figures that `finish` gave may mislead."""
         doubts = []
-        lacks_labels = self._selection.unlabelled
+        lacks_labels = self.selection.unlabelled
         lacks_episodes = self.has_beats and not (self._excluding or self.from_reference)
         if lacks_labels or lacks_episodes:
             lacks = " or ".join(["beat labels"] * lacks_labels + ["episodes"] * lacks_episodes)
@@ -132,37 +138,41 @@ class Variability:
             self._signal_end = now_s + len(message["data"][0]) / self._fs
             if self._gaps:
                 self._gaps.add(message)
-        elif kind == "beat" and not self.forced:
+        elif is_beat(message) and not self.forced:
             if self.from_reference:
                 self._start(from_reference=False)
             after_gap = self._gaps and self._gaps.pending and self._gaps.before(message["sample"])
-            self.beats.append({**message, "rr": None} if after_gap else message)
+            self.selection.add_beats([{**message, "rr": None} if after_gap else message])
             now_s = message["sample"] / self._fs
-        elif kind == "annotation" and self.from_reference:
-            self._selection.spans.add_annotation(message)
-            self._selection.runs.add_annotation(message)
+        elif is_annotation(message) and self.from_reference:
+            self.selection.spans.add_annotation(message)
+            self.selection.runs.add_annotation(message)
             if label := BEAT_CLASS.get(message["symbol"]):
-                self.beats.append({"sample": message["sample"], "label": label})
+                self.selection.add_reference(message["sample"], label)
             now_s = message["sample"] / self._fs
         elif kind in ("onset", "episode", "window") and not self.forced:
             self._excluding = True
-            self._selection.runs.add(message)
-            if self._selection.spans.add(message) < self._done_s and self._late_s is None:
+            self.selection.runs.add(message)
+            if self.selection.spans.add(message) < self._done_s and self._late_s is None:
                 self._late_s = message["t"]
+        return self.reach(now_s)
+
+    def reach(self, now_s: float) -> list[Message]:
+        """The record has come this far, so the beats long before can be judged. Gives any `hrv` messages."""
         due_s = now_s - self._patience_s
         return self._advance(due_s // BATCH_S * BATCH_S) if due_s >= self._done_s + BATCH_S else []
 
     def _advance(self, until_s: float) -> list[Message]:
         self._done_s, windows = until_s, []
-        for intervals in self._selection.take(until_s):
+        for intervals in self.selection.take(until_s):
             self._whole.add(intervals)
             if self._window_s:
                 windows += self._fill_windows(intervals, self._window_s)
         # Beats alone do not say that the recording has begun, or that it has gone on.
-        known_s = min(until_s, self._signal_end or self._selection.last_t)
+        known_s = min(until_s, self._signal_end or self.selection.last_t)
         return windows + self._close_windows(known_s) if self._window_s and known_s else windows
 
-    def _fill_windows(self, intervals: Intervals, width_s: float) -> list[Message]:
+    def _fill_windows(self, intervals: NnSeries, width_s: float) -> list[Message]:
         """An interval belongs to the window in which it ends."""
         first, windows = 0, []
         while first < len(intervals.ends):
@@ -183,7 +193,7 @@ class Variability:
 
     @property
     def _origin_s(self) -> float:
-        return (self._selection.first_t or 0.0) if self._signal_start is None else self._signal_start
+        return (self.selection.first_t or 0.0) if self._signal_start is None else self._signal_start
 
     def _close_window(self, end: float) -> Message:
         assert self._window_s

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 
-from ecgtools.analysis.hrv.stage import measured
+from ecgtools.analysis.hrv.stage import measured, recorded_settings
 from ecgtools.analysis.hrv.variability import Variability
 from ecgtools.analysis.rhythm.log import is_our_episode
 from ecgtools.errors import EcgError, warn
+from ecgtools.stream.beat_blocks import BLOCK
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
 
@@ -13,18 +14,15 @@ from ecgtools.stream.records import Record
 def analyse_again(record: Record, analyse: Callable[[Record], Iterator[Message]]) -> Iterator[Message]:
     """Replace the episodes of our own kinds, and recount what the summary says of the beats and of HRV."""
     earlier = record.steps("rhythm")
-    header = {**record.header, "history": [step for step in record.header["history"] if step not in earlier]}
+    header: Message = {
+        **record.header,
+        "history": [step for step in record.header["history"] if step not in earlier],
+    }
     fresh = Record(header, _without_episodes(record))
     messages = analyse(fresh)
     yield (header := next(messages))
-    if steps := record.steps("hrv"):
-        window_s = steps[-1].get("window")
-        variability = Variability(
-            header,
-            full=not steps[-1].get("time_domain"),
-            window_s=window_s if isinstance(window_s, int | float) and window_s >= 1 else None,
-            reference=bool(steps[-1].get("reference")),
-        )
+    if record.steps("hrv"):
+        variability = Variability(header, **recorded_settings(record))
         messages = measured(fresh, messages, variability, quiet=True)
     yield from messages
     record.summary = fresh.summary
@@ -35,7 +33,7 @@ def analyse_again(record: Record, analyse: Callable[[Record], Iterator[Message]]
 def _without_episodes(record: Record) -> Iterator[Message]:
     has_beats = False
     for message in record:
-        has_beats |= message["type"] == "beat"
+        has_beats |= message["type"] in ("beat", BLOCK)
         if not is_our_episode(message):
             yield message
     if record.header["leads"] and not record.count and has_beats:

@@ -2,6 +2,7 @@
 
 import os
 import struct
+import sys
 from collections import deque
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -13,7 +14,9 @@ from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import EcgError
 from ecgtools.models.kernels import choose_kernels
 from ecgtools.models.model import SHIPPED_DIR, SUFFIX, Model, load
-from ecgtools.stream.messages import Message, millihertz
+from ecgtools.stream.beat_blocks import BeatBlock
+from ecgtools.stream.message_types import is_trusted
+from ecgtools.stream.messages import millihertz
 
 # In the order of the enums in firmware/core/rhythm/.
 NETWORKS = ("waveform", "run", "noise", "af")
@@ -21,10 +24,14 @@ NETWORKS_DIR = os.path.join(SHIPPED_DIR, "episodes")
 ONSET, EPISODE, BEAT = range(3)
 LABELS = ("VF", "asystole", "VT", "pause", "AF", "noise")
 CAUSES = (None, "gap", "flat", "artifact")
-TIMED, IN_AF, IN_VT, COUPLET = 1, 2, 4, 8
+TIMED, IN_AF, IN_VT, COUPLET, TRUSTED, TRUSTED_RR, IN_NOISE = (1 << bit for bit in range(7))
 FLUTTER, FROM_BEAT = 1, 2  # of AF
 LOST_BEATS, SUSTAINED = 1, 2  # of VT
-BEAT_DELAY_S = 5
+BEAT_DELAY_S, TRUST_AHEAD_S = 5, 2
+BEATLESS_S, LEAST_BEATS = 2.5, 3  # usable.c
+NO_QUALITY = 255
+#: A list of beats that starts later than this is a part of a recording, whose start has not been lost.
+LATE_START_S = 60
 
 #: An ecg_rhythm_event: start, end, usable, beats, kind, label, detail.
 EVENT = struct.Struct("<qqqIBBBx")
@@ -46,10 +53,27 @@ def shipped_networks() -> Networks:
     return {name: load(os.path.join(NETWORKS_DIR, name + SUFFIX)) for name in NETWORKS}
 
 
+def beat_flags(beats: BeatBlock) -> bytes:
+    timed = beats.timed()
+    if not (any(beats.column("trusted")) or any(beats.column("review")) or any(beats.column("trusted_rr"))):
+        return bytes(timed)
+    return bytes(
+        TIMED * has_rr + TRUSTED * is_trusted(beat) + TRUSTED_RR * (beat.get("trusted_rr") is True)
+        for has_rr, beat in zip(timed, beats.messages(), strict=True)
+    )
+
+
+def packed_beats(beats: BeatBlock, flags: bytes) -> bytes:
+    """An ecg_rhythm_beat for each."""
+    return _core.rhythm_beats(
+        beats.sample, beats.column("label"), beats.column("p"), beats.column("quality"), flags
+    )
+
+
 class Core:
     """One record's analysis. It takes filtered samples, and holds them until their beats are known.
 
-    Samples count from `origin`, which is set before anything is pushed. For training, `rows` has for each
+    Samples count from `origin`, which is set before any are pushed. For training, `rows` has for each
     network a bytearray, or None, that is given its inputs.
     """
 
@@ -62,12 +86,12 @@ class Core:
         rows: tuple[bytearray | None, ...] = (),
     ) -> None:
         self.origin = 0
-        self.beats: list[Message] = []
         #: The core has the samples before this one.
         self.position = 0
         self._blocks: deque[list[memoryview]] = deque()
         self._windows: deque[tuple[int, int, float, float]] = deque()
-        self._has_leads = leads > 0
+        self._beats = bytearray()
+        self._fs, self._has_leads, self._has_beats = fs, leads > 0, False
         self._events, self._rows = bytearray(), rows
         self._programs = tuple(networks[name].blob if name in networks else b"" for name in NETWORKS)
         lengths = (60 / limits.vt_rate, limits.pause, limits.longest_pause, limits.af_seconds)
@@ -87,6 +111,14 @@ class Core:
     def add_samples(self, leads: Sequence[Any]) -> None:
         if len(leads[0]):
             self._blocks.append([memoryview(lead) for lead in leads])
+
+    def add_beats(self, packed: bytes) -> None:
+        """As `packed_beats` gives them, in order of time."""
+        if packed and not (self._has_leads or self._has_beats):
+            first = int.from_bytes(packed[:8], sys.byteorder)
+            self.origin = first if first > LATE_START_S * self._fs else 0
+        self._has_beats |= bool(packed)
+        self._beats += packed
 
     def add_window(self, start: int, end: int, af: float, noise: float) -> None:
         """A window model's log odds for a span of samples."""
@@ -115,8 +147,15 @@ class Core:
         totals = Totals(*_core.rhythm_finish(self._state, length))
         return events + self._take(), totals
 
+    def save(self) -> bytes:
+        """All that the core remembers. Every sample and beat that it was given must have been analysed."""
+        return _core.rhythm_save(self._state)
+
+    def restore(self, saved: bytes) -> None:
+        _core.rhythm_restore(self._state, saved)
+
     def _push(self, *leads: memoryview) -> None:
-        del self.beats[: _core.rhythm_push(self._state, self.beats, self.origin, *leads)]
+        del self._beats[: _core.rhythm_push(self._state, self._beats, self.origin, *leads)]
 
     def _take(self) -> bytes:
         events = bytes(self._events)

@@ -4,18 +4,18 @@ A board's events go through this too.
 """
 
 from math import inf
-from typing import Any
 
 from ecgtools.analysis.rhythm import core
 from ecgtools.analysis.rhythm.core import BEAT, COUPLET, EVENT, IN_AF, IN_VT, ONSET, TIMED, Totals
-from ecgtools.analysis.rhythm.ectopy import Alternation, AtrialRuns, frequent_ectopy
+from ecgtools.analysis.rhythm.ectopy import Alternation, AtrialRuns
 from ecgtools.analysis.rhythm.log import EpisodeLog
 from ecgtools.analysis.rhythm.rate import RateTracker
+from ecgtools.analysis.rhythm.summary import summarise
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import warn
-from ecgtools.stream.census import HOLE_S, SUDDEN, Census, share
-from ecgtools.stream.episode_kinds import KINDS, URGENCY, most_urgent, priority_of
-from ecgtools.stream.messages import Message
+from ecgtools.stream.census import HOLE_S, SUDDEN, Census
+from ecgtools.stream.episode_kinds import priority_of
+from ecgtools.stream.message_types import EpisodeDetails, SummaryMessage
 
 N, S, V = range(3)  # the core's numbers for these classes
 
@@ -69,19 +69,14 @@ class Findings:
             last_t, in_vt = t, flags & IN_VT
         self._last_t, self._since_v, self._in_vt = last_t, since_v, in_vt
 
-    def finish(self, totals: Totals, summary: Message) -> None:
+    def finish(self, totals: Totals, summary: SummaryMessage) -> None:
         """Close the patterns that are still open, and add the findings to the record's summary."""
         self._rate.stop(least_s=min(self._limits.rate_seconds, 0.75 * totals.length / self._fs))
         self._interrupt()
         if totals.pulse > PULSE_SHARE * totals.length:
             warn(f"{self._name}: this looks like a pulse wave (PPG or pressure), not an ECG; check --lead")
             totals = totals._replace(readable=False)
-        counts, rates = self.census.counts(), self.census.rates()
-        # The stages before have counted every mark, even in noise and VF.
-        summary |= {
-            key: value for key, value in (counts | {"hr": rates["hr_mean"]}).items() if key in summary
-        }
-        summary |= self._summary(totals, counts) | rates | {"set_aside": counts["set_aside"]}
+        summarise(summary, self.log, self.census, totals, self._af_s * self._fs)
 
     def add_broken_off(self, label: str, t: float, end: float) -> None:
         """An episode of which only the onset came."""
@@ -102,48 +97,21 @@ class Findings:
             self._af_s += usable_s
             hr = round(60 * (beats - bool(detail & core.FROM_BEAT)) / usable_s, 1) if usable_s else None
             self.log.episode(label, t, end, beats=beats, hr=hr, flutter=bool(detail & core.FLUTTER))
+        elif label == "noise":
+            self.log.episode(label, t, end, cause=core.CAUSES[detail])
         else:
-            self.log.episode(label, t, end, **({"cause": core.CAUSES[detail]} if label == "noise" else {}))
+            self.log.episode(label, t, end)
 
     def _interrupt(self) -> None:
         for tracker in (self._rate, self._atrial, *self._alternations):
             tracker.stop()
 
-    def _summary(self, totals: Totals, counts: Message) -> dict[str, Any]:
-        log, labels, beats = self.log, counts["labels"], counts["beats"]
-        seen = [label for label in URGENCY if log.counts[label]]
-        findings = [label for label in seen if KINDS[label].is_finding]
-        frequent = frequent_ectopy(labels, beats) if totals.readable else []
-        if log.priority == "critical":
-            verdict = "abnormal"
-        elif not totals.readable:
-            verdict = "unreadable"
-        else:
-            verdict = "abnormal" if findings or frequent else "normal"
-        return {
-            "verdict": verdict,
-            "priority": most_urgent(log.priority, "none" if verdict == "normal" else "low"),
-            "findings": findings,
-            "usable": share(totals.usable, totals.length) or 0.0,
-            "episodes": {label: log.counts[label] for label in seen},
-            "episode_seconds": {label: round(log.seconds[label], 3) for label in seen},
-            "af_burden": share(self._af_s, totals.usable / self._fs),
-            "v_burden": share(labels.get("V", 0), beats),
-            "s_burden": share(labels.get("S", 0), beats),
-            "longest_pause": _rounded(log.longest.get("pause"), 3),
-            "frequent_ectopy": frequent,
-        }
 
-
-def _vt_details(seconds: float, usable_s: float, beats: int, detail: int) -> Message:
+def _vt_details(seconds: float, usable_s: float, beats: int, detail: int) -> EpisodeDetails:
     covered_s = usable_s if detail & core.LOST_BEATS else seconds
-    fields = {
+    fields: EpisodeDetails = {
         "beats": beats,
         "hr": round(60 * (beats - 1) / covered_s, 1) if covered_s else None,
         "priority": "critical" if detail & core.SUSTAINED else priority_of("VT", round(seconds, 3)),
     }
-    return fields | ({"lost": round(seconds - covered_s, 3)} if detail & core.LOST_BEATS else {})
-
-
-def _rounded(value: float | None, digits: int) -> float | None:
-    return None if value is None else round(value, digits)
+    return {**fields, "lost": round(seconds - covered_s, 3)} if detail & core.LOST_BEATS else fields

@@ -1,9 +1,10 @@
 """Where the trackers put their episodes."""
 
 from collections import Counter
-from typing import Any
+from typing import Any, Unpack
 
 from ecgtools.stream.episode_kinds import KINDS, URGENCY, most_urgent
+from ecgtools.stream.message_types import EpisodeDetails, EpisodeMessage, OnsetMessage
 from ecgtools.stream.messages import Message
 
 
@@ -29,13 +30,20 @@ class EpisodeLog:
     def onset(self, label: str, t: float) -> None:
         """Announce an episode that has met its definition, and may go on for hours."""
         assert KINDS[label].announced
-        self._pending.append({"type": "onset", "record": self._record, "t": round(t, 3), "label": label})
+        self._pending.append(OnsetMessage(type="onset", record=self._record, t=round(t, 3), label=label))
 
-    def episode(self, label: str, t: float, end: float, **details: Any) -> None:
-        span = {"t": round(t, 3), "end": round(end, 3)}
-        details.setdefault("priority", KINDS[label].priority_at(round(end - t, 3), details.get("hr")))
+    def episode(self, label: str, t: float, end: float, **details: Unpack[EpisodeDetails]) -> None:
+        kind = KINDS[label]
+        details.setdefault("priority", kind.priority_at(round(end - t, 3), details.get("hr")))
         self.priority = most_urgent(self.priority, details["priority"])
-        self._pending.append({"type": "episode", "record": self._record, **span, "label": label, **details})
+        episode: EpisodeMessage = {
+            "type": "episode",
+            "record": self._record,
+            "t": round(t, 3),
+            "end": round(end, 3),
+            "label": label,
+        }
+        self._pending.append({**episode, **details})
         self.counts[label] += 1
         self.seconds[label] = self.seconds.get(label, 0.0) + end - t
         self.longest[label] = max(self.longest.get(label, 0.0), end - t)

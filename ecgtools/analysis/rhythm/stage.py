@@ -1,6 +1,7 @@
 """The rhythm stage."""
 
 import os
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from functools import partial
 from math import inf
@@ -10,25 +11,37 @@ from ecgtools.analysis.feed import LATENESS_S, lacks_filter
 from ecgtools.analysis.filtering import check_analysis_rate
 from ecgtools.analysis.labelling import Labeller
 from ecgtools.analysis.leads import LeadFeed
-from ecgtools.analysis.rhythm.core import BEAT_DELAY_S, Core, Networks, shipped_networks
+from ecgtools.analysis.rhythm.core import (
+    BEAT_DELAY_S,
+    TIMED,
+    TRUST_AHEAD_S,
+    Core,
+    Networks,
+    beat_flags,
+    packed_beats,
+    shipped_networks,
+)
 from ecgtools.analysis.rhythm.findings import Findings
 from ecgtools.analysis.rhythm.log import is_our_episode
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.analysis.rhythm.windows import check_window_model, has_windows, opinion
 from ecgtools.analysis.species import check_human
 from ecgtools.errors import EcgError
-from ecgtools.models import driver
+from ecgtools.models import classifier
 from ecgtools.models.model import Model, load
-from ecgtools.stream.messages import Message, tidy, with_history
-from ecgtools.stream.records import Record, per_record
+from ecgtools.stream.beat_blocks import BeatBlock, gathered
+from ecgtools.stream.message_types import SamplesMessage, is_samples, is_window
+from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, Message, tidy, with_history
+from ecgtools.stream.records import Record, per_record_in_blocks
 
 DEFAULT_MODEL = None
 DEFAULTS = Thresholds()
 
-#: Beats are handed to the core once they are this far ahead of it, if no block of samples comes first.
-BATCH_S = 60
-#: Without samples, the batch is short enough for a live list of intervals.
-BEATS_ALONE_BATCH_S = 4
+#: The core is moved on by each block of samples, or by a beat that is this far ahead of it.
+#: A long block adds its own length.
+LONGEST_WAIT_S = 60
+#: Without samples, the wait is short enough for a live list of intervals.
+BEATS_ALONE_WAIT_S = 4
 #: A window of the stream comes at most this long after the middle of an epoch that it holds.
 WINDOW_LATENESS_S = 10
 
@@ -49,7 +62,7 @@ def find_episodes(
     if chosen is not None:
         check_window_model(chosen)
     own = shipped_networks() if networks is None else networks
-    return per_record(messages, partial(analyse_record, thresholds, chosen, own, ()))
+    return per_record_in_blocks(messages, partial(analyse_record, thresholds, chosen, own, ()))
 
 
 def analyse_record(
@@ -74,61 +87,96 @@ def analyse_record(
     }
     yield with_history(record.header, "rhythm", **({"model": model.name} if model else {}), **changed)
 
-    fs, leads = record.fs, LeadFeed(record, prefilter=lacks_filter(record)) if has_signal else None
-    core = Core(fs, leads.count if leads else 0, thresholds, networks, rows)
-    findings, beats = Findings(record.name, fs, thresholds), core.beats
-    second_opinion = _SecondOpinion(record, model, core) if model else None
-    delay = BEAT_DELAY_S * fs
-    lateness = (WINDOW_LATENESS_S if windowed or model else LATENESS_S) * fs
-    batch = (BATCH_S if leads else BEATS_ALONE_BATCH_S) * fs
-    # Until something has looked for beats, their absence is not a finding.
-    searched = bool(record.steps("peaks"))
-    last_beat = due = -inf
-    uncounted: list[Message] = []
-
-    def add_samples(samples: list[Any]) -> None:
-        core.add_samples(samples)
-        if second_opinion:
-            second_opinion.add(samples[0])
-
-    for message in without_board_episodes(record, record.with_beats()):
-        yield message
-        kind = message["type"]
-        if kind == "beat":
-            if leads and "label" not in message:
-                raise EcgError(f"{record.name}: beats have no labels; put ecg-classify before this command")
-            beats.append(message)
-            uncounted.append(message)
-            last_beat, searched = message["sample"], True
-            if last_beat < due:
-                continue
-            if not leads and due == -inf and last_beat > BATCH_S * fs:
-                core.origin = findings.origin = last_beat
-            known = last_beat
-        elif kind == "samples" and leads:
-            core.origin = findings.origin = record.start
-            add_samples(leads.push(message))
-            known = max(message["start"] - lateness - 1, last_beat)
-        else:
-            if kind == "window" and windowed:
-                core.add_window(*opinion(message, fs))
+    analysis = _Analysis(record, thresholds, model, networks, rows)
+    for message in gathered(without_board_episodes(record, record.with_beats()), record.header):
+        if type(message) is BeatBlock:
+            yield from analysis.add_beats(message)
             continue
-        if windowed or model:
-            known = min(known, record.start + record.count - _block_size(message, record) - lateness)
-        due = known + batch
-        findings.add(core.advance(known + delay))
-        findings.census.add(uncounted)
-        uncounted.clear()
-        if searched:
-            yield from findings.log.take()
+        yield message
+        if is_samples(message) and has_signal:
+            yield from analysis.add_samples(message)
+        elif is_window(message) and windowed:
+            analysis.core.add_window(*opinion(message, record.fs))
+    yield from analysis.finish()
 
-    if leads and record.count:
-        add_samples(leads.finish())
-    events, totals = core.finish(round(record.summary["duration"] * fs))
-    findings.add(events)
-    findings.census.add(uncounted)
-    findings.finish(totals, record.summary)
-    yield from findings.log.take()
+
+class _Analysis:
+    """Gives the core a record's signal no faster than its beats, and gives back what the core has found."""
+
+    def __init__(
+        self,
+        record: Record,
+        thresholds: Thresholds,
+        model: Model | None,
+        networks: Networks,
+        rows: tuple[bytearray | None, ...],
+    ) -> None:
+        self._record, fs = record, record.fs
+        self._leads = leads = (
+            LeadFeed(record, prefilter=lacks_filter(record)) if record.header["leads"] else None
+        )
+        self.core = Core(fs, leads.count if leads else 0, thresholds, networks, rows)
+        self._findings = Findings(record.name, fs, thresholds)
+        self._second_opinion = _SecondOpinion(record, model, self.core) if model else None
+        self._has_windows = bool(model) or has_windows(record)
+        self._lateness = (WINDOW_LATENESS_S if self._has_windows else LATENESS_S) * fs
+        self._wait = (LONGEST_WAIT_S if leads else BEATS_ALONE_WAIT_S) * fs
+        # Until something has looked for beats, their absence is not a finding.
+        self._searched = bool(record.steps("peaks"))
+        self._trusting = bool(record.steps("review"))
+        self._last_beat = self._due = -inf
+
+    def add_beats(self, beats: BeatBlock) -> Iterator[Message]:
+        """The beats, with the episodes in their places among them."""
+        record, self._searched = self._record, True
+        if self._leads and None in beats.column("label"):
+            yield beats
+            raise EcgError(f"{record.name}: beats have no labels; put ecg-classify before this command")
+        rest: BeatBlock | None = beats
+        while rest:
+            part, rest = rest.split(bisect_left(rest.sample, self._due) + 1)
+            assert part
+            yield part
+            flags = beat_flags(part)
+            self._trusting |= max(flags) > TIMED
+            self.core.add_beats(packed_beats(part, flags))
+            self._findings.census.add(part)
+            self._last_beat = part.sample[-1]
+            if self._last_beat >= self._due:
+                yield from self._advance(self._last_beat, record.count)
+
+    def add_samples(self, block: SamplesMessage) -> list[Message]:
+        assert self._leads
+        self.core.origin = self._record.start
+        self._take(self._leads.push(block))
+        size = len(block["data"][0])
+        episodes = self._advance(max(block["start"] - self._lateness - 1, self._last_beat), size)
+        self._due += size if size > MAX_BLOCK_SAMPLES else 0
+        return episodes
+
+    def finish(self) -> list[Message]:
+        record = self._record
+        if self._leads and record.count:
+            self._take(self._leads.finish())
+        events, totals = self.core.finish(round(record.summary["duration"] * record.fs))
+        self._findings.add(events)
+        self._findings.finish(totals, record.summary)
+        return self._findings.log.take()
+
+    def _take(self, leads: list[Any]) -> None:
+        self.core.add_samples(leads)
+        if self._second_opinion:
+            self._second_opinion.add(leads[0])
+
+    def _advance(self, known: float, unsettled: int) -> list[Message]:
+        """Every beat up to the sample `known` has come. The last `unsettled` samples may yet get windows."""
+        record = self._record
+        if self._has_windows:
+            known = min(known, record.start + record.count - unsettled - self._lateness)
+        self._due, self._findings.origin = known + self._wait, self.core.origin
+        delay_s = BEAT_DELAY_S - TRUST_AHEAD_S * self._trusting
+        self._findings.add(self.core.advance(known + delay_s * record.fs))
+        return self._findings.log.take() if self._searched else []
 
 
 def check_unanalysed(record: Record) -> None:
@@ -145,20 +193,15 @@ def without_board_episodes(record: Record, body: Iterable[Message]) -> Iterable[
     return body
 
 
-def _block_size(message: Message, record: Record) -> int:
-    """How much of the signal so far may yet be followed by its windows."""
-    return len(message["data"][0]) if message["type"] == "samples" else record.count
-
-
 class _SecondOpinion:
     """Runs a window model on the first lead that the core is given."""
 
     def __init__(self, record: Record, model: Model, core: Core) -> None:
         self._record, self._core = record, core
         self._labeller = Labeller(model, record.name, record.fs)
-        self._state = driver.new_classifier(driver.pack(model), record.fs)
+        self._state = classifier.new_classifier(classifier.pack(model), record.fs)
 
     def add(self, samples: Any) -> None:
-        for result in driver.push_long(self._state, samples):
+        for result in classifier.push_long(self._state, samples):
             window = self._labeller.window(result, self._record.start)
             self._core.add_window(*opinion(window, self._record.fs))

@@ -25,6 +25,11 @@ class Thresholds(NamedTuple):
     #: Below this share of usable signal a recording is unreadable.
     least_usable: float = 0.5
 
+    def overridden_by(self, given: "Thresholds") -> "Thresholds":
+        """With those of `given` that are not the defaults."""
+        rows = zip(self, given, Thresholds(), strict=True)
+        return Thresholds._make(old if new == usual else new for old, new, usual in rows)
+
 
 def thresholds_of(header: Message) -> Thresholds:
     """The limits with which ecg-rhythm ran."""

@@ -6,7 +6,7 @@ from ecgtools.analysis.reference import WINDOW_CLASSES
 from ecgtools.errors import EcgError
 from ecgtools.models import cuts
 from ecgtools.models.model import Model
-from ecgtools.stream.messages import Message
+from ecgtools.stream.message_types import WindowMessage
 from ecgtools.stream.records import Record
 
 SUREST = 0.995
@@ -25,7 +25,7 @@ def has_windows(record: Record) -> bool:
     return any(cuts.is_window(cuts.CUTS.get(name, {})) for name in names)
 
 
-def opinion(window: Message, fs: float) -> tuple[int, int, float, float]:
+def opinion(window: WindowMessage, fs: float) -> tuple[int, int, float, float]:
     """Its span in samples, and its log odds of AF and of noise, as far as one label and `p` tell them."""
     p = min(max(window.get("p") or SUREST, 0.5), SUREST)
     odds, label = log(p / (1 - p)), window["label"]

@@ -8,6 +8,7 @@ import numpy as np
 from ecgtools.analysis.spikes import codes
 from ecgtools.analysis.spikes.fields import CODE_FIELDS, encode_step, fault, read_code
 from ecgtools.models.encoder import Encoder
+from ecgtools.stream.message_types import BeatMessage, is_beat
 from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, MISSING, Message, samples, with_history
 from ecgtools.stream.records import Record, per_record
 
@@ -24,7 +25,7 @@ def _decode_record(record: Record) -> Iterator[Message]:
     yield with_history(record.header, "decode", method=encoder.method)
     due: int | None = None
     # A beat must follow its block, and the frame that holds it is not complete yet.
-    held: deque[Message] = deque()
+    held: deque[BeatMessage] = deque()
     for message in record:
         kind = message["type"]
         if kind == "spikes" and continuous and "start" in message:
@@ -33,7 +34,7 @@ def _decode_record(record: Record) -> Iterator[Message]:
             yield block
         elif kind == "spikes":
             yield _decode_segment(message, encoder)
-        elif kind == "beat" and continuous:
+        elif is_beat(message) and continuous:
             held.append(message)
         elif kind != "segment" and not (kind == "samples" and continuous):
             yield message

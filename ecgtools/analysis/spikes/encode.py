@@ -11,6 +11,7 @@ from ecgtools.analysis.spikes.codes import Code
 from ecgtools.analysis.spikes.fields import MAX_VALUE, code_fields, read_values
 from ecgtools.errors import EcgError
 from ecgtools.models.encoder import Encoder
+from ecgtools.stream.message_types import Fields
 from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, MISSING, Message, seconds, with_history
 from ecgtools.stream.records import Record, per_record
 
@@ -61,7 +62,7 @@ class _Tally:
         self._squared_spread += float(np.square(signal - signal.mean(axis=1, keepdims=True)).sum())
         return code
 
-    def report(self) -> Message:
+    def report(self) -> Fields:
         error, spread = self._squared_error, self._squared_spread
         return {
             "method": self.encoder.method,

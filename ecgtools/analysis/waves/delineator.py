@@ -4,7 +4,7 @@ import os
 from collections import deque
 from functools import cache
 from math import inf, isfinite
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,7 @@ from ecgtools.errors import EcgError
 from ecgtools.formats.leads import MILLIVOLTS_PER_UNIT, standard_units
 from ecgtools.models.model import SHIPPED_DIR, SUFFIX, Model, load
 from ecgtools.models.net import Net
-from ecgtools.stream.messages import Message
+from ecgtools.stream.message_types import BeatMessage, Lead, follows_gap
 
 SHIPPED_MODEL = os.path.join(SHIPPED_DIR, "delineation", "waves" + SUFFIX)
 
@@ -50,7 +50,7 @@ def network_of(model: Model) -> Net:
 class Delineator:
     """Measures one record's beats, in order. `highpasses` are the cut-offs that its `leads` have passed."""
 
-    def __init__(self, fs: float, leads: list[Message], highpasses: list[float], net: Net, qtc: str) -> None:
+    def __init__(self, fs: float, leads: list[Lead], highpasses: list[float], net: Net, qtc: str) -> None:
         self._fs, self._highpasses, self._net, self._exponent = fs, highpasses, net, QTC_EXPONENTS[qtc]
         self._windows = [Windows() for _ in leads]
         self._millivolts = [
@@ -62,7 +62,7 @@ class Delineator:
         self._last_was_clear = self._last_was_normal = False
         self._p_context: float | None = None
 
-    def measure(self, beats: list[Message], signals: list[Signal]) -> list[Message]:
+    def measure(self, beats: list[BeatMessage], signals: list[Signal]) -> list[BeatMessage]:
         """Copies of the beats, with their waves."""
         peaks = np.array([beat["sample"] for beat in beats], np.int64)
         cycles = np.diff(peaks, prepend=self._last_peak) / self._fs
@@ -105,13 +105,18 @@ class Delineator:
         return table.tolist()
 
     def _measured(
-        self, beat: Message, cycle: float, times: list[float], odds: list[float], levels: list[list[float]]
-    ) -> Message:
+        self,
+        beat: BeatMessage,
+        cycle: float,
+        times: list[float],
+        odds: list[float],
+        levels: list[list[float]],
+    ) -> BeatMessage:
         quality, normal = beat.get("quality"), is_normal(beat)
         noisy = isinstance(quality, int | float) and quality < LOW_QUALITY
         clear = odds[1] > (SUREST_ODDS if noisy else 0) and times[2] < times[3]
         timed = clear and self._last_was_clear and MIN_RR_S <= cycle <= MAX_RR_S
-        timed = timed and beat.get("rr", cycle) is not None
+        timed = timed and not follows_gap(beat)
         steady = timed and normal and self._last_was_normal
         self._last_was_clear, self._last_was_normal = clear, normal
         if not clear:
@@ -130,7 +135,7 @@ class Delineator:
             self._corrected(tilts, level, tilt, steady and abs(cycle / rr - 1) < STEADY)
             for tilts, (level, tilt) in zip(self._tilts, levels, strict=True)
         ]
-        return {
+        measured: BeatMessage = {
             **beat,
             "waves": {
                 "p_on": p_on / 1000 if has_p else None,
@@ -144,8 +149,8 @@ class Delineator:
             "qt": qt,
             "qtc": round(qt / rr**self._exponent, 3) if qt and rr < inf else None,
             "st": sts[0],
-            **({"st_leads": sts} if len(sts) > 1 else {}),
         }
+        return {**measured, "st_leads": sts} if len(sts) > 1 else measured
 
     def _has_p(self, odds: float) -> bool:
         odds = min(max(odds, -SUREST_ODDS), SUREST_ODDS)
@@ -162,14 +167,14 @@ class Delineator:
         return round(level + sum(tilts) / len(tilts), 3) + 0.0 if tilts and isfinite(level) else None
 
 
-def is_normal(beat: Message) -> bool:
+def is_normal(beat: BeatMessage) -> bool:
     return beat["label"] in ("N", "normal") if "label" in beat else not beat.get("premature")
 
 
-def without_waves(beat: Message, leads: int) -> Message:
-    each_lead = {"st_leads": [None] * leads} if leads > 1 else {}
-    return {**beat, "waves": dict.fromkeys(BOUNDARIES), **dict.fromkeys(MEASURES), **each_lead}
+def without_waves(beat: BeatMessage, leads: int) -> BeatMessage:
+    blank: BeatMessage = {**beat, "waves": dict.fromkeys(BOUNDARIES), **cast(Any, dict.fromkeys(MEASURES))}
+    return {**blank, "st_leads": [None] * leads} if leads > 1 else blank
 
 
-def without_p(beat: Message) -> Message:
+def without_p(beat: BeatMessage) -> BeatMessage:
     return {**beat, "waves": {**beat["waves"], "p_on": None, "p_off": None}, "pr": None}

@@ -3,7 +3,7 @@
 import os
 from array import array
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from math import ceil, inf
 
 import numpy as np
@@ -22,6 +22,7 @@ from ecgtools.analysis.waves.windows import Signal
 from ecgtools.errors import EcgError, warn
 from ecgtools.models.model import Model, load
 from ecgtools.stream.episode_kinds import UNTIMED
+from ecgtools.stream.message_types import BeatMessage, is_beat
 from ecgtools.stream.messages import Message, with_history
 from ecgtools.stream.records import Record, per_record
 
@@ -77,12 +78,12 @@ class WaveFinder:
         # A live stream cannot be held up for its episodes, so there only those already announced count.
         waits = bool(record.steps("rhythm")) and not header.get("live")
         self._episodes = _Episodes(record.fs, PATIENCE_S if waits else 0, self.summary)
-        self._waiting: deque[Message] = deque()
+        self._waiting: deque[BeatMessage] = deque()
         self._overdue, self._last, self._warned = -inf, 0, False
 
     def add(self, message: Message) -> list[Message]:
         """The messages that are ready to be passed on."""
-        if message["type"] == "beat":
+        if is_beat(message):
             self._hold(message)
             return []
         if message["type"] != "samples":
@@ -102,7 +103,7 @@ class WaveFinder:
             lead.finish()
         return self._episodes.add(self._measured(inf)) + self._episodes.release(inf)
 
-    def _hold(self, beat: Message) -> None:
+    def _hold(self, beat: BeatMessage) -> None:
         if beat["sample"] < self._last:
             raise EcgError(f"{self._name}: the beat at {beat['t']} s is out of order; sort beats by time")
         if len(self._waiting) == MOST_EARLY_BEATS:
@@ -111,11 +112,12 @@ class WaveFinder:
             warn(f"{self._name}: beats come over {LATENESS_S} s after their samples, too late to be measured")
             self._warned = True
         self._last = beat["sample"]
-        self._waiting.append(
-            {k: v for k, v in beat.items() if k != "st_leads"} if "st_leads" in beat else beat
-        )
+        if "st_leads" in beat:
+            beat = beat.copy()
+            del beat["st_leads"]
+        self._waiting.append(beat)
 
-    def _measured(self, until: float) -> list[Message]:
+    def _measured(self, until: float) -> list[BeatMessage]:
         ready = []
         while self._waiting and self._waiting[0]["sample"] < until:
             ready.append(self._waiting.popleft())
@@ -162,7 +164,7 @@ class _Episodes:
         self._held: deque[Message] = deque()
         self._now = 0
 
-    def add(self, messages: list[Message]) -> list[Message]:
+    def add(self, messages: Sequence[Message]) -> list[Message]:
         for message in messages:
             if message["type"] == "samples":
                 self._now = message["start"]
@@ -176,16 +178,15 @@ class _Episodes:
         held, ready = self._held, []
         while held and not (held[0]["type"] == "beat" and held[0]["sample"] >= until):
             ready.append(held.popleft())
-        if places := [index for index, message in enumerate(ready) if message["type"] == "beat"]:
-            extent = ready[places[0]]["t"], ready[places[-1]]["t"]
+        if beats := [(index, message) for index, message in enumerate(ready) if is_beat(message)]:
+            extent = beats[0][1]["t"], beats[-1][1]["t"]
             waveless, af = self._waveless.within(*extent), self._af.within(*extent)
-            for index in places:
-                beat = ready[index]
+            for index, beat in beats:
                 if waveless and any(start < beat["t"] < end for start, end in waveless):
-                    ready[index] = without_waves(beat, len(beat.get("st_leads", ())))
+                    ready[index] = beat = without_waves(beat, len(beat.get("st_leads", ())))
                 elif af and any(start <= beat["t"] <= end for start, end in af):
-                    ready[index] = without_p(beat)
-                self._summary.add(ready[index])
+                    ready[index] = beat = without_p(beat)
+                self._summary.add(beat)
         return ready
 
 

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from ecgtools.analysis.waves.delineator import is_normal
 from ecgtools.analysis.waves.names import MEASURES
-from ecgtools.stream.messages import Message
+from ecgtools.stream.message_types import BeatMessage, Fields
 
 #: The ends of a range leave out the twentieth of the beats at either extreme.
 QUANTILES = {"median": 0.5, "low": 0.05, "high": 0.95}
@@ -18,18 +18,18 @@ class WaveSummary:
     def __init__(self) -> None:
         self._counts: dict[str, Counter[float]] = {name: Counter() for name in MEASURES}
 
-    def add(self, beat: Message) -> None:
+    def add(self, beat: BeatMessage) -> None:
         if is_normal(beat):
             for name, counts in self._counts.items():
                 if type(value := beat.get(name)) is float:
                     counts[value] += 1
 
-    def result(self) -> Message:
+    def result(self) -> Fields:
         figures = {name: _quantiles(counts) for name, counts in self._counts.items()}
         return {"beats": self._counts["qrs"].total(), **figures}
 
 
-def _quantiles(counts: Counter[float]) -> Message | None:
+def _quantiles(counts: Counter[float]) -> Fields | None:
     if not counts:
         return None
     values = sorted(counts)

@@ -2,18 +2,19 @@
 
 from array import array
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, Protocol
 
 from ecgtools.analysis import cutoff
 from ecgtools.analysis.peaks import add_beats, need_signal
-from ecgtools.analysis.rr import Intervals
+from ecgtools.analysis.rr import RrFields
 from ecgtools.devices.fpga.design import Settings
 from ecgtools.devices.fpga.protocol import POSITION_MODULUS, Beat
 from ecgtools.errors import EcgError, warn
+from ecgtools.stream.beat_blocks import BeatBlock
 from ecgtools.stream.messages import MISSING, Message, tidy, with_history
-from ecgtools.stream.records import Record, per_record
+from ecgtools.stream.records import Record, per_record_in_blocks
 
 FLUSH_SAMPLES = cutoff.DELAY_SAMPLES + cutoff.HOLD_SAMPLES
 
@@ -34,7 +35,7 @@ class Device(Protocol):
 class DeviceFinder:
     """Feeds a device at 360 Hz, and gives its beats' places in the recording. `beats` has their details."""
 
-    def __init__(self, device: Device, fs: float, lead: dict[str, Any]) -> None:
+    def __init__(self, device: Device, fs: float, lead: Mapping[str, Any]) -> None:
         self.beats: deque[Beat] = deque()
         self._device = device
         self._fs = fs
@@ -69,21 +70,22 @@ class DeviceFinder:
 
 def run_on(stream: Iterable[Message], device: Device) -> Iterator[Message]:
     """Add the device's beats in the first lead, with `rr`, `hr` and `premature`. Samples pass unchanged."""
-    return per_record(stream, partial(_run_record, device))
+    return per_record_in_blocks(stream, partial(_run_record, device))
 
 
 def _run_record(device: Device, record: Record) -> Iterator[Message]:
     _check(record)
     finder = DeviceFinder(device, record.fs, record.header["leads"][0])
-    intervals = Intervals(cutoff.FS_HZ)
+    intervals = RrFields(cutoff.FS_HZ)
     band, decay, prematurity = device.settings
     step = {"method": "cutoff", "device": device.kind, "band": list(map(tidy, band)), "decay": decay}
     for message in add_beats(record, finder, **step):
         if message["type"] == "header":
             message = with_history(message, "rr", prematurity=prematurity)
-        elif message["type"] == "beat":
-            beat = finder.beats.popleft()
-            intervals.describe(message, beat.interval, beat.premature)
+        elif type(message) is BeatBlock:
+            beats = [finder.beats.popleft() for _ in message.sample]
+            timing = intervals.columns([each.interval for each in beats], [each.premature for each in beats])
+            message = message.with_columns(timing)
         yield message
     record.summary.update(intervals.summary())
 

@@ -22,7 +22,8 @@ from ecgtools.formats.text.grid import Grid
 from ecgtools.formats.text.layout import Layout
 from ecgtools.formats.text.table import Floats
 from ecgtools.formats.text.vocabulary import TIME, names_ecg, plain
-from ecgtools.stream.messages import Message, check_rate
+from ecgtools.stream.message_types import Fields
+from ecgtools.stream.messages import check_rate
 
 #: Beats are placed to the millisecond, unless the table shows the rate that they were found at.
 BEATS_FS_HZ = 1000
@@ -182,7 +183,7 @@ def _varies_like_intervals(values: Floats) -> bool:
     return bool(np.median([np.median(np.abs(np.diff(part))) / np.ptp(part) for part in parts]) > 0.07)
 
 
-def _from_intervals(table: list[list[str]], choice: _Choice, place: str) -> tuple[float, list[Message]]:
+def _from_intervals(table: list[list[str]], choice: _Choice, place: str) -> tuple[float, list[Fields]]:
     """The first beat is at 0. An interval that is missing cannot be placed, so what follows has none."""
     values = [cells.number(row[choice.column.position]) for row in table if not row[0].startswith("#")]
     lengths = [
@@ -196,7 +197,7 @@ def _from_intervals(table: list[list[str]], choice: _Choice, place: str) -> tupl
     usual_s = float(np.median(choice.column.present)) * choice.seconds_per_unit
     times = list(accumulate(length or usual_s for length in lengths))
     _check_span(times[-1], place)
-    beats: list[Message] = [{"sample": 0}]
+    beats: list[Fields] = [{"sample": 0}]
     for time, length in zip(times, lengths, strict=True):
         beats.append(
             {"sample": max(round(time * BEATS_FS_HZ), beats[-1]["sample"] + 1)}
@@ -207,7 +208,7 @@ def _from_intervals(table: list[list[str]], choice: _Choice, place: str) -> tupl
 
 def _from_times(
     table: list[list[str]], choice: _Choice, names: list[str], options: ReadOptions, place: str
-) -> tuple[float, list[Message]]:
+) -> tuple[float, list[Fields]]:
     """A row that someone added may have only a time or a sample number, and may stand anywhere."""
     rows = [dict(zip(names, row, strict=False)) for row in table]
     times = [_seconds(row[choice.column.position], choice) for row in table]
@@ -220,7 +221,7 @@ def _from_times(
     own_fs = _rate_of(times, samples)
     fs = own_fs or options.fs or BEATS_FS_HZ
     check_rate(fs, place)
-    beats: dict[int, Message] = {}
+    beats: dict[int, Fields] = {}
     for row, time, sample in zip(rows, times, samples, strict=True):
         if own_fs and sample is not None and (time is None or abs(sample / fs - time) <= 1e-3):
             time = sample / fs
@@ -262,8 +263,8 @@ def _rate_of(times: list[float | None], samples: list[float | None]) -> float | 
     return None
 
 
-def _fields(row: dict[str, str]) -> Message:
-    fields: Message = {}
+def _fields(row: dict[str, str]) -> Fields:
+    fields: Fields = {}
     if label := next((cell for name, cell in row.items() if is_label(name) and cell), ""):
         fields["label"] = label.upper() if len(label) == 1 else label[:32]
     for name in ("p", "quality"):

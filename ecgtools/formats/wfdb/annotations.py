@@ -15,7 +15,7 @@ from itertools import chain
 from pathlib import Path
 
 from ecgtools.errors import EcgError
-from ecgtools.stream.messages import Message
+from ecgtools.stream.message_types import Fields
 
 #: The symbol of each annotation code. WFDB leaves the codes under a space unassigned.
 SYMBOLS = {
@@ -36,7 +36,7 @@ DEFINITIONS_END = "## end of definitions"
 _READ_BYTES = 1 << 16
 
 
-def read_annotation_file(path: Path, fs: float, samples_per_frame: float = 1) -> Iterator[Message]:
+def read_annotation_file(path: Path, fs: float, samples_per_frame: float = 1) -> Iterator[Fields]:
     """Yield `sample` and `symbol`, with `aux`, `subtype`, `chan` and `num` where they are set.
 
     Times count frames unless the file states its own resolution; `sample` counts at `fs`.
@@ -62,11 +62,11 @@ def read_annotation_file(path: Path, fs: float, samples_per_frame: float = 1) ->
             yield fields
 
 
-def _entries(path: Path) -> Iterator[tuple[int, Message]]:
+def _entries(path: Path) -> Iterator[tuple[int, Fields]]:
     words = chain.from_iterable(_word_blocks(path))
     time = code = 0
-    fields: Message = {"sample": 0}
-    lasting: Message = {}  # chan and num hold until they are set again
+    fields: Fields = {"sample": 0}
+    lasting: Fields = {}  # chan and num hold until they are set again
     try:
         while word := next(words):
             kind, data = word >> DATA_BITS, word & DATA_MASK

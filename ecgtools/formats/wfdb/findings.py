@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from ecgtools.formats.spool import Mark, Track
 from ecgtools.formats.wfdb.annotations import UNREADABLE_BITS
 from ecgtools.stream.episode_kinds import EDGE_S, KINDS
-from ecgtools.stream.messages import Message
+from ecgtools.stream.message_types import EpisodeMessage
 
 #: WFDB has one rhythm at a time, so where episodes overlap it is the first of these.
 RHYTHMS = {
@@ -28,7 +28,7 @@ Beat = tuple[int, str | None, bool]
 class _Spans:
     """The episodes of one label, in samples. Those that touch are joined."""
 
-    def __init__(self, episodes: Iterable[Message], label: str, fs: float) -> None:
+    def __init__(self, episodes: Iterable[EpisodeMessage], label: str, fs: float) -> None:
         self.starts: list[int] = []
         self.ends: list[int] = []
         for start, end in sorted(
@@ -45,7 +45,7 @@ class _Spans:
 
 
 def findings_track(
-    beats: Iterable[Beat], episodes: list[Message], fs: float, extent: range, analysed: bool = True
+    beats: Iterable[Beat], episodes: list[EpisodeMessage], fs: float, extent: range, analysed: bool = True
 ) -> Track:
     """The record opens with a normal rhythm only if it has been `analysed` for others.
 

@@ -35,6 +35,7 @@ _PACKING = {
 _FLAC_BITS = {508: 8, 516: 16, 524: 24}
 _DIFFERENCES = 8
 _MAX_READ_SAMPLES = 1 << 20
+_LEAST_READ_BYTES = 1 << 19  # each call to the system makes the reading thread wait for Python's lock again
 _FLAC_BLOCKS_A_READ = 16  # wfdb parses the header and opens the file again for every read
 
 
@@ -120,6 +121,7 @@ class _PackedSignal(_Signal):
         self._next_frame = 0
         self._last_value = self.line.initial
         self._sum = 0
+        self._held, self._held_from = b"", 0
 
     def read_aligned(self, first: int, count: int, stored: int) -> array[int]:
         first = min(first + self.line.skew, stored)
@@ -134,9 +136,7 @@ class _PackedSignal(_Signal):
         group, skipped = divmod(first * self.frame_samples, self._group_samples)
         groups = -(-(skipped + count * self.frame_samples) // self._group_samples)
         size = groups * self._group_bytes
-        with self.path.open("rb") as file:
-            file.seek(self._offset + group * self._group_bytes)
-            data = file.read(size)
+        data = self._bytes_at(self._offset + group * self._group_bytes, size)
         if size - len(data) >= self._group_bytes:
             raise EcgError(f"{self.path}: it shrank while being read; try again when it is whole")
         samples = array("i", [0]) * (count * self.line.samples_per_frame)
@@ -152,6 +152,13 @@ class _PackedSignal(_Signal):
         self._next_frame = first + count
         self._last_value = samples[-1] if samples else self._last_value
         return samples
+
+    def _bytes_at(self, offset: int, size: int) -> bytes:
+        if not self._held_from <= offset <= self._held_from + len(self._held) - size:
+            with self.path.open("rb") as file:
+                file.seek(offset)
+                self._held, self._held_from = file.read(max(size, _LEAST_READ_BYTES)), offset
+        return self._held[offset - self._held_from : offset - self._held_from + size]
 
     def compare_checksum(self) -> None:
         # Only a warning, as in WFDB's own library: many programs write 0 or a stale value.

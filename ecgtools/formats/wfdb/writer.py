@@ -55,7 +55,7 @@ def write_wfdb(record: Record, base: Path, annotator: str = BEATS_EXTENSION, sig
 
 
 def _record_line(spool: Spool, name: str) -> str:
-    length = spool.record.count or (0 if spool.leads else (spool.record.end or {}).get("samples", 0))
+    length = spool.record.count if spool.leads else spool.record.length
     day, clock = spool.start_time()
     when = f" {clock.isoformat()}" if clock else ""
     when += f" {day.day:02}/{day.month:02}/{day.year:04}" if day else ""
@@ -88,7 +88,7 @@ def _write_signals(spool: Spool, path: Path, file_name: str) -> list[str]:
 
 def _findings(spool: Spool) -> Track:
     record = spool.record
-    stop = record.start + (record.count or (record.end or {}).get("samples") or sys.maxsize)
+    stop = record.start + (record.length or sys.maxsize)
     beats = ((sample, mark.symbol, sample in spool.reviewed) for sample, mark in spool.beats)
     extent = range(record.start, stop)
     return findings_track(beats, spool.episodes, record.fs, extent, analysed=bool(record.steps("rhythm")))

@@ -10,7 +10,7 @@ from ecgtools.sources.serial.options import PortOptions
 from ecgtools.sources.serial.recorder import Recorder
 from ecgtools.stream import frames, messages
 from ecgtools.stream.checks import Checker
-from ecgtools.stream.messages import Message
+from ecgtools.stream.message_types import Fields
 
 MAX_FRAME_BYTES = 1 << 20
 MAX_JUMP_SAMPLES = 1 << 22  # a counter that leaps further has been reset
@@ -36,16 +36,16 @@ class BoardReader:
         self._options, self._recorder = options, recorder
         self._episodes = OpenEpisodes(recorder)
         self._scanner = frames.Scanner(MAX_FRAME_BYTES)
-        self._header: Message | None = None  # as the device sent it
+        self._header: Fields | None = None  # as the device sent it
         self._chosen: list[int] = []
-        self._early: deque[Message] = deque(maxlen=MAX_EARLY_FRAMES)  # came before any header
+        self._early: deque[Fields] = deque(maxlen=MAX_EARLY_FRAMES)  # came before any header
         self._early_since = 0.0
-        self._unplaced: list[Message] = []  # events that came before the first samples gave an offset
+        self._unplaced: list[Fields] = []  # events that came before the first samples gave an offset
         self._offset: int | None = None  # the device's sample number minus ours
         self._joined_at = 0.0
         self._expected = 0  # the device's number for its next sample
         self._valid_from = 0  # our first sample under the present offset
-        self._results: Message = {}
+        self._results: Fields = {}
         self._overruns: int | None = None
         self._lost_samples = self._bad_frames = 0
 
@@ -76,7 +76,7 @@ class BoardReader:
         )
         return "; ".join(text.format(count) for count, text in counts if count)
 
-    def _take(self, message: Message, at: float) -> None:
+    def _take(self, message: Fields, at: float) -> None:
         kind = message["type"]
         if kind == "header":
             self._take_header(message, at)
@@ -103,7 +103,7 @@ class BoardReader:
             if self._offset is not None or not self._chosen or len(self._unplaced) > MAX_EARLY_FRAMES:
                 self._place_events(self._header["fs"])
 
-    def _take_header(self, header: Message, at: float) -> None:
+    def _take_header(self, header: Fields, at: float) -> None:
         header.setdefault("record", self._name)
         Checker().event(header)
         if header == self._header and self._recorder.header:
@@ -127,7 +127,7 @@ class BoardReader:
         for message in early:
             self._take(message, at)
 
-    def _open(self, header: Message, at: float) -> None:
+    def _open(self, header: Fields, at: float) -> None:
         leads = [header["leads"][index] for index in self._chosen]
         self._recorder.open({**header, "record": self._options.name or header["record"], "leads": leads}, at)
         self._offset, self._valid_from, self.ended = None, 0, False
@@ -141,7 +141,7 @@ class BoardReader:
         leads = [messages.lead() for _ in self._early[0].get("data", [None])]
         self._take_header(messages.header(self._name, self._options.fs, leads), at)
 
-    def _take_samples(self, header: Message, block: Message, at: float) -> None:
+    def _take_samples(self, header: Fields, block: Fields, at: float) -> None:
         start, data, recorder = block.get("start"), block["data"], self._recorder
         if type(start) is not int or len(data) != len(header["leads"]) or len(set(map(len, data))) != 1:
             raise ValueError("a block that does not fit its header")
@@ -181,7 +181,7 @@ class BoardReader:
             self._place(event, fs)
         self._unplaced.clear()
 
-    def _place(self, event: Message, fs: float) -> None:
+    def _place(self, event: Fields, fs: float) -> None:
         """Put an event on our clock, or drop it if it is from before the samples that we have."""
         offset = self._offset or 0
         if type(event.get("sample")) is int:
@@ -200,7 +200,7 @@ class BoardReader:
         elif event["t"] >= since:
             self._recorder.event(event)
 
-    def _take_status(self, status: Message) -> None:
+    def _take_status(self, status: Fields) -> None:
         if status.get("sensor", "ok") != "ok":
             self._recorder.warn(
                 f"the board on {self._port} cannot find its sensor; check its wiring", "sensor"

@@ -7,7 +7,9 @@ from datetime import datetime
 
 from ecgtools.errors import warn
 from ecgtools.stream import messages
+from ecgtools.stream.beat_blocks import BeatBlock
 from ecgtools.stream.census import Census
+from ecgtools.stream.message_types import is_beat
 from ecgtools.stream.messages import BLOCK_SAMPLES, Message
 
 
@@ -54,7 +56,7 @@ class Recorder:
             if counts["beats"] or counts["set_aside"]:
                 results["beats"] = counts["beats"]
             results |= {key: counts[key] for key in ("labels", "set_aside") if counts[key]}
-            self._out += [summary | results | summary, end]
+            self._out += [{**summary, **results, **summary}, end]
             self._seconds_left -= self.position / self._fs
         self.header = None
 
@@ -84,9 +86,9 @@ class Recorder:
     def event(self, message: Message) -> None:
         if self.header:
             named = {"type": message["type"], "record": self.header["record"]}
-            self._out.append(named | message | named)
-            if message["type"] == "beat":
-                self._census.add([message])
+            self._out.append({**named, **message, **named})
+            if is_beat(message):
+                self._census.add(BeatBlock.of([message]))
             elif message["type"] == "onset":
                 self.ongoing[message["label"]] = message["t"]
                 self._census.note(message["label"], message["t"])

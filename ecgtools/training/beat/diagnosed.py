@@ -43,7 +43,7 @@ def diagnosed_records() -> Iterator[Message]:
     for name, diagnoses in known.items():
         for message in fetch(recordings.source_of(name), leads=("all",)):
             extra = {DIAGNOSES: diagnoses} if message["type"] == "header" else {}
-            yield message | extra | ({"record": name} if "record" in message else {})
+            yield {**message, **extra, **({"record": name} if "record" in message else {})}
 
 
 def labelled_beats(stream: list[Message]) -> tuple[Integers, Integers] | None:

@@ -15,7 +15,7 @@ from ecgtools.analysis.filtering import filter_signal
 from ecgtools.analysis.matching import match_window, pair_beats
 from ecgtools.analysis.peaks import find_peaks
 from ecgtools.errors import EcgWarning
-from ecgtools.models import cuts, driver
+from ecgtools.models import classifier, cuts
 from ecgtools.stream import messages
 from ecgtools.stream.messages import BLOCK_SAMPLES, Message
 from ecgtools.stream.records import records
@@ -125,14 +125,15 @@ def _stream(strip: Strip) -> Iterator[Message]:
 def _cut(stream: Iterable[Message]) -> tuple[list[int], NDArray[np.float16]]:
     marks, rows = [], []
 
-    def keep(_: Message, piece: driver.Piece) -> tuple[()]:
-        if piece[3] is not None:
-            marks.append(piece[0])
-            rows.append(piece[3])
+    def keep(_: Message, pieces: list[classifier.Piece]) -> tuple[()]:
+        for sample, _start, _end, values in pieces:
+            if values is not None:
+                marks.append(sample)
+                rows.append(values)
         return ()
 
     for record in records(stream):
-        for _ in Feed(record, driver.new_segmenter(CUT, record.fs), keep, prefilter=False).beats(record):
+        for _ in Feed(record, classifier.new_segmenter(CUT, record.fs), keep, prefilter=False).beats(record):
             pass
     return marks, np.frombuffer(b"".join(rows), np.float32).reshape(-1, WIDTH).astype(np.float16)
 

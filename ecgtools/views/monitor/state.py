@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ecgtools.stream.episode_kinds import PRIORITIES
+from ecgtools.stream.message_types import is_beat
 from ecgtools.stream.messages import MISSING, Message, missing_runs
 from ecgtools.views import findings
 from ecgtools.views.marks import Beat, Span, beat_of, mean_rate, span_of, time_of
@@ -129,7 +130,7 @@ class MonitorState:
         kind, fs = message["type"], self.ring.fs
         if kind == "samples" and self.ring.leads:
             yield from self._take_samples(message)
-        elif kind == "beat":
+        elif is_beat(message):
             yield self._take_beat(beat_of(message, fs))
         elif kind in ("episode", "onset", "window"):
             yield self._take_span(message)

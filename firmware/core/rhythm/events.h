@@ -8,17 +8,22 @@ enum { ECG_BEAT_N, ECG_BEAT_S, ECG_BEAT_V, ECG_BEAT_F, ECG_BEAT_Q };
 #define ECG_NO_QUALITY 255
 
 enum {
-    ECG_BEAT_TIMED = 1,    /* no gap, and in a result nothing unusable, lies between it and the beat before */
+    ECG_BEAT_TIMED = 1, /* no gap, and in a result nothing unusable, lies between it and the beat before */
+    /* Only in results: */
     ECG_BEAT_IN_AF = 2,
     ECG_BEAT_IN_VT = 4,
-    ECG_BEAT_COUPLET = 8   /* the second of exactly two V beats, which the signal bears out */
+    ECG_BEAT_COUPLET = 8, /* the second of exactly two V beats, which the signal bears out */
+    /* Only in beats that are pushed, from a person or a model that knows better than the analysis: */
+    ECG_BEAT_TRUSTED = 16,    /* its label is right */
+    ECG_BEAT_TRUSTED_RR = 32, /* it is a beat in readable signal, and if it is timed, none is missing before it */
+    ECG_BEAT_IN_NOISE = 64    /* it can be no part of VT or a couplet */
 };
 
 typedef struct {
     int64_t sample;
     uint8_t label;
     uint8_t p, quality; /* per cent */
-    uint8_t flags;      /* ECG_BEAT_TIMED or 0 */
+    uint8_t flags;      /* ECG_BEAT_ */
 } ecg_rhythm_beat;
 
 enum {

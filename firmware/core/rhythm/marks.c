@@ -38,6 +38,14 @@ static bool is_faint_mark(ecg_rhythm *rhythm, int64_t sample)
     return rhythm->lead_count > 0;
 }
 
+static bool is_no_beat(ecg_rhythm *rhythm, const ecg_kept_beat *beat)
+{
+    if (beat->flags & ECG_BEAT_TRUSTED_RR)
+        return false;
+    return is_in_arrest(rhythm, beat->sample) ||
+           (!(beat->flags & ECG_BEAT_TRUSTED) && is_faint_mark(rhythm, beat->sample));
+}
+
 void ecg_inspect_marks(ecg_rhythm *rhythm, int64_t until)
 {
     for (; rhythm->inspected != rhythm->pushed; rhythm->inspected++) {
@@ -45,16 +53,22 @@ void ecg_inspect_marks(ecg_rhythm *rhythm, int64_t until)
         if (beat->sample >= until)
             break;
         rhythm->inspected_gap |= !(beat->flags & ECG_BEAT_TIMED);
-        if (is_in_arrest(rhythm, beat->sample) || is_faint_mark(rhythm, beat->sample)) {
+        if (is_no_beat(rhythm, beat)) {
             beat->in_arrest = 1;
             ecg_run_stop(rhythm, rhythm->inspected);
             continue;
         }
         const int64_t last = rhythm->last_inspected;
-        if (last >= 0 && !rhythm->inspected_gap) {
-            beat->rr = ecg_in_seconds(rhythm, beat->sample - last);
-            if (ecg_is_pause_length(rhythm, beat->sample - last))
-                beat->no_pause = (uint8_t)ecg_why_no_pause(rhythm, last, beat->sample, true) & 3u;
+        const bool timed = last >= 0 && !rhythm->inspected_gap;
+        const bool is_long = ecg_is_pause_length(rhythm, beat->sample - last);
+        beat->rr = timed ? ecg_in_seconds(rhythm, beat->sample - last) : 0.0f;
+        const bool trusted = ecg_has_trusted_interval(beat);
+        if (timed && is_long)
+            beat->no_pause = (uint8_t)(trusted ? ecg_why_too_long(rhythm, beat->sample - last)
+                                               : ecg_why_no_pause(rhythm, last, beat->sample, true)) & 3u;
+        if (ecg_denies_vt(beat) || (trusted && is_long)) {
+            ecg_run_stop(rhythm, rhythm->inspected);
+            ecg_vt_deny(rhythm, last, beat->sample + ecg_denies_vt(beat));
         }
         ecg_run_add(rhythm, rhythm->inspected);
         rhythm->last_inspected = beat->sample;

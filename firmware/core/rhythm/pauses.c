@@ -35,12 +35,20 @@ static int cause_in_lead(const ecg_lead *lead, int64_t start, int64_t stop, bool
                                                                                                  : ECG_CAUSE_NONE;
 }
 
+int ecg_why_too_long(const ecg_rhythm *rhythm, int64_t samples)
+{
+    if (ecg_as_float(samples) <= rhythm->options.longest_pause)
+        return ECG_CAUSE_NONE;
+    return rhythm->lead_count ? ECG_CAUSE_FLAT : ECG_CAUSE_GAP;
+}
+
 int ecg_why_no_pause(ecg_rhythm *rhythm, int64_t beat, int64_t end, bool ends_in_beat)
 {
     const ecg_span silent = ecg_spans_first(&rhythm->asystoles, beat, end);
     const int64_t start = ecg_tick_at(rhythm, beat), stop = ecg_tick_at(rhythm, end);
-    if (ecg_as_float(end - beat) > rhythm->options.longest_pause)
-        return rhythm->lead_count ? ECG_CAUSE_FLAT : ECG_CAUSE_GAP;
+    const int too_long = ecg_why_too_long(rhythm, end - beat);
+    if (too_long)
+        return too_long;
     if (!rhythm->lead_count ||
         (silent.end > silent.start && (end - beat) - (silent.end - silent.start) < ecg_in_samples(rhythm, 1500)))
         return ECG_CAUSE_NONE;

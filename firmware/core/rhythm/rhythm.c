@@ -16,6 +16,7 @@
 #define CLOSEST_BEATS_MS 190u
 #define SHORTEST_EPOCH_S 4 /* a last epoch shorter than this joins the one before */
 #define IDLE_S 64          /* with no signal and no beat for so long, nothing is left to decide */
+#define PUSHED_FLAGS (ECG_BEAT_TIMED | ECG_BEAT_TRUSTED | ECG_BEAT_TRUSTED_RR | ECG_BEAT_IN_NOISE)
 
 /* ---- Opening ---- */
 
@@ -141,11 +142,12 @@ void ecg_rhythm_push_beat(ecg_rhythm *rhythm, const ecg_rhythm_beat *beat)
     if (late || rhythm->pushed - rhythm->in_epochs >= ECG_RHYTHM_BEATS / 2)
         return;
     rhythm->last_pushed = beat->sample;
-    *ecg_beat_at(rhythm, rhythm->pushed++) = (ecg_kept_beat){.sample = beat->sample,
-                                                             .label = beat->label,
-                                                             .p = beat->p,
-                                                             .quality = beat->quality,
-                                                             .flags = beat->flags & 1u};
+    *ecg_beat_at(rhythm, rhythm->pushed++) =
+        (ecg_kept_beat){.sample = beat->sample,
+                        .label = beat->label < ECG_BEAT_Q ? beat->label & 7u : ECG_BEAT_Q,
+                        .p = beat->p,
+                        .quality = beat->quality,
+                        .flags = beat->flags & PUSHED_FLAGS};
 }
 
 void ecg_rhythm_push_window(ecg_rhythm *rhythm, ecg_span span, float af, float noise)

@@ -15,7 +15,8 @@
  *     ecg_rhythm_finish(&rhythm, samples);
  *
  * A beat must be pushed before the samples that lie ECG_RHYTHM_BEAT_DELAY_S after it, and at most a few seconds
- * before its own. Within that, neither the size of blocks nor the moment of its arrival changes any result. */
+ * before its own. Where any beat is trusted, all are due ECG_TRUST_AHEAD_S sooner. Within that, neither the size
+ * of blocks nor the moment of a beat's arrival changes any result. */
 #ifndef ECG_RHYTHM_H
 #define ECG_RHYTHM_H
 

@@ -97,6 +97,9 @@ static bool is_real(ecg_rhythm *rhythm, uint32_t next, uint32_t count)
 {
     const ecg_span span = {time_of(&rhythm->run, count - 1), time_of(&rhythm->run, 0)};
     float sum = 0.0f, p[2];
+    /* One trusted beat speaks for its neighbours, but not amid noise. */
+    if (rhythm->run.trusted >= (rhythm->usable.in_noise ? count : 1))
+        return true;
     for (int i = 0; i < rhythm->lead_count; i++) {
         const float weight = describe_run(rhythm, i, next, count) + 0.01f;
         ecg_infer(rhythm, ECG_NET_RUN, span, p);
@@ -107,8 +110,6 @@ static bool is_real(ecg_rhythm *rhythm, uint32_t next, uint32_t count)
 
 static bool keeps_the_shape(ecg_rhythm *rhythm, const ecg_kept_beat *beat)
 {
-    if (!rhythm->run.length || beat->rr * rhythm->fs >= rhythm->options.vt_interval)
-        return false;
     for (int i = 0; i < rhythm->lead_count; i++) {
         const ecg_lead *lead = &rhythm->leads[i];
         if (similarity_between(lead, time_of(&rhythm->run, 0), beat->sample, QRS_FIRST, ECG_QRS_TICKS_KEPT) >
@@ -117,6 +118,14 @@ static bool keeps_the_shape(ecg_rhythm *rhythm, const ecg_kept_beat *beat)
             return true;
     }
     return false;
+}
+
+static bool is_in_run(ecg_rhythm *rhythm, const ecg_kept_beat *beat)
+{
+    if (ecg_denies_vt(beat))
+        return false;
+    const bool keeps_up = rhythm->run.length && beat->rr * rhythm->fs < rhythm->options.vt_interval;
+    return beat->label == ECG_BEAT_V || (keeps_up && (ecg_is_ventricular(beat) || keeps_the_shape(rhythm, beat)));
 }
 
 static void begin_run(ecg_rhythm *rhythm, const ecg_kept_beat *beat)
@@ -143,7 +152,7 @@ static void follow_rate(ecg_rhythm *rhythm, uint32_t next)
         run->fast_since = first;
     }
     const uint32_t beats = run->length - run->fast_from + 1;
-    if (!run->taken && !(beats >= least && run->called_v >= 3 && is_real(rhythm, next, 3))) {
+    if (!run->taken && !(beats >= least && run->called_v + run->fusions >= 3 && is_real(rhythm, next, 3))) {
         run->fast_from = beats > least + 4 ? 0 : run->fast_from; /* what failed so long ago is no part of it */
         return;
     }
@@ -158,7 +167,7 @@ void ecg_run_add(ecg_rhythm *rhythm, uint32_t number)
     const ecg_kept_beat *beat = ecg_beat_at(rhythm, number);
     if (beat->rr <= 0.0f || beat->no_pause)
         ecg_run_stop(rhythm, number);
-    if (beat->label != ECG_BEAT_V && !keeps_the_shape(rhythm, beat)) {
+    if (!is_in_run(rhythm, beat)) {
         ecg_run_stop(rhythm, number);
         if (beat->label == ECG_BEAT_N && !rhythm->ventricular.in_vt)
             run->normal_at = beat->sample;
@@ -166,10 +175,16 @@ void ecg_run_add(ecg_rhythm *rhythm, uint32_t number)
             run->usual_s += (run->usual_s > 0.0f ? 0.15f : 1.0f) * (ecg_least(beat->rr, 2.0f) - run->usual_s);
         return;
     }
+    /* The first beat's interval is no part of the run. */
+    const bool read = run->length && ecg_has_trusted_interval(beat);
+    run->trusted += read && !run->trusted ? 2 : read || (beat->flags & ECG_BEAT_TRUSTED);
+    if (read && run->taken && !rhythm->ventricular.in_vt) /* VF had cut its episode off */
+        run->fast_from = run->taken = 0;
     if (!run->length)
         begin_run(rhythm, beat);
     run->times[run->length++ % ECG_RUN_MEMORY] = beat->sample;
     run->called_v += beat->label == ECG_BEAT_V;
+    run->fusions += beat->label != ECG_BEAT_V && ecg_is_ventricular(beat);
     follow_rate(rhythm, number + 1);
 }
 
@@ -178,5 +193,5 @@ void ecg_run_stop(ecg_rhythm *rhythm, uint32_t next)
     ecg_run *run = &rhythm->run;
     if (run->length == 2 && run->called_v == 2 && is_real(rhythm, next, 2))
         ecg_beat_at(rhythm, next - 1)->flags |= ECG_BEAT_COUPLET;
-    run->length = run->called_v = run->fast_from = run->taken = 0;
+    run->length = run->called_v = run->fusions = run->trusted = run->fast_from = run->taken = 0;
 }

@@ -13,6 +13,7 @@
 #define ECG_QRS_TICKS_KEPT 24
 #define ECG_PROOF_BEATS 20
 #define ECG_EPOCH_S 8
+#define ECG_TRUST_AHEAD_S 2 /* how far VT looks past the inspected beats for one that denies it */
 #define ECG_EDGE_EPOCHS 3
 
 enum { ECG_NET_WAVEFORM, ECG_NET_RUN, ECG_NET_NOISE, ECG_NET_AF, ECG_RHYTHM_NETS };
@@ -30,8 +31,9 @@ enum { ECG_NET_WAVEFORM, ECG_NET_RUN, ECG_NET_NOISE, ECG_NET_AF, ECG_RHYTHM_NETS
 typedef struct {
     int64_t sample;
     float rr; /* seconds since the beat before, or 0 where there is no interval */
-    uint8_t label, p, quality;
-    unsigned flags : 4;
+    uint8_t p, quality;
+    unsigned label : 3;
+    unsigned flags : 7;
     unsigned in_arrest : 1; /* a mark within VF or a silence, which is no beat */
     unsigned no_pause : 2;  /* an ECG_CAUSE_ that explains a long interval better than a pause does */
     unsigned counted : 1;   /* it has been passed on as a beat in usable signal */
@@ -63,6 +65,7 @@ typedef struct {
     ecg_cusum vf, vt;     /* by the waveform alone */
     int buried_s;         /* since a second plainly was VF */
     int64_t vf_over;      /* the end of the last VF */
+    int64_t denied;       /* the waveform's VT is void before this sample */
     ecg_spans wave_vt;    /* what `vt` has found and the episode has not yet taken in */
     bool in_vt, by_wave;  /* the open episode, and whether the waveform has had a part in it */
     ecg_span episode;     /* as far as the evidence reaches; what is reported ends on `beats` */
@@ -71,6 +74,8 @@ typedef struct {
 
 typedef struct {
     uint32_t length, called_v;       /* beats in the run, and how many of them are labelled V */
+    uint32_t fusions;                /* trusted F beats in it */
+    uint32_t trusted;                /* beats with a trusted label, or at an end of a trusted interval */
     int64_t times[ECG_RUN_MEMORY];   /* of its latest beats, by their place in it */
     uint32_t fast_from;              /* the place where it first was fast enough, plus 1 */
     uint32_t taken;                  /* the place up to which it is in an episode */
@@ -186,6 +191,23 @@ typedef struct {
     ecg_af af;
     ecg_usable usable;
 } ecg_rhythm;
+
+/* A fusion beat is evidence for VT, but a model's F is too often wrong to count. */
+static inline bool ecg_is_ventricular(const ecg_kept_beat *beat)
+{
+    return beat->label == ECG_BEAT_V || (beat->label == ECG_BEAT_F && (beat->flags & ECG_BEAT_TRUSTED));
+}
+
+/* Whether VT cannot reach across a beat, whatever the waveform looks like. */
+static inline bool ecg_denies_vt(const ecg_kept_beat *beat)
+{
+    return (beat->flags & ECG_BEAT_IN_NOISE) || ((beat->flags & ECG_BEAT_TRUSTED) && !ecg_is_ventricular(beat));
+}
+
+static inline bool ecg_has_trusted_interval(const ecg_kept_beat *beat)
+{
+    return (beat->flags & ECG_BEAT_TRUSTED_RR) && beat->rr > 0.0f;
+}
 
 static inline ecg_kept_beat *ecg_beat_at(ecg_rhythm *rhythm, uint32_t number)
 {

@@ -128,6 +128,8 @@ static void take_beat(ecg_rhythm *rhythm, ecg_kept_beat *beat, unsigned flags)
         state->in_step = false;
     } else if (ecg_is_pause_length(rhythm, beat->sample - state->heard)) {
         ecg_pause_add(rhythm, state->heard, beat->sample);
+        if (ecg_has_trusted_interval(beat))
+            ecg_pauses_release(rhythm);
     }
     flags |= (beat->flags & ECG_BEAT_COUPLET) | (state->in_step ? ECG_BEAT_TIMED : 0);
     const ecg_rhythm_event event = {
@@ -147,29 +149,40 @@ static bool touches(const ecg_spans *spans, int64_t sample, int64_t reach)
     return ecg_spans_touch(spans, sample - reach, sample + reach + 1);
 }
 
+/* Whether all the signal since the last beat that was taken is known to be readable. */
+static bool follows_on(const ecg_rhythm *rhythm, const ecg_kept_beat *beat)
+{
+    return rhythm->usable.in_step && ecg_has_trusted_interval(beat);
+}
+
 static void walk(ecg_rhythm *rhythm, const ecg_epoch *epoch, bool set_aside, bool in_af)
 {
     ecg_usable *state = &rhythm->usable;
     const int64_t margin = ecg_in_samples(rhythm, 150);
     int64_t from = epoch->span.start;
+    bool skipped = false; /* a beat has been set aside since `from` */
     for (uint32_t i = 0; i < epoch->count; i++) {
         ecg_kept_beat *beat = ecg_beat_at(rhythm, epoch->first + i);
         const bool in_vt = touches(&rhythm->vts, beat->sample, 0),
                    bounds_asystole = touches(&rhythm->asystoles, beat->sample, margin);
         const bool in_vf = !bounds_asystole && touches(&rhythm->arrests, beat->sample, 0);
-        if (beat->in_arrest || in_vf || (set_aside && !in_vt && !bounds_asystole)) {
+        const bool readable = beat->flags & ECG_BEAT_TRUSTED_RR;
+        if (beat->in_arrest || (!readable && (in_vf || (set_aside && !in_vt && !bounds_asystole)))) {
             state->in_step &= !in_vf;
+            skipped |= !beat->in_arrest;
             continue;
         }
         if (!(bounds_asystole && state->in_step && beat->rr > 3.0f && !beat->no_pause))
-            pass_over(rhythm, from, beat->sample, set_aside);
+            pass_over(rhythm, from, beat->sample, set_aside && (skipped || !follows_on(rhythm, beat)));
         take_beat(rhythm, beat, (in_af ? ECG_BEAT_IN_AF : 0) | (in_vt ? ECG_BEAT_IN_VT : 0));
         from = beat->sample;
+        skipped = false;
     }
     const bool pausing = state->in_step && touches(&rhythm->asystoles, state->heard, margin) &&
                          touches(&rhythm->asystoles, epoch->span.end - 1, 0);
+    const bool read_on = !skipped && epoch[1].count && follows_on(rhythm, ecg_beat_at(rhythm, epoch[1].first));
     if (!pausing)
-        pass_over(rhythm, from, epoch->span.end, set_aside);
+        pass_over(rhythm, from, epoch->span.end, set_aside && !read_on);
     if (state->beatless || ecg_as_float(epoch->span.end - state->heard) > rhythm->options.longest_pause)
         add_silence(rhythm, epoch->span.end);
 }

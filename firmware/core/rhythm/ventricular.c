@@ -131,8 +131,10 @@ static void extend_vt(ecg_rhythm *rhythm, int64_t start, int64_t end, float inte
     ecg_ventricular *state = &rhythm->ventricular;
     const int64_t offered = start;
     const float rate = intervals / ecg_in_seconds(rhythm, end - start);
-    start = ecg_later(start, ecg_later(state->vf_over, rhythm->asystole.span.end));
-    if (state->vf.open || end <= ecg_later(start, state->episode.end))
+    /* Beats that someone has read outweigh VF and asystole. */
+    const bool read = by_run && ecg_has_trusted_interval(ecg_beat_at(rhythm, rhythm->inspected));
+    start = read ? start : ecg_later(start, ecg_later(state->vf_over, rhythm->asystole.span.end));
+    if ((state->vf.open && !read) || end <= ecg_later(start, state->episode.end))
         return;
     if (!(state->in_vt && (joins || start <= state->episode.end))) {
         close_vt(rhythm);
@@ -164,8 +166,23 @@ void ecg_vt_add_beats(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t 
               continues || (rhythm->ventricular.by_wave && is_near(rhythm, first)));
 }
 
-/* A long span of the waveform's is taken in step with the beats. A brief one waits until they have all been seen. */
-static void take_wave_vt(ecg_rhythm *rhythm, int64_t until)
+/* The sample of the last beat before the next that denies VT, if that is in sight. */
+static int64_t next_denial(ecg_rhythm *rhythm, int64_t until)
+{
+    const int64_t sight = until + ecg_in_samples(rhythm, 1000u * ECG_TRUST_AHEAD_S);
+    int64_t before = rhythm->last_inspected;
+    for (uint32_t number = rhythm->inspected; number != rhythm->pushed; number++) {
+        const ecg_kept_beat *beat = ecg_beat_at(rhythm, number);
+        if (beat->sample < sight && ecg_denies_vt(beat))
+            return before;
+        before = beat->sample;
+    }
+    return INT64_MAX;
+}
+
+/* A long span of the waveform's is taken in step with the beats. A brief one waits until they have all been seen.
+ * Nothing is taken beyond the sample `denial`. */
+static void take_wave_vt(ecg_rhythm *rhythm, int64_t until, int64_t denial)
 {
     ecg_ventricular *state = &rhythm->ventricular;
     int64_t done = until;
@@ -173,8 +190,10 @@ static void take_wave_vt(ecg_rhythm *rhythm, int64_t until)
     if (state->in_vt)
         ecg_vt_count_on(rhythm, false);
     for (int i = 0; i < state->wave_vt.count && state->wave_vt.list[i].start < until; i++) {
-        const ecg_span span = state->wave_vt.list[i];
-        const bool brief = !state->by_wave && span.end - span.start < ecg_in_samples(rhythm, SUSTAINED_MS);
+        const ecg_span whole = state->wave_vt.list[i];
+        const ecg_span span = {ecg_later(whole.start, state->denied), ecg_earlier(whole.end, denial)};
+        const bool is_cut = span.start != whole.start || span.end != whole.end;
+        const bool brief = !state->by_wave && whole.end - whole.start < ecg_in_samples(rhythm, SUSTAINED_MS);
         const int64_t oldest = until - ecg_in_samples(rhythm, (uint32_t)LONGEST_DOUBT_S * 1000u);
         const int64_t start = ecg_later(ecg_later(span.start, oldest), state->episode.end);
         const int64_t end = ecg_earlier(span.end, until + ecg_in_samples(rhythm, 1000));
@@ -183,6 +202,8 @@ static void take_wave_vt(ecg_rhythm *rhythm, int64_t until)
             break;
         }
         if (end <= start || state->vf.open)
+            continue;
+        if (is_cut && !state->in_vt && ecg_vt_beats_within(rhythm, start, end) < rhythm->options.vt_beats)
             continue;
         const float cycle = cycle_at(rhythm, ecg_later(span.start, end - ecg_in_samples(rhythm, 2500)));
         if (cycle * rhythm->fs >= rhythm->options.vt_interval || (brief && beats_deny(rhythm, span, cycle)))
@@ -193,10 +214,20 @@ static void take_wave_vt(ecg_rhythm *rhythm, int64_t until)
     ecg_spans_forget(&state->wave_vt, done);
 }
 
+void ecg_vt_deny(ecg_rhythm *rhythm, int64_t last, int64_t resume)
+{
+    ecg_ventricular *state = &rhythm->ventricular;
+    take_wave_vt(rhythm, ecg_later(last, state->beats.known) + 1, last);
+    if (state->in_vt && last > state->beats.start)
+        state->episode.end = ecg_earlier(state->episode.end, last);
+    close_vt(rhythm);
+    state->denied = resume;
+}
+
 void ecg_vt_settle(ecg_rhythm *rhythm, int64_t until)
 {
     ecg_ventricular *state = &rhythm->ventricular;
-    take_wave_vt(rhythm, until);
+    take_wave_vt(rhythm, until, state->wave_vt.count ? next_denial(rhythm, until) : INT64_MAX);
     const bool may_resume = state->wave_vt.count || state->vt.open || rhythm->run.taken;
     if (state->in_vt && !is_near(rhythm, until - (may_resume ? ecg_in_samples(rhythm, 3000) : 0)))
         close_vt(rhythm);
@@ -204,7 +235,7 @@ void ecg_vt_settle(ecg_rhythm *rhythm, int64_t until)
 
 void ecg_ventricular_finish(ecg_rhythm *rhythm)
 {
-    take_wave_vt(rhythm, rhythm->limit);
+    take_wave_vt(rhythm, rhythm->limit, INT64_MAX);
     close_vt(rhythm);
     if (rhythm->ventricular.vf.open)
         close_vf(rhythm);

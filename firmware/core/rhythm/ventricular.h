@@ -10,6 +10,9 @@ void ecg_ventricular_add(ecg_rhythm *rhythm, ecg_span second, const float *p);
 /* A fast stretch of a run of V beats. If it `continues` one that was added before, they share the beat `first`. */
 void ecg_vt_add_beats(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t beats, bool continues);
 
+/* No VT lies after the beat at the sample `last` and before `resume`. */
+void ecg_vt_deny(ecg_rhythm *rhythm, int64_t last, int64_t resume);
+
 /* The beats up to `until` have been inspected. */
 void ecg_vt_settle(ecg_rhythm *rhythm, int64_t until);
 

@@ -23,25 +23,36 @@ void ecg_vt_count_run(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t 
                                                .usual = ecg_as_float(last - first) / (float)(beats - 1)};
 }
 
-void ecg_vt_count_from(ecg_rhythm *rhythm, int64_t start, float usual)
+/* The number of the beat on which VT from `start` begins: a V beat within reach, or else the first. */
+static uint32_t first_beat(ecg_rhythm *rhythm, int64_t start)
 {
-    ecg_vt_beats *state = &rhythm->ventricular.beats;
     uint32_t first = rhythm->inspected;
     while (first && rhythm->inspected - first < ECG_RHYTHM_BEATS / 4 && ecg_beat_at(rhythm, first - 1)->sample >= start)
         first--;
-    *state = (ecg_vt_beats){.start = start, .known = state->known, .next = first, .usual = usual};
     for (uint32_t number = first; number != rhythm->inspected; number++) {
         const ecg_kept_beat *beat = ecg_beat_at(rhythm, number);
-        if (beat->sample - start > ecg_in_samples(rhythm, EDGE_MS))
-            break;
-        if (number == first || beat->label == ECG_BEAT_V) {
-            state->start = beat->sample;
-            state->starts_on_beat = true;
-            state->next = number;
-        }
-        if (beat->label == ECG_BEAT_V)
-            break;
+        if (beat->sample - start <= ecg_in_samples(rhythm, EDGE_MS) && ecg_is_ventricular(beat))
+            return number;
     }
+    return first;
+}
+
+uint32_t ecg_vt_beats_within(ecg_rhythm *rhythm, int64_t start, int64_t end)
+{
+    uint32_t count = 0;
+    for (uint32_t number = first_beat(rhythm, start); number != rhythm->inspected; number++)
+        count += ecg_beat_at(rhythm, number)->sample <= end;
+    return count;
+}
+
+void ecg_vt_count_from(ecg_rhythm *rhythm, int64_t start, float usual)
+{
+    ecg_vt_beats *state = &rhythm->ventricular.beats;
+    const uint32_t first = first_beat(rhythm, start);
+    const int64_t sample = ecg_beat_at(rhythm, first)->sample;
+    const bool on_beat = first != rhythm->inspected && sample - start <= ecg_in_samples(rhythm, EDGE_MS);
+    *state = (ecg_vt_beats){.start = on_beat ? sample : start, .starts_on_beat = on_beat, .known = state->known,
+                            .next = first, .usual = usual};
 }
 
 void ecg_vt_count_on(ecg_rhythm *rhythm, bool by_run)
@@ -59,7 +70,7 @@ void ecg_vt_count_on(ecg_rhythm *rhythm, bool by_run)
             state->usual = interval > state->usual ? state->usual * MEDIAN_STEP : state->usual / MEDIAN_STEP;
         }
         state->all.last = beat->sample;
-        if (beat->label == ECG_BEAT_V || by_run)
+        if (ecg_is_ventricular(beat) || by_run)
             state->to_v = state->all;
     }
 }

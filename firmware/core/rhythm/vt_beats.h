@@ -5,6 +5,9 @@
 
 #include "state.h"
 
+/* How many inspected beats VT from `start` to `end` would have. */
+uint32_t ecg_vt_beats_within(ecg_rhythm *rhythm, int64_t start, int64_t end);
+
 /* Each begins the count. A run of beats is known whole. Otherwise the beats from `start` are looked up, and `usual`
  * is a first guess at their interval in samples. */
 void ecg_vt_count_run(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t beats);

@@ -14,11 +14,10 @@ import msgspec
 
 from ecgtools.analysis.classify import DEFAULT_MODEL
 from ecgtools.analysis.corrections import places
+from ecgtools.analysis.corrections.episodes import prepare
 from ecgtools.analysis.corrections.held import HeldRecord
 from ecgtools.analysis.corrections.journal import Journal
-from ecgtools.analysis.hrv.stage import add_hrv
 from ecgtools.analysis.pipeline import Pipeline
-from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.analysis.rhythm.thresholds import Thresholds, thresholds_of
 from ecgtools.errors import CutShortError, EcgError, Faults, warn
 from ecgtools.files import note_input
@@ -148,21 +147,12 @@ def _analysed(recording: Recording, settings: Settings, wanted: int | None) -> I
     """A saved stream goes through the stages that it has not yet passed, and through ecg-rhythm again if the
     options change its findings."""
     whole = not settings.reading.start_s and settings.reading.stop_s is None
-    as_saved = whole and settings.thresholds == Thresholds() and not settings.rhythm_model
+    again = () if whole and settings.thresholds == Thresholds() and not settings.rhythm_model else ["rhythm"]
     pipeline = Pipeline(settings.model, settings.rhythm_model, settings.thresholds, fuse=True)
     for number, record in enumerate(records(open_recording(recording, settings.reading))):
-        messages = whole_record(record)
-        if wanted not in (None, number) or (record.steps("rhythm") and as_saved):
-            analysed = messages
-        elif record.steps("rhythm"):
-            limits = thresholds_of(record.header)._replace(**_changed(settings.thresholds, Thresholds()))
-            analysed = find_episodes(messages, limits, settings.rhythm_model)
-        elif record.steps("classify") and record.steps("rr"):
-            analysed = add_hrv(
-                find_episodes(messages, settings.thresholds, settings.rhythm_model), full=False
-            )
-        else:
-            analysed = pipeline(messages, threads=recording.is_stored)
+        analysed = whole_record(record)
+        if wanted in (None, number):
+            analysed = pipeline.complete(analysed, again=again, threads=recording.is_stored)
         with suppress(CutShortError):  # `records` raises it, or its cause, when the time comes
             yield from analysed
 
@@ -187,7 +177,7 @@ def _as_screened(entry: Entry, events: Path, given: Settings) -> tuple[Recording
         warn(f"{source} is gone, so only its beats and episodes are shown")
         return Recording(header["record"], str(events)), given
     reading = reading._replace(**_changed(given.reading, Settings().reading))
-    thresholds = thresholds_of(header)._replace(**_changed(given.thresholds, Thresholds()))
+    thresholds = thresholds_of(header).overridden_by(given.thresholds)
     folder = Path(theirs.corrections) if theirs.corrections else None
     screened = Settings(reading, theirs.model, theirs.rhythm_model, thresholds, folder)
     screened = screened._replace(**_changed(given, Settings()))
@@ -204,7 +194,13 @@ def _place(recording: Recording, number: int, given: Path | None, screened: Path
     return places.usual(recording, screened / places.SCREENED if screened else Path(), number)
 
 
-class Shelf:
+def _prepare(held: HeldRecord) -> None:
+    """Spare the first correction its wait. Any fault will show then."""
+    with suppress(Exception):
+        prepare(held)
+
+
+class SessionCache:
     """Opens an entry when it is asked for, and keeps the latest few open."""
 
     def __init__(self, entries: list[Entry], settings: Settings) -> None:
@@ -232,6 +228,7 @@ class Shelf:
                     again = [key for key in self._open if not self.entries[key].is_pipe]
                     self._open = {key: each for key, each in self._open.items() if key not in again[:1]}
                 self._read(index, watch)
+                threading.Thread(target=_prepare, args=[self._open[index].held], daemon=True).start()
             return self._open[index]
 
     def _read(self, index: int, watch: Watcher | None) -> None:

@@ -1,6 +1,8 @@
-"""The C core's streaming driver, and a model in the form that it takes on the desk and on a board."""
+"""The C core's classifier, and a model in the form that it takes on the desk and on a board."""
 
 import struct
+from array import array
+from collections.abc import Iterable
 from typing import Any
 
 from ecgtools import _core
@@ -8,14 +10,15 @@ from ecgtools.errors import EcgError
 from ecgtools.models import cuts
 from ecgtools.models.kernels import choose_kernels
 from ecgtools.models.model import Model, damaged
-from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, millihertz
+from ecgtools.stream.long_blocks import LONG_BLOCK_SAMPLES
+from ecgtools.stream.messages import millihertz
 
 VERSION = 1
 ENGINES = ("net", "snn", "autoencoder")  # in the order of firmware/core/classifier.h
 
 #: An ecg_result: sample, length, anomaly, synops, label, p, quality, flags.
 RESULT = struct.Struct("<qIfIBBBB")
-Result = tuple[int, int, float, int, int, int, int, int]
+Output = tuple[int, int, float, int, int, int, int, int]
 UNREADABLE, ABNORMAL, HAS_QUALITY = 1, 2, 4
 
 #: A cut before any model: sample, start, end, and its float32 values (None if it is flat or missing).
@@ -23,7 +26,7 @@ Piece = tuple[int, int, int, bytes | None]
 
 _HEADER = struct.Struct("<4sIIIf")
 _ANY_RATE_MILLIHZ = 250_000
-_LONGEST_BLOCK = MAX_BLOCK_SAMPLES + 4096  # with what a filter had held back
+_LONGEST_BLOCK = LONG_BLOCK_SAMPLES + 4096  # with what a filter had held back
 
 
 def engine(model: Model) -> str:
@@ -62,7 +65,7 @@ def memory_bytes(blob: bytes, fs: float, max_block: int) -> int:
 
 
 def new_classifier(blob: bytes, fs: float, leads: int = 1) -> Any:
-    """The state for one recording, for the functions below, which then give lists of Result."""
+    """The state for one recording, for the functions below, which then give lists of Output."""
     return _core.classifier_new(blob, millihertz(fs), _LONGEST_BLOCK, leads, choose_kernels())
 
 
@@ -72,15 +75,25 @@ def new_segmenter(cut: cuts.Cut, fs: float) -> Any:
 
 
 # Each takes the state and returns whatever has become ready. firmware/core/beats/segmenter.h gives the rules.
-push_samples = _core.driver_push
-push_beat = _core.driver_push_beat
-push_beats = _core.driver_push_beats
-finish = _core.driver_finish
+push_samples = _core.classifier_push
+finish = _core.classifier_finish
+
+
+def push_beats(state: Any, samples: Iterable[int]) -> tuple[int, list[Any]]:
+    """Gives first how many there was room for, which is all of them under 600 a minute."""
+    return _core.classifier_push_beats(state, array("q", samples))
+
+
+def push_beat(state: Any, sample: int) -> list[Any]:
+    taken, ready = push_beats(state, [sample])
+    if not taken:
+        raise OverflowError("too many beats are waiting")
+    return ready
 
 
 def push_long(state: Any, *leads: Any) -> list[Any]:
     """`push_samples` for a block of any length, as a filter may give at a high rate."""
-    if len(leads[0]) <= MAX_BLOCK_SAMPLES:
+    if len(leads[0]) <= _LONGEST_BLOCK:
         return push_samples(state, *leads)
-    parts = (slice(at, at + MAX_BLOCK_SAMPLES) for at in range(0, len(leads[0]), MAX_BLOCK_SAMPLES))
+    parts = (slice(at, at + _LONGEST_BLOCK) for at in range(0, len(leads[0]), _LONGEST_BLOCK))
     return [result for part in parts for result in push_samples(state, *(lead[part] for lead in leads))]
