@@ -39,14 +39,17 @@ class Request(NamedTuple):
     settle_s: float = SETTLE_S
 
 
-class Result(NamedTuple):
+class ScreeningCounts(NamedTuple):
     failures: int
     alerts: int
 
 
+Result = ScreeningCounts  # its released name
+
+
 def screen(
     sources: Iterable[str], request: Request, runner: Runner, announce: Callable[[Message], None]
-) -> Result:
+) -> ScreeningCounts:
     """Screen what is new or changed, passing each recording's `summary` or `error` to `announce`."""
     recipe = request.settings.recipe()
     request = request._replace(output=request.output.resolve())
@@ -114,7 +117,7 @@ class _Run:
             self._store(job.recording, job.stamp, outcome, job.corrections_digest, job.report)
         self._state.commit(if_due=True)
 
-    def finish(self) -> Result:
+    def finish(self) -> ScreeningCounts:
         # A failure is listed for as long as its file is there to be mended.
         for source in [each.source for each in self._state.by_urgency() if each.message["type"] == "error"]:
             if source not in self._seen and not os.path.exists(source):
@@ -136,7 +139,7 @@ class _Run:
                 raised = [] if self._failures else alerts_in(entry.message, self._request.alerts)
                 self._state.put(entry._replace(delivered=True, alerted=(*{*entry.alerted, *raised},)))
         self._state.commit()
-        return Result(self._failures, self._alerts)
+        return ScreeningCounts(self._failures, self._alerts)
 
     def _write_table(self, path: Path) -> None:
         if folder.is_foreign(path):

@@ -51,7 +51,7 @@ class Network(NamedTuple):
     stages: Sequence[Stage]
 
 
-class Result(NamedTuple):
+class SpikingOutput(NamedTuple):
     label: int
     p: float
     abnormal: bool
@@ -60,10 +60,10 @@ class Result(NamedTuple):
     second_scores: list[float]  # empty if the beat stopped after stage one
 
 
-def run(blob: bytes, inputs: np.ndarray) -> list[Result]:
+def run(blob: bytes, inputs: np.ndarray) -> list[SpikingOutput]:
     """Encode and classify rows of inputs: each channel's samples in turn, then the timing features."""
     try:
-        return [Result(*row) for row in _core.snn_run(blob, np.ascontiguousarray(inputs, np.float32))]
+        return [SpikingOutput(*row) for row in _core.snn_run(blob, np.ascontiguousarray(inputs, np.float32))]
     except ValueError as error:
         raise EcgError(f"cannot run the spiking network: {error}") from None
 

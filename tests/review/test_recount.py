@@ -194,42 +194,43 @@ def test_an_edit_runs_only_the_sections_that_it_touches(monkeypatch):
     assert 1 <= len(ran) <= 6  # of 20
 
 
-class TestSustainedVt:
-    @pytest.fixture(scope="class", params=["with its signal", "without"])
-    def vt(self, request):
-        """The record, and the times of the VT's beats."""
-        stream = with_signal(seconds=120, vt=(Span(30, 75),))
-        held = held_of([m for m in stream if request.param != "without" or m["type"] != "samples"])
-        return held, [beat["t"] for beat in of_type(stream, "beat") if 30 < beat["t"] < 75]
+@pytest.fixture(scope="module", params=["with its signal", "without"])
+def vt(request):
+    """The record, and the times of the VT's beats."""
+    stream = with_signal(seconds=120, vt=(Span(30, 75),))
+    held = held_of([m for m in stream if request.param != "without" or m["type"] != "samples"])
+    return held, [beat["t"] for beat in of_type(stream, "beat") if 30 < beat["t"] < 75]
 
-    def runs(self, held, *edits):
-        found = [
-            each for each in Corrected(held, edits).episodes if each["label"] in ("VT", "SVT", "couplet")
-        ]
-        return [(each["label"], each["t"], each["end"], each["beats"], each["priority"]) for each in found]
 
-    def test_a_fusion_beat_or_a_small_move_leaves_it_whole(self, vt):
-        held, t = vt
-        whole, confirm = [("VT", t[0], t[-1], len(t), "critical")], Confirm("VT", t[0], t[-1])
-        assert self.runs(held, Label(t[58], label="F")) == whole
-        assert self.runs(held, Move("V", t[58], t[58] + 0.01)) == whole
-        episodes = Corrected(held, [confirm, Label(t[58], label="F")]).episodes
-        assert [each["review"] for each in episodes if each["label"] == "VT"] == ["confirmed"]
+def runs(held, *edits):
+    found = [each for each in Corrected(held, edits).episodes if each["label"] in ("VT", "SVT", "couplet")]
+    return [(each["label"], each["t"], each["end"], each["beats"], each["priority"]) for each in found]
 
-    def test_a_normal_beat_or_marked_noise_parts_it(self, vt):
-        held, t = vt
-        before = ("VT", t[0], t[57], 58, "high")
-        assert self.runs(held, Label(t[58], label="N")) == [before, ("VT", t[59], t[-1], len(t) - 59, "high")]
-        noise = Mark("noise", t[57] + 0.1, t[65] + 0.1)
-        assert self.runs(held, noise) == [before, ("VT", t[66], t[-1], len(t) - 66, "high")]
 
-    def test_the_waveform_does_not_outweigh_a_person(self, vt):
-        held, t = vt
-        assert self.runs(held, on_beats(t, "S")) == [("SVT", t[0], t[-1], len(t), "high")]
-        assert self.runs(held, on_beats(t[2:], "N")) == [("couplet", t[0], t[1], 2, "low")]
-        assert self.runs(held, on_beats(t[:-3], "N")) == [("VT", t[-3], t[-1], 3, "high")]
-        emptied = Corrected(held, [on_beats(t, None)])
-        assert not spans(emptied, "VT") and emptied.summary["usable"] < 1 - 44 / 120
+def test_a_fusion_beat_or_a_small_move_leaves_sustained_vt_whole(vt):
+    held, t = vt
+    whole, confirm = [("VT", t[0], t[-1], len(t), "critical")], Confirm("VT", t[0], t[-1])
+    assert runs(held, Label(t[58], label="F")) == whole
+    assert runs(held, Move("V", t[58], t[58] + 0.01)) == whole
+    episodes = Corrected(held, [confirm, Label(t[58], label="F")]).episodes
+    assert [each["review"] for each in episodes if each["label"] == "VT"] == ["confirmed"]
+
+
+def test_a_normal_beat_or_marked_noise_parts_vt(vt):
+    held, t = vt
+    before = ("VT", t[0], t[57], 58, "high")
+    assert runs(held, Label(t[58], label="N")) == [before, ("VT", t[59], t[-1], len(t) - 59, "high")]
+    noise = Mark("noise", t[57] + 0.1, t[65] + 0.1)
+    assert runs(held, noise) == [before, ("VT", t[66], t[-1], len(t) - 66, "high")]
+
+
+def test_the_waveform_does_not_outweigh_a_person(vt):
+    held, t = vt
+    assert runs(held, on_beats(t, "S")) == [("SVT", t[0], t[-1], len(t), "high")]
+    assert runs(held, on_beats(t[2:], "N")) == [("couplet", t[0], t[1], 2, "low")]
+    assert runs(held, on_beats(t[:-3], "N")) == [("VT", t[-3], t[-1], 3, "high")]
+    emptied = Corrected(held, [on_beats(t, None)])
+    assert not spans(emptied, "VT") and emptied.summary["usable"] < 1 - 44 / 120
 
 
 def test_a_deleted_beat_makes_a_pause_though_the_signal_still_shows_it():

@@ -7,7 +7,7 @@ from ecgtools.analysis.aami import BEAT_CLASS, CLASSES
 from ecgtools.sources.synth.plan import Plan, Span
 from ecgtools.sources.synth.stream import synthesize
 from ecgtools.training.beat.diagnosed import DIAGNOSES, labelled_beats
-from ecgtools.training.beat.recording_edits import Recording, repeated
+from ecgtools.training.beat.recording_edits import LabelledLeads, repeated
 from ecgtools.training.beat.rhythm_edits import NOT_S, UNKNOWN, N, S, V
 from ecgtools.training.beat.weak_labels import AF, SINUS
 from tests.analysis.streams import pulses
@@ -43,7 +43,7 @@ def test_a_record_called_normal_teaches_sinus_arrhythmia_but_not_its_premature_b
 
 def test_a_repeated_recording_keeps_its_beats_on_their_peaks():
     beats = np.array([100, 400, 650, 1000, 1300])
-    whole = repeated(Recording("r", pulses(beats, 1500)[None], 360, beats, np.arange(5)), 3)
+    whole = repeated(LabelledLeads("r", pulses(beats, 1500)[None], 360, beats, np.arange(5)), 3)
     assert whole.labels.tolist() == [1, 2, 3] * 3
     assert np.diff(whole.beats).tolist() == [250, 350, 300] * 2 + [250, 350]
     assert whole.leads[0, whole.beats] == pytest.approx(whole.leads.max(), rel=0.01)

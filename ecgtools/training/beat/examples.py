@@ -20,7 +20,7 @@ from ecgtools.stream import messages
 from ecgtools.stream.messages import BLOCK_SAMPLES, Message
 from ecgtools.stream.records import records
 from ecgtools.training.beat import recording_edits as edits
-from ecgtools.training.beat.recording_edits import Recording
+from ecgtools.training.beat.recording_edits import LabelledLeads
 from ecgtools.training.beat.rhythm_edits import NOT_S, UNKNOWN, Floats, Integers, N, Q, S, Strip, edit_rhythm
 
 CUT = cuts.CUTS["beat"]
@@ -37,7 +37,7 @@ NOISY_RMS = 0.12  # of the QRS's size, within half a second of a beat
 MISSED_SHARE = 0.002
 
 # Most beats are N and plainly so. These inputs (see beat_shapes.c and beat_timing.c) pick out the rest.
-_QRS_UNLIKENESS, _NEWNESS, _EARLINESS = 384, 411, 415
+_QRS_UNSIMILARITY, _NEWNESS, _EARLINESS = 384, 411, 415
 _AGAINST_PREVIOUS, _AGAINST_SETTLED = 417, 421
 ON_TIME = 0.22  # a difference of 8 %
 PLAIN_KEPT_SHARE = 0.12
@@ -50,13 +50,13 @@ class Examples(NamedTuple):
     noisy: NDArray[np.bool_]
 
 
-def as_recorded(recording: Recording) -> Examples:
+def as_recorded(recording: LabelledLeads) -> Examples:
     """Every beat that the detector finds in the first lead, untouched."""
     return _examples(recording.strip(recording.leads[0].astype(float)), np.zeros(recording.leads.shape[1]))
 
 
 def varied(
-    recording: Recording, noises: Sequence[Floats], passes: float, rng: np.random.Generator
+    recording: LabelledLeads, noises: Sequence[Floats], passes: float, rng: np.random.Generator
 ) -> Iterator[Examples]:
     """Examples from random strips that together cover the recording `passes` times."""
     counts = np.bincount(recording.labels, minlength=UNKNOWN + 1)
@@ -91,7 +91,9 @@ def s_on_time(values: NDArray[np.float16], labels: Integers) -> NDArray[np.bool_
 
 def _is_plain(found: Examples) -> NDArray[np.bool_]:
     values = found.values
-    usual = (values[:, _QRS_UNLIKENESS] < 0.45) & (values[:, _NEWNESS] < 0.3) & (values[:, _EARLINESS] > -0.2)
+    usual = (
+        (values[:, _QRS_UNSIMILARITY] < 0.45) & (values[:, _NEWNESS] < 0.3) & (values[:, _EARLINESS] > -0.2)
+    )
     return usual & (found.labels == N)
 
 

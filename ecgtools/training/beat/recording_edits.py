@@ -17,7 +17,7 @@ QRS_REACH_S = 0.07
 
 
 @dataclass
-class Recording:
+class LabelledLeads:
     """All of a record's leads, as rows, with its reference beats."""
 
     name: str
@@ -32,7 +32,7 @@ class Recording:
         return Strip(signal, self.fs, self.beats, self.labels)
 
 
-def excerpt(recording: Recording, beats: int, rng: np.random.Generator) -> Recording:
+def excerpt(recording: LabelledLeads, beats: int, rng: np.random.Generator) -> LabelledLeads:
     """So many beats from a random place. It starts between two beats, with nothing known of the patient."""
     marks = recording.beats
     beats = min(beats, len(marks) - 2)
@@ -48,7 +48,7 @@ def excerpt(recording: Recording, beats: int, rng: np.random.Generator) -> Recor
     )
 
 
-def repeated(recording: Recording, times: int) -> Recording:
+def repeated(recording: LabelledLeads, times: int) -> LabelledLeads:
     """Its whole beats over and over, so that a short recording is also seen once the patient is known."""
     marks = recording.beats
     lead_in = int(0.4 * min(marks[1] - marks[0], marks[-1] - marks[-2]))
@@ -63,7 +63,7 @@ def repeated(recording: Recording, times: int) -> Recording:
     )
 
 
-def any_lead(recording: Recording, rng: np.random.Generator) -> Strip:
+def any_lead(recording: LabelledLeads, rng: np.random.Generator) -> Strip:
     """A recorded lead, or a blend of two, which is the view from another pair of electrodes."""
     leads, choice = recording.leads.astype(float), rng.random()
     if len(leads) == 1 or choice < 0.4:

@@ -20,7 +20,7 @@ Mask = NDArray[np.bool_]
 AF, SINUS, PAC, PVC = "af", "sinus", "pac", "pvc"
 
 QRS_S, P_WAVE_S = (-0.1, 0.12), (-0.28, -0.08)
-USUAL_LIKENESS, ODD_LIKENESS, RECURRING_LIKENESS = 0.88, 0.6, 0.92
+USUAL_SIMILARITY, ODD_SIMILARITY, RECURRING_SIMILARITY = 0.88, 0.6, 0.92
 NARROW_QRS_S = 0.075  # above a quarter of its height. A wider one may be paced, or ventricular
 LEAST_ODD_SIZE = 0.8  # of the usual QRS: what is smaller is more likely noise than a V beat
 
@@ -30,20 +30,20 @@ ON_TIME, SINUS_SWING, EARLY = 0.95, 0.8, 0.8
 STEADY_STEP = 0.08
 
 # A recording without a diagnosis is in AF if no interval predicts another, and no lead has a steady P wave.
-AF_LEAST_BEATS, AF_STEP, AF_P_LIKENESS = 100, 0.09, 0.3
+AF_LEAST_BEATS, AF_STEP, AF_P_SIMILARITY = 100, 0.09, 0.3
 
 
 def label(leads: Floats, fs: float, beats: Integers, diagnoses: Collection[str]) -> Integers:
     """A label for each detected beat. `leads` are filtered, and there are at least three beats."""
     complexes = _cut(leads, fs, beats, QRS_S)
     templates = np.median(complexes, axis=1, keepdims=True)
-    likeness = _likeness(complexes, templates)
-    sound = np.median(likeness, axis=1) > USUAL_LIKENESS
+    similarity = _similarity(complexes, templates)
+    sound = np.median(similarity, axis=1) > USUAL_SIMILARITY
     labels = np.full(len(beats), UNKNOWN)
     if not sound.any():
         return labels
-    complexes, templates, likeness = complexes[sound], templates[sound], likeness[sound]
-    usual, usual_somewhere = likeness.min(0) > USUAL_LIKENESS, likeness.max(0) > USUAL_LIKENESS
+    complexes, templates, similarity = complexes[sound], templates[sound], similarity[sound]
+    usual, usual_somewhere = similarity.min(0) > USUAL_SIMILARITY, similarity.max(0) > USUAL_SIMILARITY
     heights = np.abs(templates[:, 0])
     narrow = np.median((heights > 0.25 * heights.max(1, keepdims=True)).sum(1)) < NARROW_QRS_S * fs
 
@@ -61,7 +61,7 @@ def label(leads: Floats, fs: float, beats: Integers, diagnoses: Collection[str])
     calm = _earlier(steady) & _earlier(_earlier(steady)) & _earlier(usual) & _later(usual)
     early = calm & (before < EARLY) & (after > ON_TIME)
     atrial = early & usual & (PVC not in diagnoses) & (PAC in diagnoses or before + after < 1.9)
-    odd = early & (likeness.min(0) < ODD_LIKENESS) & (before + after > 1.85) & (PAC not in diagnoses)
+    odd = early & (similarity.min(0) < ODD_SIMILARITY) & (before + after > 1.85) & (PAC not in diagnoses)
     odd &= (np.ptp(complexes, axis=2) / np.ptp(templates, axis=2)).max(0) > LEAST_ODD_SIZE
     ventricular = odd if PVC in diagnoses else _recurring(complexes, odd)
     labels[atrial], labels[ventricular] = S, V
@@ -75,7 +75,7 @@ def _cut(leads: Floats, fs: float, beats: Integers, span_s: tuple[float, float])
     return np.asarray(waves - waves.mean(2, keepdims=True))
 
 
-def _likeness(a: Floats, b: Floats) -> Floats:
+def _similarity(a: Floats, b: Floats) -> Floats:
     """1 for equal waves, and less as shape or size differ."""
     return np.asarray(2 * (a * b).sum(-1) / ((a * a).sum(-1) + (b * b).sum(-1) + 1e-9))
 
@@ -99,7 +99,7 @@ def _recurring(complexes: Floats, odd: Mask) -> Mask:
     """Those of the odd beats that have a twin among the others, as noise has not."""
     shapes = complexes[:, odd].transpose(1, 0, 2).reshape(odd.sum(), len(complexes) * complexes.shape[2])
     found = odd.copy()
-    found[odd] = (_likeness(shapes[:, None], shapes[None]) > RECURRING_LIKENESS).sum(1) > 1
+    found[odd] = (_similarity(shapes[:, None], shapes[None]) > RECURRING_SIMILARITY).sum(1) > 1
     return found
 
 
@@ -114,4 +114,4 @@ def _is_af(leads: Floats, fs: float, beats: Integers) -> bool:
     lag = round(0.03 * fs)
     slopes = waves[..., lag:] - waves[..., :-lag]
     slopes -= slopes.mean(2, keepdims=True)
-    return bool(np.median(_likeness(slopes[:, 1:], slopes[:, :-1]), axis=1).max() < AF_P_LIKENESS)
+    return bool(np.median(_similarity(slopes[:, 1:], slopes[:, :-1]), axis=1).max() < AF_P_SIMILARITY)

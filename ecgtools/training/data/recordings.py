@@ -41,7 +41,7 @@ PAC_CODE, PVC_CODE = "284470004", "17338001"
 
 
 @dataclass
-class Recording:
+class AnnotatedRecord:
     """Leads are rows, with NaN for a missing sample. Reference times are in samples."""
 
     name: str
@@ -91,12 +91,12 @@ def source_of(name: str) -> str:
     return str(Path(mirror(), f"{name}.hea")) if name.startswith(UNLISTED) else name
 
 
-def read(name: str) -> Recording:
+def read(name: str) -> AnnotatedRecord:
     database, _, record = name.partition("/")
     annotated = database in ("mitdb", "svdb", "cudb", "vfdb")
     stream = list(fetch(source_of(name), leads=("all",), annotators=("atr",) if annotated else ()))
     leads = np.hstack([np.array(m["data"], float) for m in stream if m["type"] == "samples"])
-    recording = Recording(name, stream[0]["fs"], np.where(leads == MISSING, np.nan, leads))
+    recording = AnnotatedRecord(name, stream[0]["fs"], np.where(leads == MISSING, np.nan, leads))
     for mark in (m for m in stream if m["type"] == "annotation"):
         recording.reference.add_annotation(mark["sample"], mark["symbol"], mark.get("aux", ""))
     if database == "cinc2017":

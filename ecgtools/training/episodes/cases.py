@@ -22,8 +22,8 @@ from ecgtools.training.beat.rhythm_edits import NOT_FIBRILLATION, edit_rhythm, i
 from ecgtools.training.data.recordings import (
     HOLTER,
     QRS_COUNTS,
+    AnnotatedRecord,
     Floats,
-    Recording,
     as_stream,
     fold_of,
     in_qrs_sizes,
@@ -74,10 +74,12 @@ def _unlabelled_cases(seed: int) -> Iterator[Case]:
     for number in range(HEARTLESS_RECORDS):
         fs = float(rng.choice([128, 250, 360, 500]))
         for signal in (artifacts.noise(int(200 * fs), fs, rng), artifacts.pops(int(200 * fs), fs, rng)):
-            yield _case(Recording(f"generated/{number}", fs, signal[None]), "heartless", signal * QRS_COUNTS)
+            yield _case(
+                AnnotatedRecord(f"generated/{number}", fs, signal[None]), "heartless", signal * QRS_COUNTS
+            )
 
 
-def _case(recording: Recording, kind: str, lead: Floats, reference: Track | None = None) -> Case:
+def _case(recording: AnnotatedRecord, kind: str, lead: Floats, reference: Track | None = None) -> Case:
     stream = list(as_stream(recording.name, recording.fs, lead))
     return Case(recording.name, kind, stream, reference or recording.reference, recording.tags)
 
@@ -100,7 +102,7 @@ def _track(beats: Iterable[int], labels: Iterable[str], marks: list[tuple[int, s
     return track
 
 
-def _holter(recording: Recording, rng: Generator) -> Iterator[Case]:
+def _holter(recording: AnnotatedRecord, rng: Generator) -> Iterator[Case]:
     fs, beats, labels = recording.fs, recording.beats, np.array(list(recording.reference.classes()))
     first, second = (in_qrs_sizes(lead, beats, fs) for lead in recording.leads)
     yield from (_case(recording, "holter", lead) for lead in recording.leads)
@@ -118,10 +120,10 @@ def _holter(recording: Recording, rng: Generator) -> Iterator[Case]:
             yield from _edited(recording, lead, rng)
 
 
-def _edited(recording: Recording, lead: Floats, rng: Generator) -> Iterator[Case]:
+def _edited(recording: AnnotatedRecord, lead: Floats, rng: Generator) -> Iterator[Case]:
     """The patient's beats in rhythms that might pass for AF, and in fibrillation and flutter."""
     numbers = np.array([CLASSES.index(label) for label in recording.reference.classes()])
-    whole = edits.Recording(recording.name, lead[None], recording.fs, recording.beats, numbers)
+    whole = edits.LabelledLeads(recording.name, lead[None], recording.fs, recording.beats, numbers)
     for rhythm, beats in (("(N", 500), ("(AFIB", 120), ("(AFL", 50), ("(AFL", 50)):
         part = edits.excerpt(whole, beats, rng)
         strip = edits.other_conduction(part.strip(part.leads[0]), rng.choice([1, 1, 1.4]))

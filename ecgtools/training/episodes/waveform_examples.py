@@ -22,7 +22,7 @@ from ecgtools.sources.synth.stream import synthesize
 from ecgtools.stream.messages import MISSING
 from ecgtools.training.data import recordings
 from ecgtools.training.data.dataset import Dataset
-from ecgtools.training.data.recordings import HOLTER, QRS_COUNTS, Floats, Recording, names_in, read
+from ecgtools.training.data.recordings import HOLTER, QRS_COUNTS, AnnotatedRecord, Floats, names_in, read
 from ecgtools.training.episodes import artifacts
 from ecgtools.training.episodes.artifacts import log_uniform
 
@@ -182,7 +182,7 @@ def _made(kind: str, name: str, signal: Floats, fs: float, target: int) -> Strip
     return _strip(kind, name, _at_network_rate(signal * QRS_COUNTS, fs), target)
 
 
-def _views(recording: Recording, blends: int, rng: Generator) -> Iterator[NDArray[np.float32]]:
+def _views(recording: AnnotatedRecord, blends: int, rng: Generator) -> Iterator[NDArray[np.float32]]:
     """Each lead, and blends of two, which are the views from other pairs of electrodes."""
     leads = [_at_network_rate(lead, recording.fs) for lead in recording.leads]
     yield from leads
@@ -222,7 +222,7 @@ def _all_strips(rng: Generator) -> Iterator[Strip]:
     yield from _generated(rng)
 
 
-def _holter(recording: Recording, rng: Generator) -> Iterator[Strip]:
+def _holter(recording: AnnotatedRecord, rng: Generator) -> Iterator[Strip]:
     name, fs, beats, labels = recording.name, recording.fs, recording.beats, recording.reference.classes()
     times = (beats / fs).tolist()
     flutter, runs = recording.fibrillation(), _runs(times, labels, RUN_BEATS)
@@ -239,7 +239,7 @@ def _holter(recording: Recording, rng: Generator) -> Iterator[Strip]:
         yield from _remade(recording, recordings.in_qrs_sizes(lead, beats, fs), rng)
 
 
-def _remade(recording: Recording, lead: Floats, rng: Generator) -> Iterator[Strip]:
+def _remade(recording: AnnotatedRecord, lead: Floats, rng: Generator) -> Iterator[Strip]:
     """A patient's own waves in rhythms that few patients have: VT, SVT, escapes, and P waves with no QRS."""
     name, fs, size = recording.name, recording.fs, round(12 * recording.fs)
     beats, symbols = recording.beats, np.array(list(recording.reference.symbols.decode()))
@@ -281,7 +281,7 @@ def _stretched(form: Floats, times: float) -> Floats:
     return np.interp(np.arange(0, len(form) - 1, 1 / times), np.arange(len(form)), form)
 
 
-def _arrests(recording: Recording, rng: Generator) -> Iterator[Strip]:
+def _arrests(recording: AnnotatedRecord, rng: Generator) -> Iterator[Strip]:
     name, fibrillation = recording.name, recording.fibrillation()
     # cudb leaves the VT before VF unmarked, and vfdb marks as noise some VF that noise lies on.
     unmarked = VT if name.startswith("cudb") else 0
@@ -296,7 +296,7 @@ def _arrests(recording: Recording, rng: Generator) -> Iterator[Strip]:
         yield _strip("before arrest", name, signal, ORGANISED | NOISE | unmarked, ~_within(others, length, 2))
 
 
-def _alarm(recording: Recording, rng: Generator) -> Iterator[Strip]:
+def _alarm(recording: AnnotatedRecord, rng: Generator) -> Iterator[Strip]:
     name, kind, true = recording.name, recording.tags[0], "True" in recording.tags
     last = (ALARM_S - ALARM_LEAD_S, ALARM_S)
     if not (true and kind.startswith("Ventricular")):

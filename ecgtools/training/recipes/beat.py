@@ -29,7 +29,7 @@ from ecgtools.stream.records import Record, records
 from ecgtools.training.beat import examples as beat_examples
 from ecgtools.training.beat.diagnosed import DIAGNOSES, diagnosed_records, labelled_beats
 from ecgtools.training.beat.examples import CUT, WIDTH, Examples
-from ecgtools.training.beat.recording_edits import Recording
+from ecgtools.training.beat.recording_edits import LabelledLeads
 from ecgtools.training.beat.rhythm_edits import UNKNOWN, F, Floats, N, Q, V
 from ecgtools.training.data.dataset import Dataset, collect
 from ecgtools.training.data.split import split
@@ -69,7 +69,7 @@ TARGETS = (*LABELS, *(f"{name} in noise" for name in LABELS))
 #: The examples hold far more S beats than most people have.
 CLASS_WEIGHTS = (1.0, 0.8, 1.0, 1.0, 0.25)
 #: The operating point, from bench/beats.py: the trained network's log odds are higher by this much.
-LEANING = (0.0, 0.2, 0.5, 0.0, 0.0)
+LOGIT_BIAS = (0.0, 0.2, 0.5, 0.0, 0.0)
 QUALITY_WEIGHT = 0.3
 LABEL_SMOOTHING = 0.02
 
@@ -111,7 +111,7 @@ def fit(parts: tuple[Dataset, Dataset], settings: Settings, varied: bool = True)
     return train_network(parts[0], NETWORK, settings, meta, loss=_loss, judge=_metrics, parts=parts)
 
 
-def _read(messages: Iterable[Message]) -> tuple[list[Recording], list[Message]]:
+def _read(messages: Iterable[Message]) -> tuple[list[LabelledLeads], list[Message]]:
     """The annotated recordings, and a stream of the records that bring only ready-cut segments."""
     recordings, segments = [], []
     for record in records(messages):
@@ -120,7 +120,7 @@ def _read(messages: Iterable[Message]) -> tuple[list[Recording], list[Message]]:
             with warnings.catch_warnings(action="ignore", category=EcgWarning):  # some have no beats
                 found = labelled_beats([record.header, *body, record.end])
             if found and (found[1] != UNKNOWN).any():
-                recordings.append(Recording(record.name, _leads(body), record.fs, *found, weak=True))
+                recordings.append(LabelledLeads(record.name, _leads(body), record.fs, *found, weak=True))
         elif record.count:
             recordings.append(_recording(record, body))
         elif record.end is not None:
@@ -136,7 +136,7 @@ def _leads(body: list[Message]) -> Any:
     return leads
 
 
-def _recording(record: Record, body: list[Message]) -> Recording:
+def _recording(record: Record, body: list[Message]) -> LabelledLeads:
     classes = BEAT_CLASS | {FLUTTER_WAVE: "V"}
     beats = {
         m["sample"] - record.start: CLASSES.index(classes[m["symbol"]])
@@ -150,7 +150,7 @@ def _recording(record: Record, body: list[Message]) -> Recording:
             f"{record.name} has {len(beats)} annotated beats to learn from; add --ann atr to ecg-fetch"
         )
     marks, labels = np.array(sorted(beats.items())).T
-    return Recording(record.name, _leads(body), record.fs, marks, labels)
+    return LabelledLeads(record.name, _leads(body), record.fs, marks, labels)
 
 
 def _noises() -> list[Floats]:
@@ -164,7 +164,7 @@ def _noises() -> list[Floats]:
     return noises
 
 
-def _vary(recordings: list[Recording], settings: Settings) -> tuple[Dataset, Dataset]:
+def _vary(recordings: list[LabelledLeads], settings: Settings) -> tuple[Dataset, Dataset]:
     """Varied examples of the training patients, and the validation patients as they were recorded."""
     if settings.split != "patients":
         raise EcgError("the beat recipe varies whole recordings, so it splits by patient; drop --split")
@@ -188,7 +188,7 @@ def _vary(recordings: list[Recording], settings: Settings) -> tuple[Dataset, Dat
     return _dataset(examples), validation
 
 
-def _weak_passes(recording: Recording) -> float:
+def _weak_passes(recording: LabelledLeads) -> float:
     """A short recording is varied more often than a long one, since each is another patient."""
     step = np.median(np.abs(np.diff(np.log(np.diff(recording.beats)))))
     irregular = step > IRREGULAR_STEP and (recording.labels != UNKNOWN).mean() > 0.9
@@ -209,7 +209,7 @@ def _dataset(examples: list[tuple[str, Examples]]) -> Dataset:
 def _loss(outputs: Tensor, _: Tensor, targets: Tensor) -> Tensor:
     count, labels = len(CLASSES), targets % len(LABELS)
     weights = torch.tensor((*CLASS_WEIGHTS, 1.0), device=outputs.device)
-    logs = (outputs[:, :count] - outputs.new_tensor(LEANING)).log_softmax(1)
+    logs = (outputs[:, :count] - outputs.new_tensor(LOGIT_BIAS)).log_softmax(1)
     not_s = logs[:, [N, V, F, Q]].logsumexp(1, keepdim=True)
     right = torch.cat([logs, not_s], 1).gather(1, labels[:, None])[:, 0] * weights[labels]
     label = -(right + LABEL_SMOOTHING * (logs * weights[:count]).mean(1)).mean()

@@ -10,6 +10,7 @@
 
 #define WINDOW_WEIGHT 0.25f    /* of a window model's log odds */
 #define PULSE_EPOCH_SHARE 0.5f /* an epoch is noise if more of it looks like a pulse wave */
+#define STEADY_NOISE 0.3f      /* under this probability of noise, steady beats need no network */
 /* Strange beats look like noise to the noise network, and matter most. So its log odds are lowered by up to this
  * much where the waveform network's mean probability of noise is under that. */
 #define PLAIN_HEART_ODDS 2.0f
@@ -26,7 +27,7 @@ static float odds_of_noise(ecg_rhythm *rhythm, const ecg_epoch *epoch, const ecg
     }
     if (pulse > PULSE_EPOCH_SHARE)
         return ECG_SURE;
-    if (noise < 0.3f && ecg_epoch_is_steady(rhythm, epoch))
+    if (noise < STEADY_NOISE && ecg_epoch_is_steady(rhythm, epoch))
         return -ECG_SURE;
     if (!ecg_describe_noise(rhythm, epoch, lead, noise))
         return ECG_SURE;

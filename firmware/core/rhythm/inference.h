@@ -4,7 +4,8 @@
 
 #include "state.h"
 
-#define ECG_SURE 100.0f /* log odds that need no network */
+#define ECG_SURE 100.0f             /* log odds that need no network */
+#define ECG_LEAST_LEAD_WEIGHT 0.01f /* so that leads which show no heart at all still give an answer */
 
 /* False if the program is not valid, or has other inputs or outputs than network `net` must. */
 bool ecg_open_network(ecg_rhythm *rhythm, int net, const void *program, size_t size);

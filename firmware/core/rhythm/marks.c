@@ -6,7 +6,11 @@
 #include "runs.h"
 #include "ventricular.h"
 
-#define FAINT_BEAT 0.2f /* of the usual slope and height */
+#define FAINT_BEAT 0.2f /* of the usual height, and twice this of the usual slope */
+/* A faint mark is a beat if the waveform network is this sure of an organised rhythm; surer at half that height. */
+#define FAINT_ORGANISED 0.7f
+#define FAINTEST_ORGANISED 0.97f
+#define RUN_BREAK_S 2.0f /* or the shortest pause, if that is longer: no run goes on across it */
 
 /* What the detector marks within VF or asystole is no beat. The last QRS before asystole and the first after it
  * bound the episode, each to within a few ticks. */
@@ -32,7 +36,8 @@ static bool is_faint_mark(ecg_rhythm *rhythm, int64_t sample)
         const int64_t after_last = ecg_tick_at(rhythm, ecg_later(rhythm->last_inspected, 0)) + ECG_TICKS(700);
         ecg_classify_wave(rhythm, lead, tick + ECG_TICKS(1000), ecg_earlier(after_last, tick - ECG_TICKS(300)),
                           tick + ECG_TICKS(500), p);
-        if (p[ECG_WAVE_ORGANISED] > (own.height < 0.5f * FAINT_BEAT * lead->usual.height ? 0.97f : 0.7f))
+        const bool faintest = own.height < 0.5f * FAINT_BEAT * lead->usual.height;
+        if (p[ECG_WAVE_ORGANISED] > (faintest ? FAINTEST_ORGANISED : FAINT_ORGANISED))
             return false;
     }
     return rhythm->lead_count > 0;
@@ -74,7 +79,8 @@ void ecg_inspect_marks(ecg_rhythm *rhythm, int64_t until)
         rhythm->last_inspected = beat->sample;
         rhythm->inspected_gap = false;
     }
-    if (ecg_in_seconds(rhythm, until - rhythm->last_inspected) >= ecg_most(rhythm->options.pause / rhythm->fs, 2.0f))
+    const float break_s = ecg_most(rhythm->options.pause / rhythm->fs, RUN_BREAK_S);
+    if (ecg_in_seconds(rhythm, until - rhythm->last_inspected) >= break_s)
         ecg_run_stop(rhythm, rhythm->inspected);
     ecg_vt_settle(rhythm, until);
 }

@@ -12,7 +12,9 @@
  * label, if it is this like the beat before, and this unlike the last normal one. */
 #define SAME_SHAPE 0.8f
 #define OTHER_SHAPE 0.7f
-#define RUN_ODDS 0.0f /* the log odds that a run needs to be real */
+#define RUN_ODDS 0.0f        /* the log odds that a run needs to be real */
+#define USUAL_STEP 0.15f     /* the share by which the usual interval moves towards each new one, */
+#define USUAL_LONGEST_S 2.0f /* which counts as at most this long */
 
 static void cut_row(const ecg_lead *lead, int64_t sample, int first, int count, float *row)
 {
@@ -101,7 +103,7 @@ static bool is_real(ecg_rhythm *rhythm, uint32_t next, uint32_t count)
     if (rhythm->run.trusted >= (rhythm->usable.in_noise ? count : 1))
         return true;
     for (int i = 0; i < rhythm->lead_count; i++) {
-        const float weight = describe_run(rhythm, i, next, count) + 0.01f;
+        const float weight = describe_run(rhythm, i, next, count) + ECG_LEAST_LEAD_WEIGHT;
         ecg_infer(rhythm, ECG_NET_RUN, span, p);
         sum += weight * (ecg_log_odds(p[1]) - RUN_ODDS);
     }
@@ -145,7 +147,7 @@ static void follow_rate(ecg_rhythm *rhythm, uint32_t next)
     if (run->length < window)
         return;
     const int64_t last = time_of(run, 0), first = time_of(run, window - 1);
-    if ((float)(int32_t)(last - first) >= (float)(window - 1) * rhythm->options.vt_interval - 0.001f)
+    if (ecg_as_float(last - first) >= (float)(window - 1) * rhythm->options.vt_interval - 0.001f)
         return;
     if (!run->fast_from) {
         run->fast_from = run->length - window + 1;
@@ -172,7 +174,8 @@ void ecg_run_add(ecg_rhythm *rhythm, uint32_t number)
         if (beat->label == ECG_BEAT_N && !rhythm->ventricular.in_vt)
             run->normal_at = beat->sample;
         if (beat->rr > 0.0f)
-            run->usual_s += (run->usual_s > 0.0f ? 0.15f : 1.0f) * (ecg_least(beat->rr, 2.0f) - run->usual_s);
+            run->usual_s +=
+                (run->usual_s > 0.0f ? USUAL_STEP : 1.0f) * (ecg_least(beat->rr, USUAL_LONGEST_S) - run->usual_s);
         return;
     }
     /* The first beat's interval is no part of the run. */

@@ -22,6 +22,7 @@ static const float LIMITS[3] = {0.0f, -0.7f, -1.5f};
 #define BRIDGE_MS 1000u   /* less usable signal than this between two spans of noise is not worth telling apart */
 #define BEATLESS_MS 2500u /* signal without a beat, other than a pause, is unusable once it lasts this long */
 #define LEAST_BEATS 3
+#define ASYSTOLE_RR_S 3.0f /* a longer interval that ends at an asystole is that silence, and no noise */
 
 /* ---- Noise episodes ---- */
 
@@ -172,7 +173,7 @@ static void walk(ecg_rhythm *rhythm, const ecg_epoch *epoch, bool set_aside, boo
             skipped |= !beat->in_arrest;
             continue;
         }
-        if (!(bounds_asystole && state->in_step && beat->rr > 3.0f && !beat->no_pause))
+        if (!(bounds_asystole && state->in_step && beat->rr > ASYSTOLE_RR_S && !beat->no_pause))
             pass_over(rhythm, from, beat->sample, set_aside && (skipped || !follows_on(rhythm, beat)));
         take_beat(rhythm, beat, (in_af ? ECG_BEAT_IN_AF : 0) | (in_vt ? ECG_BEAT_IN_VT : 0));
         from = beat->sample;

@@ -6,6 +6,7 @@
 #include "vt_beats.h"
 
 #define STRONGEST 3.0f /* log odds: no second may outweigh several others */
+#define HIGHEST_SUM 100.0f /* only the distance from the peak matters by then */
 #define SHORTEST_VF_MS 4000u
 /* An episode begins once its seconds' log odds add up to ONSET, and ends when the sum has fallen by OFFSET. */
 #define VF_ONSET 6.0f
@@ -34,13 +35,13 @@ static bool weigh(const ecg_rhythm *rhythm, ecg_cusum *test, ecg_span second, fl
         test->start = second.start;
     test->sum += ecg_clamp(odds, -STRONGEST, STRONGEST);
     if (test->sum > test->peak) {
-        test->peak = test->sum = ecg_least(test->sum, 100.0f);
+        test->peak = test->sum = ecg_least(test->sum, HIGHEST_SUM);
         test->end = second.end;
     } else if (test->open && test->sum > test->peak - 1.0f && odds > 0.0f) {
         test->end = second.end;
     }
     if (test->open)
-        test->peak = ecg_least(test->peak, 99.0f);
+        test->peak = ecg_least(test->peak, HIGHEST_SUM - 1.0f);
     const bool doubted = ecg_in_seconds(rhythm, second.end - test->end) > LONGEST_DOUBT_S;
     if (test->open ? test->peak - test->sum < offset && !doubted : test->sum > 0.0f)
         return false;

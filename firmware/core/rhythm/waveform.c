@@ -9,6 +9,8 @@
 #define SLOWING_FLUTTER_CYCLE_S 0.42f /* but VF that has begun goes on down to this */
 #define FAST_VT_SHARE 0.6f            /* of the belief in VT, which within VF counts as more of it */
 #define STEADY_SIMILARITY 0.85f       /* of each cycle to the next */
+#define SLOW_VF_SHARE 0.1f            /* of the belief in VF, which a slow and steady rhythm keeps */
+#define WORTH_CHECKING 0.2f           /* a smaller probability of VT or VF starts no episode */
 
 /* The network knows neither sizes nor, exactly, rates. Waves that are tiny beside the beats before them are not the
  * ventricles'. Nor is folded hum. A steady rhythm under 190 a minute is at most VT, unless it is flutter that
@@ -17,16 +19,16 @@ static void correct_wave(ecg_rhythm *rhythm, ecg_lead *lead)
 {
     float *p = lead->wave, similarity;
     const float ventricular = p[ECG_WAVE_VT] + p[ECG_WAVE_VF];
-    if (ecg_lead_is_faint(lead) || (ventricular > 0.2f && ecg_lead_is_tone(lead))) {
+    if (ecg_lead_is_faint(lead) || (ventricular > WORTH_CHECKING && ecg_lead_is_tone(lead))) {
         p[ECG_WAVE_NOISE] += ventricular;
         p[ECG_WAVE_VT] = p[ECG_WAVE_VF] = 0.0f;
-    } else if (p[ECG_WAVE_VF] > 0.2f || (rhythm->ventricular.vf.open && ventricular > 0.2f)) {
+    } else if (p[ECG_WAVE_VF] > WORTH_CHECKING || (rhythm->ventricular.vf.open && ventricular > WORTH_CHECKING)) {
         const float cycle =
             ecg_lead_cycle(lead, ecg_sample_at(rhythm, lead->ticks - ECG_TICKS(2700)), rhythm->input, &similarity);
         const float longest = rhythm->ventricular.vf.open ? SLOWING_FLUTTER_CYCLE_S : FLUTTER_CYCLE_S;
         const bool slow = cycle > longest && similarity > STEADY_SIMILARITY;
         const float fast = rhythm->ventricular.vf.open && cycle <= longest ? FAST_VT_SHARE : 0.0f;
-        p[ECG_WAVE_VF] = slow ? 0.1f * p[ECG_WAVE_VF] : p[ECG_WAVE_VF] + fast * p[ECG_WAVE_VT];
+        p[ECG_WAVE_VF] = slow ? SLOW_VF_SHARE * p[ECG_WAVE_VF] : p[ECG_WAVE_VF] + fast * p[ECG_WAVE_VT];
         p[ECG_WAVE_VT] = ventricular - p[ECG_WAVE_VF];
     }
 }
@@ -44,7 +46,7 @@ void ecg_classify_second(ecg_rhythm *rhythm)
         else
             ecg_classify_wave(rhythm, lead, lead->ticks, 0, lead->ticks, lead->wave);
         correct_wave(rhythm, lead);
-        const float heart = ecg_wave_heart(lead->wave), weight = heart + 0.01f;
+        const float heart = ecg_wave_heart(lead->wave), weight = heart + ECG_LEAST_LEAD_WEIGHT;
         if (heart > 0.5f && !rhythm->asystole.open)
             ecg_lead_learn(lead);
         lead->noise[second % 16] = 1.0f - heart;
