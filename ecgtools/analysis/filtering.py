@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 from ecgtools import _core
 from ecgtools.errors import EcgError, warn
 from ecgtools.stream import messages
+from ecgtools.stream.long_blocks import LONGEST_FILTERED, in_long_blocks
 from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, Message, millihertz, tidy
 from ecgtools.stream.records import Record, per_record
 
@@ -71,7 +72,13 @@ def filter_signal(
     if notch is None:
         notch = () if preset else MAINS_HZ
     settings = _Settings(highpass, notch, lowpass, resample, normalize, preset)
-    return per_record(stream, partial(_filter_record, settings))
+    return per_record(stream, partial(_filter_record, settings, MAX_BLOCK_SAMPLES))
+
+
+def filter_in_long_blocks(stream: Iterable[Message]) -> Iterator[Message]:
+    """The default filter, for a stored recording whose samples will not be written."""
+    settings = _Settings(HIGHPASS_HZ, MAINS_HZ, None, None, None, None)
+    return per_record(in_long_blocks(stream), partial(_filter_record, settings, LONGEST_FILTERED))
 
 
 def check_analysis_rate(name: str, fs: float) -> None:
@@ -82,13 +89,13 @@ def check_analysis_rate(name: str, fs: float) -> None:
         )
 
 
-def _filter_record(settings: _Settings, record: Record) -> Iterator[Message]:
+def _filter_record(settings: _Settings, longest_block: int, record: Record) -> Iterator[Message]:
     header, chains = _filtered_header(record.header, settings)
     if record.steps("peaks") and settings.resample:
         warn(f"{record.name}: beats found before resampling keep their old precision; put ecg-filter first")
     yield header
     ratio = header["fs"] / record.fs
-    blocks = _Blocks(len(chains))
+    blocks = _Blocks(len(chains), longest_block)
     for message in record:
         if message["type"] == "samples":
             if blocks.start is None:
@@ -189,7 +196,8 @@ def _finish(chain: list[SampleFilter]) -> array:
 class _Blocks:
     """Lines the leads up again: a gap in one lead lets it run ahead of the others."""
 
-    def __init__(self, leads: int) -> None:
+    def __init__(self, leads: int, longest: int) -> None:
+        self._longest = longest
         self.start: int | None = None
         self.count = 0
         self.template: Message = {}
@@ -199,8 +207,8 @@ class _Blocks:
         leads = [old + new if old else new for old, new in zip(self._waiting, data, strict=True)]
         ready = min(map(len, leads), default=0)
         self._waiting = [lead[ready:] for lead in leads]
-        for at in range(0, ready, MAX_BLOCK_SAMPLES):
-            stop = min(ready, at + MAX_BLOCK_SAMPLES)
+        for at in range(0, ready, self._longest):
+            stop = min(ready, at + self._longest)
             start = (self.start or 0) + self.count
             self.count += stop - at
             yield {**self.template, "start": start, "data": [lead[at:stop] for lead in leads]}

@@ -6,7 +6,7 @@ from functools import partial
 
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.classify import DEFAULT_MODEL, classify
-from ecgtools.analysis.filtering import filter_signal
+from ecgtools.analysis.filtering import filter_in_long_blocks, filter_signal
 from ecgtools.analysis.hrv.stage import add_hrv, recorded_settings
 from ecgtools.analysis.peaks import find_peaks
 from ecgtools.analysis.rhythm.core import shipped_networks
@@ -20,7 +20,6 @@ from ecgtools.errors import EcgError
 from ecgtools.models import classifier
 from ecgtools.models.model import Model, load
 from ecgtools.stream.beat_blocks import takes_blocks
-from ecgtools.stream.long_blocks import in_long_blocks
 from ecgtools.stream.messages import Message
 from ecgtools.stream.read_ahead import read_ahead
 from ecgtools.stream.records import Record
@@ -51,12 +50,14 @@ def label_beats(
 def _labelling(
     model: Model | str | os.PathLike[str], fuse: bool, threads: bool, long_blocks: bool
 ) -> list[Step]:
-    joined, ahead = in_long_blocks if long_blocks else unchanged, read_ahead if threads else unchanged
+    ahead = read_ahead if threads else unchanged
+    # With short blocks, a third thread spends more on taking turns than it saves.
+    further_ahead = ahead if long_blocks else unchanged
     stages: dict[str, Stage] = {
-        "filter": lambda messages: joined(filter_signal(messages)),
+        "filter": filter_in_long_blocks if long_blocks else filter_signal,
         "peaks": partial(find_peaks, fuse=fuse),
         "rr": lambda messages: ahead(add_intervals(messages)),
-        "classify": partial(classify, model=model),
+        "classify": lambda messages: further_ahead(classify(messages, model)),
     }
     return [Step(name, _always(stage), name != "rr", on_board=True) for name, stage in stages.items()]
 

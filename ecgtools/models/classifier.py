@@ -10,7 +10,7 @@ from ecgtools.errors import EcgError
 from ecgtools.models import cuts
 from ecgtools.models.kernels import choose_kernels
 from ecgtools.models.model import Model, damaged
-from ecgtools.stream.long_blocks import LONG_BLOCK_SAMPLES
+from ecgtools.stream.long_blocks import LONGEST_FILTERED
 from ecgtools.stream.messages import millihertz
 
 VERSION = 1
@@ -26,7 +26,6 @@ Piece = tuple[int, int, int, bytes | None]
 
 _HEADER = struct.Struct("<4sIIIf")
 _ANY_RATE_MILLIHZ = 250_000
-_LONGEST_BLOCK = LONG_BLOCK_SAMPLES + 4096  # with what a filter had held back
 
 
 def engine(model: Model) -> str:
@@ -66,12 +65,12 @@ def memory_bytes(blob: bytes, fs: float, max_block: int) -> int:
 
 def new_classifier(blob: bytes, fs: float, leads: int = 1) -> Any:
     """The state for one recording, for the functions below, which then give lists of Output."""
-    return _core.classifier_new(blob, millihertz(fs), _LONGEST_BLOCK, leads, choose_kernels())
+    return _core.classifier_new(blob, millihertz(fs), LONGEST_FILTERED, leads, choose_kernels())
 
 
 def new_segmenter(cut: cuts.Cut, fs: float) -> Any:
     """The same without a model: the functions below give lists of Piece."""
-    return _core.segmenter_new(cuts.pack(cut), millihertz(fs), _LONGEST_BLOCK)
+    return _core.segmenter_new(cuts.pack(cut), millihertz(fs), LONGEST_FILTERED)
 
 
 # Each takes the state and returns whatever has become ready. firmware/core/beats/segmenter.h gives the rules.
@@ -93,7 +92,7 @@ def push_beat(state: Any, sample: int) -> list[Any]:
 
 def push_long(state: Any, *leads: Any) -> list[Any]:
     """`push_samples` for a block of any length, as a filter may give at a high rate."""
-    if len(leads[0]) <= _LONGEST_BLOCK:
+    if len(leads[0]) <= LONGEST_FILTERED:
         return push_samples(state, *leads)
-    parts = (slice(at, at + _LONGEST_BLOCK) for at in range(0, len(leads[0]), _LONGEST_BLOCK))
+    parts = (slice(at, at + LONGEST_FILTERED) for at in range(0, len(leads[0]), LONGEST_FILTERED))
     return [result for part in parts for result in push_samples(state, *(lead[part] for lead in leads))]

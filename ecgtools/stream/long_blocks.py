@@ -13,6 +13,8 @@ from ecgtools.stream.records import Record, per_record
 
 #: A long block holds at most so many samples, counted over all leads, and so many seconds.
 LONG_BLOCK_SAMPLES, LONG_BLOCK_S = 1 << 17, 300
+#: With what a filter had held back.
+LONGEST_FILTERED = LONG_BLOCK_SAMPLES + 4096
 #: A recording of no more blocks than this is over too soon to gain.
 BLOCKS_UNJOINED = 64
 

@@ -11,8 +11,6 @@ from ecgtools.stream.messages import BLOCK_SAMPLES, Message, is_bulk
 
 BLOCKS_ALONE = 4  # a shorter recording is over before a thread would pay
 BLOCKS_A_BATCH, BATCHES_AHEAD = 4, 2  # a long block counts as the several that it holds
-#: Python hands its lock over after 5 ms by default, which is longer than a stage takes for a block.
-SWITCH_INTERVAL_S = 2e-4
 
 
 @takes_blocks
@@ -56,8 +54,7 @@ def _in_thread(messages: Iterator[Message]) -> Iterator[Message]:
                 return
             batches.put((batch, None))
 
-    reader, interval = Thread(target=read, daemon=True), sys.getswitchinterval()
-    sys.setswitchinterval(min(interval, SWITCH_INTERVAL_S))
+    reader = Thread(target=read, daemon=True)
     for _ in range(BATCHES_AHEAD):
         wanted.put(True)
     reader.start()
@@ -73,5 +70,3 @@ def _in_thread(messages: Iterator[Message]) -> Iterator[Message]:
         wanted.put(False)
         if not sys.is_finalizing():
             reader.join()
-        if interval > SWITCH_INTERVAL_S:
-            sys.setswitchinterval(interval)

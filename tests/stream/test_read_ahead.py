@@ -1,7 +1,6 @@
 """Reading ahead in a thread changes neither the messages nor the errors, and leaves nothing running."""
 
 import io
-import sys
 import threading
 from itertools import islice
 
@@ -23,9 +22,9 @@ BLOCK = messages.samples(0, [[0] * messages.BLOCK_SAMPLES])
 def soon_and_on_any_machine(monkeypatch):
     monkeypatch.setattr(read_ahead, "BLOCKS_ALONE", 2)
     monkeypatch.setattr(read_ahead, "available_cores", lambda: 2)
-    threads, interval = threading.active_count(), sys.getswitchinterval()
+    threads = threading.active_count()
     yield
-    assert (threading.active_count(), sys.getswitchinterval()) == (threads, pytest.approx(interval))
+    assert threading.active_count() == threads
 
 
 def numbered(count, made):
