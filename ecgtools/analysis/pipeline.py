@@ -40,7 +40,7 @@ def label_beats(
 ) -> Iterator[Message]:
     """ecg-filter | ecg-peaks | ecg-rr | ecg-classify, each with its defaults, but for `ecg-peaks --fuse`.
 
-    With `threads`, a long recording is read ahead on another core. Its source must never wait for input.
+    With `threads`, a long recording is read ahead on other cores. Its source must never wait for input.
     """
     for step in _labelling(model, fuse, threads, long_blocks=False):
         messages = step.stage(None)(messages)

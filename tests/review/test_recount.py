@@ -233,6 +233,22 @@ def test_the_waveform_does_not_outweigh_a_person(vt):
     assert not spans(emptied, "VT") and emptied.summary["usable"] < 1 - 44 / 120
 
 
+def test_deleting_the_beats_before_an_asystole_does_not_take_it_away():
+    held = held_of(with_signal(seconds=240, asystole=(Span(200, 212),)))
+    before = [t for t in (held.sample / held.fs).tolist() if 60 < t < 195]
+    corrected = Corrected(held, edits := [on_beats(before, None)])
+    assert "asystole" not in rhythm_again(corrected, edits)[-2]["findings"]
+    assert spans(corrected, "asystole") == spans(held, "asystole") != []
+
+
+def test_what_was_added_to_an_episode_before_outlives_a_far_edit():
+    stream = with_signal(seconds=60, vt=(Span(30, 34),))
+    added = {"review": "confirmed", "mine": 1}
+    held = held_of([m | added if m["type"] == "episode" and m["label"] == "VT" else m for m in stream])
+    (vt,) = [each for each in Corrected(held, [Label(5, label="S")]).episodes if each["label"] == "VT"]
+    assert added.items() <= vt.items()
+
+
 def test_a_deleted_beat_makes_a_pause_though_the_signal_still_shows_it():
     held = held_of(with_signal(seconds=60, rate=55))
     t = [round(each, 3) for each in (held.sample / held.fs).tolist()]

@@ -5,7 +5,7 @@ decided about whole episodes is laid over the result.
 """
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple, cast
 from weakref import WeakKeyDictionary
@@ -56,7 +56,9 @@ def prepare(held: HeldRecord) -> tuple[Replay, bool]:
         if held not in _replays:
             replay = Replay(held)
             again = _followed(held.name, held.fs, held.thresholds, *replay.events(held, held.core_beats))
-            _replays[held] = replay, _same(again.episodes, filter(is_our_episode, held.episodes))
+            # Fields that a person or a user's own stage has added could not be repeated either.
+            first = [_without_null_review(each) for each in held.episodes if is_our_episode(each)]
+            _replays[held] = replay, sorted(again.episodes, key=_extent) == sorted(first, key=_extent)
         return _replays[held]
 
 
@@ -81,11 +83,14 @@ def _followed(
     return _Analysis([message for message in findings.log.take() if is_episode(message)], summary)
 
 
-def _same(some: Iterable[EpisodeMessage], others: Iterable[EpisodeMessage]) -> bool:
-    def extents(episodes: Iterable[EpisodeMessage]) -> list[tuple[float, float, str]]:
-        return sorted((*interval_of(each), each["label"]) for each in episodes)
+def _extent(episode: EpisodeMessage) -> tuple[float, float, str]:
+    return *interval_of(episode), episode["label"]
 
-    return extents(some) == extents(others)
+
+def _without_null_review(episode: EpisodeMessage) -> EpisodeMessage:
+    return cast(
+        EpisodeMessage, {key: value for key, value in episode.items() if (key, value) != ("review", None)}
+    )
 
 
 class _Recount:
@@ -124,9 +129,13 @@ class _Recount:
         return _followed(held.name, held.fs, held.thresholds, events.tobytes(), self._totals, self._origin)
 
     def _add(self, label: str, found: list[EpisodeMessage]) -> None:
-        self._episodes += self._overlay.apply(
-            label, self._fallback.merged(label, found) if self._fallback else found
-        )
+        if self._fallback:
+            found = self._fallback.merged(label, found)
+        elif KINDS[label].priority == "critical":
+            # Edits nearby can make the rules distrust the signal. That must not take such a finding away.
+            again = Intervals.labelled(found, label)
+            found = found + [each for each in self._held.episodes if not again.overlaps(*interval_of(each))]
+        self._episodes += self._overlay.apply(label, found)
 
     def _drop_emptied_vt(self) -> None:
         """To delete its beats is to deny VT, which the waveform alone would go on showing."""
@@ -209,7 +218,7 @@ class _Recount:
         summarise(summary, log, beat_edits.census(held, self._live, episodes), self._usable(noise), in_af)
 
         exact = _Analysis(held.episodes, held.summary) if self._fallback else self._found
-        if _same(episodes, filter(is_our_episode, exact.episodes)):
+        if set(map(_extent, episodes)) == {_extent(each) for each in exact.episodes if is_our_episode(each)}:
             summary.update(
                 cast(Any, {key: value for key, value in exact.summary.items() if key in _EXACT_FIELDS})
             )
