@@ -78,7 +78,8 @@ static void report(ecg_rhythm *rhythm, ecg_af_edge start, ecg_af_edge end, float
 {
     if (end.sample < start.sample)
         end = start;
-    ecg_report(rhythm, (ecg_rhythm_event){.start = start.sample, .end = end.sample, .usable = end.usable - start.usable,
+    const int64_t usable = ecg_later(end.usable - start.usable, 0);
+    ecg_report(rhythm, (ecg_rhythm_event){.start = start.sample, .end = end.sample, .usable = usable,
                                           .beats = end.beats - start.beats + start.on_beat, .label = ECG_EPISODE_AF,
                                           .detail = (flutter > 0.0f ? ECG_AF_FLUTTER : 0) |
                                                     (start.on_beat ? ECG_AF_FROM_BEAT : 0)});

@@ -216,7 +216,9 @@ void ecg_usable_add(ecg_rhythm *rhythm)
     const bool judged = ecg_spans_touch(&rhythm->arrests, epoch->span.start, epoch->span.end) ||
                         (!set_aside && ecg_odds_of_af(rhythm, &odds, &flutter_share));
     walk(rhythm, epoch, set_aside, rhythm->af.in_episode || odds > 0.0f);
-    const int64_t usable = ecg_later(epoch->span.end - epoch->span.start - (state->lost - lost), 0);
+    /* A long silence is known to be lost only at its end. AF then gives back what the epochs before had counted. */
+    const int64_t left = epoch->span.end - epoch->span.start - (state->lost - lost);
+    const int64_t usable = rhythm->af.rising ? left : ecg_later(left, 0);
     ecg_af_add(rhythm, epoch, judged ? &odds : NULL, flutter_share, usable);
     settle_noise(rhythm, state->heard);
 

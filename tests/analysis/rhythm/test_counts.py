@@ -16,6 +16,7 @@ from ecgtools.sources.synth.plan import Plan, Span
 from ecgtools.sources.synth.stream import synthesize
 from ecgtools.views.terminal_summary import summary_lines
 from tests.analysis.rhythm.test_episode_rules import analyse, sinus
+from tests.review.support import analysed as analysed_beats
 from tests.support import of_type, parse, run
 from tests.views.streams import analysed, episode, overview_of
 
@@ -130,3 +131,14 @@ def test_a_record_that_is_cut_short_costs_none_of_the_other_kind(tmp_path):
     script = "(ecg-fetch rr.txt | head -n 50; ecg-synth --seconds 30 --vt 10-14) | ecg-analyze - --plain"
     done = run(script, cwd=tmp_path, code=1)
     assert re.search(r"rr was cut short", done.stderr) and b"Ventricular tachycardia" in done.stdout
+
+
+@pytest.mark.parametrize("silence_s", [10.5, 14, 19, 30])
+@pytest.mark.parametrize("before", [100, 104, 108])
+def test_afs_rate_leaves_out_all_of_a_long_silence(before, silence_s):
+    intervals = np.random.default_rng(before).uniform(0.4, 1.0, 200).round(3)
+    intervals[before] = silence_s
+    stream = analysed_beats([(t, "N") for t in np.cumsum(intervals)], intervals.sum() + 0.5)
+    (af,), (noise,) = ([e for e in of_type(stream, "episode") if e["label"] == k] for k in ("AF", "noise"))
+    assert af["t"] < noise["t"] < noise["end"] < af["end"]
+    assert af["hr"] == pytest.approx(60 * af["beats"] / (af["end"] - af["t"] - silence_s), abs=0.6)
