@@ -110,7 +110,7 @@ static PyObject *classifier_new(PyObject *Py_UNUSED(self), PyObject *args)
     return capsule;
 }
 
-/* The fields of an ecg_result, in order. It runs for every beat, and Py_BuildValue takes twice as long. */
+/* The fields of an ecg_result, in order. It runs for every beat, so it has no format string to parse. */
 static PyObject *result_tuple(const ecg_result *result)
 {
     PyObject *const fields[] = {PyLong_FromLongLong(result->sample),  PyLong_FromUnsignedLong(result->length),

@@ -4,7 +4,6 @@ from datetime import datetime, time
 
 from ecgtools.analysis.corrections import edits
 from ecgtools.analysis.corrections.corrected import Corrected
-from ecgtools.analysis.corrections.intervals import Intervals
 from ecgtools.errors import printable
 from ecgtools.review import drawing
 from ecgtools.review.session import Session, Snapshot
@@ -99,8 +98,8 @@ def _findings(corrected: Corrected) -> list[Message]:
     for episode in corrected.episodes:
         span, review = span_of(episode, corrected.held.fs), episode.get("review")
         rows.append({**span._asdict(), "review": review if review in ("confirmed", "added") else None})
-    for label, rejected in corrected.overrides.rejected.items():
-        for t, end in Intervals(rejected):
+    for label in URGENCY:
+        for t, end in corrected.overrides.denied(label):
             priority = priority_of(label, round(end - t, 3))
             rows.append({"t": t, "end": end, "label": label, "priority": priority, "review": "rejected"})
     order = {label: index for index, label in enumerate(URGENCY)}

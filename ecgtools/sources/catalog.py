@@ -169,7 +169,7 @@ def _names_record(path: str) -> bool:
 
 
 def _could_be_record(suffix: str) -> bool:
-    return suffix.lower() not in {*SUFFIXES, ".gz"} - {*EDF.suffixes, ".rec", ".mat"}
+    return suffix.lower() not in {*SUFFIXES, ".gz"} - {*EDF.suffixes, *EDF.shared_suffixes, ".mat"}
 
 
 def _folder_name(name: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 from ecgtools.errors import EcgError
 from ecgtools.stream import messages
 from ecgtools.stream.gap_budget import GapBudget
-from ecgtools.stream.message_types import Fields
+from ecgtools.stream.message_types import Fields, NoticeMessage
 from ecgtools.stream.messages import MAX_BLOCK_SAMPLES, MAX_GAP_S, MAX_LEADS, VERSION, Message
 
 MAX_SAMPLE_INDEX = 2**40
@@ -68,7 +68,7 @@ class Checker:
     def loss_notice(self) -> Iterator[Message]:
         if head := self._head:
             t = messages.seconds(self._next or 0, head["fs"])
-            yield {"type": "notice", "record": head["record"], "t": t, "text": "damaged data was skipped"}
+            yield NoticeMessage(type="notice", record=head["record"], t=t, text="damaged data was skipped")
 
     def beat(self, message: Fields) -> None:
         """Check a beat. A day has 100,000, so a usual one is passed without walking the tables."""

@@ -220,10 +220,6 @@ def is_trusted(beat: BeatMessage) -> bool:
     return beat.get("trusted") is True or beat.get("review") in LABELLING_REVIEWS
 
 
-def is_header(message: Message) -> TypeGuard[HeaderMessage]:
-    return message["type"] == "header"
-
-
 def is_samples(message: Message) -> TypeGuard[SamplesMessage]:
     return message["type"] == "samples"
 

@@ -22,7 +22,7 @@ from ecgtools.stream.beat_blocks import BeatBlock
 from ecgtools.stream.census import BeatRule, Counted
 from ecgtools.stream.episode_kinds import KINDS, kind_of
 from ecgtools.stream.message_types import BeatMessage, Fields, is_trusted
-from ecgtools.stream.messages import Message
+from ecgtools.stream.messages import Message, event
 
 _AT_ONCE = 2000  # beats, so that a week is never a list of messages
 
@@ -88,7 +88,7 @@ class Corrected:
     def body(self, groups: np.ndarray | None = None) -> Iterator[Message]:
         """The messages between the header and the summary. `groups` has a number for each live beat."""
         held, events = self.held, merge(self._episode_events(), self._beat_events(groups), key=itemgetter(0))
-        due, event = next(events, (inf, {}))
+        due, upcoming = next(events, (inf, {}))
         for message in held.other_messages():
             if message["type"] == "samples":
                 yield message
@@ -96,12 +96,12 @@ class Corrected:
             else:
                 known = -inf if held.has_signal or type(t := message.get("t")) is not float else t * held.fs
             while due < known:
-                yield event
-                due, event = next(events, (inf, {}))
+                yield upcoming
+                due, upcoming = next(events, (inf, {}))
             if message["type"] != "samples":
                 yield message
-        if event:
-            yield event
+        if upcoming:
+            yield upcoming
         yield from map(itemgetter(1), events)
 
     def _episode_events(self) -> list[tuple[float, Message]]:
@@ -128,7 +128,7 @@ class Corrected:
             part = slice(first, first + _AT_ONCE)
             sample, label, origin, labelled, placed, _ = (column[part].tolist() for column in live)
             beats = [
-                BeatBlock(held.name, held.fs, [at]).messages()[0]
+                cast(BeatMessage, event("beat", held.name, held.fs, at))
                 if is_placed
                 else next(message for number, message in originals if number == wanted)
                 for at, wanted, is_placed in zip(sample, origin, placed, strict=True)

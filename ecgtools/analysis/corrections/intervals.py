@@ -31,9 +31,6 @@ class Intervals:
     def __iter__(self) -> Iterator[Interval]:
         return zip(self._starts, self._ends, strict=True)
 
-    def __bool__(self) -> bool:
-        return bool(self._starts)
-
     def __or__(self, other: Iterable[Interval]) -> "Intervals":
         return Intervals([*self, *other])
 

@@ -33,9 +33,8 @@ class Replay:
     def __init__(self, held: HeldRecord) -> None:
         self._lock = threading.Lock()
         self._runs: deque[_Sections] = deque(maxlen=RUNS_KEPT)
-        #: The sample before which each section ends.
-        self._ends: list[int] = []
         if held.has_signal:
+            self._ends = _section_ends(held)
             self._core = Core(held.fs, _lead_feed(held).count, held.thresholds, shipped_networks())
             self._core.origin = held.first
             self._start = self._core.save()
@@ -47,7 +46,6 @@ class Replay:
             core.add_beats(beats.tobytes())
             return *core.finish(round(held.summary["duration"] * held.fs)), core.origin
         with self._lock:
-            self._ends = self._ends or _section_ends(held)
             return *self._through_sections(held, beats), held.first
 
     def _through_sections(self, held: HeldRecord, beats: np.ndarray) -> tuple[bytes, Totals]:
@@ -88,5 +86,6 @@ def _sections(held: HeldRecord) -> Iterator[list[list[Any]]]:
 
 
 def _section_ends(held: HeldRecord) -> list[int]:
+    """The sample before which each section ends."""
     sizes = [sum(len(leads[0]) for leads in blocks) for blocks in _sections(held)]
     return (held.first + np.cumsum(sizes)).tolist()

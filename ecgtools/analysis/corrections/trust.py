@@ -23,9 +23,8 @@ class Trust:
     def __init__(self, held: HeldRecord, live: Beats, overrides: EpisodeOverrides) -> None:
         self._held, self._live, self._overrides = held, live, overrides
         self.t = t = live.sample / held.fs
-        kept, stayed = (
-            live.origin[which] for which in (live.origin != NEW, (live.origin != NEW) & ~live.placed)
-        )
+        is_old = live.origin != NEW
+        kept, stayed = live.origin[is_old], live.origin[is_old & ~live.placed]
         self.deleted = np.delete(held.sample, kept) / held.fs
         #: The times at which a beat has come or gone.
         self._moved = np.sort(np.append(np.delete(held.sample, stayed) / held.fs, t[live.placed]))

@@ -35,8 +35,8 @@ def add_hrv(
 
 
 def recorded_settings(record: Record) -> dict[str, Any]:
-    """The arguments of `add_hrv` with which a record was last measured, or else for the time domain."""
-    step: dict[str, Any] = [{"time_domain": True}, *record.steps("hrv")][-1]
+    """The arguments of `add_hrv` with which a record was last measured."""
+    step = record.steps("hrv")[-1]
     window_s: Any = step.get("window")
     return {
         "window_s": window_s if type(window_s) in (int, float) and MIN_WINDOW_S <= window_s < inf else None,

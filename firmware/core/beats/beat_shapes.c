@@ -180,7 +180,7 @@ static void write_waves(const float *shape, const float *usual, const float *spr
 }
 
 /* Spreads out the values near 1, where the difference between beats lies. */
-static float unsimilarity(float alike) { return ecg_squash(1.0f - alike, 0.15f); }
+static float dissimilarity(float alike) { return ecg_squash(1.0f - alike, 0.15f); }
 
 void ecg_shape_features(ecg_beat_shapes *shapes, const float *signal, const ecg_beat_place *place, float *out)
 {
@@ -203,12 +203,12 @@ void ecg_shape_features(ecg_beat_shapes *shapes, const float *signal, const ecg_
 
     write_waves(shape, usual->shape, shapes->spread, size, out);
     out += ECG_BEAT_WAVE_VALUES;
-    *out++ = unsimilarity(qrs_alike);
-    *out++ = shapes->qrs_unsimilarity[0];
-    *out++ = shapes->qrs_unsimilarity[1];
-    *out++ = unsimilarity(shapes->mean_qrs_similarity);
-    *out++ = unsimilarity(qrs_similarity(shape, shapes->previous));
-    *out++ = unsimilarity(family_similarity);
+    *out++ = dissimilarity(qrs_alike);
+    *out++ = shapes->qrs_dissimilarity[0];
+    *out++ = shapes->qrs_dissimilarity[1];
+    *out++ = dissimilarity(shapes->mean_qrs_similarity);
+    *out++ = dissimilarity(qrs_similarity(shape, shapes->previous));
+    *out++ = dissimilarity(family_similarity);
     *out++ = p_alike;
     *out++ = shapes->p_similarity[0];
     *out++ = shapes->p_similarity[1];
@@ -228,8 +228,8 @@ void ecg_shape_features(ecg_beat_shapes *shapes, const float *signal, const ecg_
     *out++ = ecg_squash(own->compensation, 0.2f);
     *out++ = ecg_squash(usual->earliness, 0.2f);
 
-    shapes->qrs_unsimilarity[1] = shapes->qrs_unsimilarity[0];
-    shapes->qrs_unsimilarity[0] = unsimilarity(qrs_alike);
+    shapes->qrs_dissimilarity[1] = shapes->qrs_dissimilarity[0];
+    shapes->qrs_dissimilarity[0] = dissimilarity(qrs_alike);
     shapes->p_similarity[1] = shapes->p_similarity[0];
     shapes->p_similarity[0] = p_alike;
     ecg_follow(&shapes->mean_qrs_similarity, qrs_alike, (float)shapes->beats + 1.0f, 8.0f);

@@ -31,7 +31,7 @@ typedef struct {
     int usual; /* the family taken for the patient's normal beat */
     float previous[ECG_BEAT_LENGTH];
     float spread[ECG_BEAT_LENGTH]; /* mean |beat - usual beat| within the usual family */
-    float qrs_unsimilarity[2];       /* of the last two beats to the usual one */
+    float qrs_dissimilarity[2];    /* of the last two beats to the usual one */
     float p_similarity[2];
     float mean_p_similarity;
     float mean_qrs_similarity;

@@ -81,7 +81,7 @@ typedef struct {
     int32_t beats;              /* counted up to ECG_QRS_SIZES */
     float usual[ECG_QRS_CORE], previous[2][ECG_QRS_CORE];
     float lean, sharpness, similarity, certainty, last_odds; /* of recent beats */
-    float clutter;                                         /* the size of recent candidates that were no beats */
+    float clutter;                                           /* the size of recent candidates that were no beats */
     float quiet;                                           /* the envelope's recent troughs */
     struct {
         int64_t time;

@@ -192,7 +192,7 @@ typedef struct {
     ecg_usable usable;
 } ecg_rhythm;
 
-/* A fusion beat is evidence for VT, but a model's F is too often wrong to count. */
+/* A fusion beat is evidence for VT. It counts only where its label is trusted. */
 static inline bool ecg_is_ventricular(const ecg_kept_beat *beat)
 {
     return beat->label == ECG_BEAT_V || (beat->label == ECG_BEAT_F && (beat->flags & ECG_BEAT_TRUSTED));
