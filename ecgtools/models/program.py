@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 MAGIC = b"ECGN"
-VERSION = 1
+VERSION = 2  # a program that has no DEQUANTIZE says 1, so that older releases and boards still run it
 WORD_BYTES = 4
 TAP_GROUP = 4
 SCRATCH_PER_GROUP = 16
@@ -32,6 +32,7 @@ class Op(IntEnum):
     MEAN = 7
     COPY = 8
     OUTPUT = 9
+    DEQUANTIZE = 10
 
 
 class Step(NamedTuple):
@@ -67,8 +68,9 @@ def pack(program: Program) -> bytes:
         table += _STEP.pack(*step[:-1], start + len(parameters))
         parameters += step.parameters + bytes(-len(step.parameters) % WORD_BYTES)
     size = start + len(parameters)
+    version = VERSION if any(step.op == Op.DEQUANTIZE for step in program.steps) else 1
     header = _HEADER.pack(
-        MAGIC, VERSION, size, len(program.steps), program.inputs, program.outputs, program.arena_bytes
+        MAGIC, version, size, len(program.steps), program.inputs, program.outputs, program.arena_bytes
     )
     return header + table + parameters
 
@@ -80,3 +82,18 @@ def unpack(blob: bytes) -> Program:
     ends = [row[-1] for row in rows[1:]] + [size]
     steps = [Step._make((*row[:-1], blob[row[-1] : end])) for row, end in zip(rows, ends, strict=True)]
     return Program(inputs, outputs, arena_bytes, steps)
+
+
+def lengthened(program: Program, times: int) -> Program:
+    """A program of convolutions alone, for an input so many times as long. Its strides divide its length."""
+    steps = [
+        step._replace(
+            input=step.input * times,
+            output=step.output * times,
+            other=step.other * times,
+            length=step.length * times,
+            positions=step.positions * times,
+        )
+        for step in program.steps
+    ]
+    return Program(program.inputs * times, program.outputs * times, program.arena_bytes * times, steps)

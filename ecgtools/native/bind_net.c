@@ -3,6 +3,8 @@
 
 #include "nn/net.h"
 
+#define LONG_ROW 16384 /* a row of so many values is worth letting other threads run for */
+
 /* net_check(program) -> (status, inputs, outputs, arena bytes) */
 static PyObject *net_check(PyObject *Py_UNUSED(module), PyObject *args)
 {
@@ -36,7 +38,10 @@ static PyObject *run_rows(const ecg_net *net, const float *input, size_t rows)
     }
     float *output = (float *)(void *)PyBytes_AS_STRING(result);
     for (size_t row = 0; result && row < rows; row++) {
+        PyThreadState *paused = net->inputs >= LONG_ROW ? PyEval_SaveThread() : NULL;
         ecg_net_run(net, input + row * net->inputs, output + row * net->outputs, arena);
+        if (paused)
+            PyEval_RestoreThread(paused);
         if (PyErr_CheckSignals() < 0)
             Py_CLEAR(result);
     }

@@ -20,6 +20,8 @@ from ecgtools import _core
 from ecgtools.analysis.filtering import filter_signal
 from ecgtools.analysis.peaks import find_peaks
 from ecgtools.analysis.pipeline import label_beats
+from ecgtools.analysis.refine import inputs as refine_inputs
+from ecgtools.analysis.refine import network as refine_network
 from ecgtools.analysis.rhythm.core import NETWORKS, Networks, shipped_networks
 from ecgtools.analysis.rhythm.stage import DEFAULTS, analyse_record
 from ecgtools.analysis.waves import delineator
@@ -74,6 +76,8 @@ def of_model(model: Model) -> str:
     cut = model.meta["input"]
     if cut["cut"] == "waves":
         return _of_delineator()
+    if cut["cut"] == "refine":
+        return _of_second_reading()
     segmenter, pieces = classifier.new_segmenter(cut, FS), []
     stream = filter_signal(as_stream("probe", FS, probe(cut["cut"] == "features")))
     for message in stream if cuts.is_window(cut) else find_peaks(stream):
@@ -87,10 +91,22 @@ def of_model(model: Model) -> str:
 
 def _of_delineator() -> str:
     """numpy works out its inputs, so they are rounded to keep other processors' last bits out."""
-    stream = find_peaks(filter_signal(as_stream("probe", FS, probe(False))))
-    peaks = np.array([message["sample"] for message in stream if message["type"] == "beat"])
-    rows = Windows().rows(Signal(filtered(probe(False), FS), 0, FS), peaks)
+    rows = Windows().rows(Signal(filtered(probe(False), FS), 0, FS), _probe_peaks())
     return _checksum([np.rint(16 * rows[::4]).astype(np.int8).tobytes()])
+
+
+def _of_second_reading() -> str:
+    """Rounded likewise."""
+    counts, share = filtered(probe(False), FS), refine_inputs.RATE_HZ / FS
+    lead = refine_inputs.Lead(
+        refine_inputs.resampled(counts, FS, 0, int(len(counts) * share)), _probe_peaks().astype(float) * share
+    )
+    return _checksum([np.rint(16 * lead.inputs()[::7]).astype(np.int8).tobytes()])
+
+
+def _probe_peaks() -> NDArray[np.int64]:
+    stream = find_peaks(filter_signal(as_stream("probe", FS, probe(False))))
+    return np.array([message["sample"] for message in stream if message["type"] == "beat"])
 
 
 def of_episode_network(name: str, earlier: Networks) -> str:
@@ -117,6 +133,7 @@ def stale_targets(detector_source: Path) -> list[str]:
     targets = [] if f"Fingerprint: {of_detector(*weights)}" in text else ["detector"]
     models = [(f"model-{name}", model := load(name), of_model(model)) for name in shipped_names()]
     models.append(("model-waves", model := load(delineator.SHIPPED_MODEL), of_model(model)))
+    models.append(("model-refine", model := load(refine_network.SHIPPED_MODEL), of_model(model)))
     networks = shipped_networks()
     models += [("episodes", networks[name], of_episode_network(name, networks)) for name in NETWORKS]
     targets += [target for target, model, now in models if model.meta["training"].get("fingerprint") != now]

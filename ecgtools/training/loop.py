@@ -95,7 +95,25 @@ def _optimizer(module: torch.nn.Module, settings: Settings) -> torch.optim.Optim
         {"params": [p for p in module.parameters() if p.dim() > 1], "weight_decay": settings.weight_decay},
         {"params": [p for p in module.parameters() if p.dim() <= 1], "weight_decay": 0.0},
     ]
+    if settings.muon:
+        return _Together(
+            torch.optim.Muon(groups[:1], lr=settings.rate, adjust_lr_fn="match_rms_adamw"),
+            torch.optim.AdamW(groups[1:], lr=settings.rate, fused=True),
+        )
     return torch.optim.AdamW(groups, lr=settings.rate, fused=True)
+
+
+class _Together(torch.optim.Optimizer):
+    """Optimizers with one group of parameters each, scheduled and saved as one."""
+
+    def __init__(self, *parts: torch.optim.Optimizer) -> None:
+        super().__init__([part.param_groups[0] for part in parts], {})
+        self._parts = parts
+
+    def step(self, closure: None = None) -> None:  # type: ignore[override]
+        for part, group in zip(self._parts, self.param_groups, strict=True):
+            part.state, part.param_groups = self.state, [group]
+            part.step()
 
 
 def _schedule(progress: float) -> float:

@@ -28,6 +28,7 @@ class Settings:
     split: str = "patients"
     validation: float = 0.2  # the share held out; 0 trains on everything
     seed: int = 0
+    muon: bool = False  # orthogonalized steps for the weights, in place of AdamW's
     bfloat16: bool = False  # where the hardware has it
     device: str = "auto"
     start: Model | None = None  # fine-tune this model

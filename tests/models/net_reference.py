@@ -25,7 +25,7 @@ FIELDS = [
     "zero_out",
     "at",
 ]
-QUANTIZE, CONV, SCALE, ADD, MAX_POOL, AVERAGE_POOL, MEAN, COPY, OUTPUT = range(1, 10)
+QUANTIZE, CONV, SCALE, ADD, MAX_POOL, AVERAGE_POOL, MEAN, COPY, OUTPUT, DEQUANTIZE = range(1, 11)
 
 
 def steps_of(blob):
@@ -51,7 +51,10 @@ def _run_row(blob, row):
         x = tensors[step.input].reshape(shape)
         if step.op == OUTPUT:
             return _output(blob, step, x)
-        if step.op == COPY and copied is not None and step.output == copied + tensors[copied].size:
+        if step.op == DEQUANTIZE:
+            return (x.ravel() - step.zero_in).astype(np.float32) * np.frombuffer(blob, "<f4", 1, step.at)
+        copied = copied if step.op == COPY else None
+        if copied is not None and step.output == copied + tensors[copied].size:
             tensors[copied], copied = np.append(tensors[copied], x), None
         elif step.op == COPY:
             tensors[step.output], copied = x, step.output

@@ -10,6 +10,7 @@ from ecgtools.training.networks.layers import (
     AveragePool,
     Conv,
     Dense,
+    Dequantize,
     Dropout,
     GlobalAverage,
     GlobalMax,
@@ -20,6 +21,7 @@ from ecgtools.training.networks.layers import (
     Output,
     Pool,
     Residual,
+    Upsample,
     describe,
 )
 from ecgtools.training.quantization.compiler import compile_program
@@ -61,6 +63,16 @@ NETWORKS = {
         side=2,
         layers=[Conv(48, 3), Residual([Conv(48, 2)]), MaxPool(), GlobalMax(), JoinSide(), Output(4)],
     ),
+    "positions": Network(
+        length=16,
+        channels=5,
+        layers=[
+            Conv(12, 8, 2),
+            Residual([Conv(20, 4, 2), Conv(24, 3), Upsample()]),
+            Conv(4, 1, norm=False, relu=False),
+            Dequantize(),
+        ],
+    ),
     "short": Network(length=2, channels=4, layers=[Conv(4, 9, 2), GlobalAverage(), Output(2)]),
 }
 
@@ -90,6 +102,8 @@ def float_tensors(nodes, parameters, rows):
         elif isinstance(layer, Add):
             y = sources[0].copy()
             y[..., : sources[1].shape[2]] += sources[1]
+        elif isinstance(layer, Upsample | Dequantize):
+            y = sources[0]
         elif isinstance(layer, JoinSide):
             y = np.hstack([source.reshape(len(rows), -1) for source in sources])
         else:
@@ -112,7 +126,7 @@ def random_parameters(name):
 
 
 def float_outputs(name, rows):
-    return float_tensors(lay_out(NETWORKS[name]), random_parameters(name), rows)[-1][:, 0]
+    return float_tensors(lay_out(NETWORKS[name]), random_parameters(name), rows)[-1].reshape(len(rows), -1)
 
 
 @cache

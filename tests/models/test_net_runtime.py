@@ -3,6 +3,7 @@
 import platform
 import struct
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,19 @@ from scipy.special import softmax
 from ecgtools.errors import EcgError
 from ecgtools.models.model import load
 from ecgtools.models.net import KERNELS, Net
-from ecgtools.models.program import Op, pack, unpack
+from ecgtools.models.program import Op, lengthened, pack, unpack
+from ecgtools.training.networks.graph import lay_out
+from ecgtools.training.quantization.compiler import compile_program
+from ecgtools.training.quantization.grids import Grid
 from tests.models import net_reference
-from tests.models.networks import NETWORKS, float_outputs, random_model, relative_error, rows_for
+from tests.models.networks import (
+    NETWORKS,
+    float_outputs,
+    random_model,
+    random_parameters,
+    relative_error,
+    rows_for,
+)
 from tests.support import ROOT, need_tool
 
 CORE = ROOT / "firmware" / "core"
@@ -144,7 +155,7 @@ def test_an_altered_program_is_refused_or_runs_safely_and_alike(sanitized, tmp_p
 def test_refusals_name_their_cause():
     blob = random_model("short").blob
     with pytest.raises(EcgError, match="x was made by a newer"):
-        Net(blob[:4] + struct.pack("<I", 2) + blob[8:], "x")
+        Net(blob[:4] + struct.pack("<I", 3) + blob[8:], "x")
     for size in range(len(blob)):
         with pytest.raises(EcgError, match="damaged"):
             Net(blob[:size])
@@ -157,3 +168,18 @@ def test_refusals_name_their_cause():
 @pytest.mark.parametrize("name", NETWORKS)
 def test_unpack_inverts_pack(name):
     assert pack(unpack(random_model(name).blob)) == random_model(name).blob
+
+
+def test_a_lengthened_program_is_the_same_network_on_a_longer_input():
+    blob, longer = random_model("positions").blob, replace(NETWORKS["positions"], length=5 * 16)
+    grids = [Grid(*each) for each in random_model("positions").meta["grids"]]
+    compiled = compile_program(lay_out(longer), random_parameters("positions"), grids)
+    rows = rows_for(longer)
+    net = Net(pack(lengthened(unpack(blob), 5)))
+    for kernels in net.kernels:
+        assert np.array_equal(net.run(rows, kernels), net_reference.run(compiled, rows).ravel())
+
+
+def test_only_a_program_that_needs_it_has_the_later_version():
+    versions = {name: struct.unpack_from("<I", random_model(name).blob, 4)[0] for name in NETWORKS}
+    assert versions == dict.fromkeys(NETWORKS, 1) | {"positions": 2}

@@ -18,11 +18,13 @@ from ecgtools.training.networks.graph import Add, Input, Node
 from ecgtools.training.networks.layers import (
     AveragePool,
     Conv,
+    Dequantize,
     GlobalAverage,
     JoinSide,
     NormRelu,
     Output,
     Pool,
+    Upsample,
 )
 from ecgtools.training.quantization.decompiler import Recovered, recover
 from ecgtools.training.quantization.grids import TOP_WEIGHT, Floats, Grid
@@ -80,6 +82,11 @@ class _FloatBuilder:
                 return self.reshape(
                     self.operator("Concat", *map(self.flat, node.sources), axis=1), node.values, 1
                 )
+            case Upsample():
+                positions = self.reshape(self.flat(node.source), node.length, node.channels)
+                return self.operator("Transpose", positions, perm=[0, 2, 1])
+            case Dequantize():
+                return self.as_real(node.source, self.flat(node.source))
             case Pool():
                 kind = "AveragePool" if isinstance(node.layer, AveragePool) else "MaxPool"
                 value = self.operator(

@@ -10,6 +10,7 @@ from ecgtools.models.program import MAX_TAPS
 from ecgtools.training.networks.layers import (
     Conv,
     Dense,
+    Dequantize,
     Dropout,
     GlobalAverage,
     GlobalMax,
@@ -21,6 +22,7 @@ from ecgtools.training.networks.layers import (
     Output,
     Pool,
     Residual,
+    Upsample,
 )
 
 
@@ -90,7 +92,7 @@ def lay_out(network: Network) -> list[Node]:
     builder = _Builder(network)
     builder.chain(network.layers, builder.add(Input(0), (), network.length, network.channels))
     nodes = builder.nodes
-    if [node for node in nodes if isinstance(node.layer, Output)] != nodes[-1:]:
+    if [node for node in nodes if isinstance(node.layer, Output | Dequantize)] != nodes[-1:]:
         raise EcgError("a network needs one Output layer, at its end")
     for node in nodes:
         joined = any(isinstance(source.layer, JoinSide) for source in node.sources)
@@ -145,6 +147,10 @@ class _Builder:
                 return self.add(layer, (last,), 1, layer.units)
             case Pool():
                 return self.add(layer, (last,), -(-last.length // layer.stride), last.channels)
+            case Upsample():
+                if last.channels % layer.factor:
+                    raise EcgError("an Upsample's factor must divide its input's channels")
+                return self.add(layer, (last,), last.length * layer.factor, last.channels // layer.factor)
             case GlobalMax():
                 return self.apply(MaxPool(last.length, last.length), last)
             case GlobalAverage():

@@ -45,6 +45,17 @@ class Output(Layer):
     units: int
 
 
+class Dequantize(Layer):
+    """The last layer of a network that has outputs at every position: its input, as floats."""
+
+
+@dataclass(frozen=True)
+class Upsample(Layer):
+    """Each position's channels are shared out among `factor` positions (sub-pixel upsampling)."""
+
+    factor: int = 2
+
+
 @dataclass(frozen=True)
 class NormRelu(Layer):
     """Batch normalization and a ReLU with no convolution before them to fold into."""

@@ -18,6 +18,7 @@ from ecgtools.training.networks.layers import (
     Network,
     Output,
     Pool,
+    Upsample,
 )
 from ecgtools.training.networks.operations import as_image, convolve, from_image, pool
 from ecgtools.training.quantization.grids import (
@@ -118,6 +119,8 @@ class TorchNetwork(nn.Module):
         match node.layer:
             case Pool():
                 return pool(node, node.layer, x)
+            case Upsample():
+                return x.reshape(len(x), node.length, node.channels)
             case GlobalAverage():
                 return x.mean(1, keepdim=True)
             case JoinSide():

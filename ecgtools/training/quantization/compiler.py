@@ -13,11 +13,13 @@ from ecgtools.training.networks.layers import (
     AveragePool,
     Conv,
     Dense,
+    Dequantize,
     GlobalAverage,
     JoinSide,
     MaxPool,
     NormRelu,
     Output,
+    Upsample,
 )
 from ecgtools.training.quantization.arena import plan_arena
 from ecgtools.training.quantization.grids import MAX_RATIO, TOP_WEIGHT, Affine, Floats, Grid, tap_grids
@@ -66,6 +68,12 @@ def compile_program(nodes: Sequence[Node], parameters: Mapping[int, Affine], gri
                 )
             case Output():
                 yield step._replace(op=Op.OUTPUT, parameters=_output(node, parameters[node.index], grids))
+            case Dequantize():
+                yield step._replace(
+                    op=Op.DEQUANTIZE, parameters=np.float32(source_grid.scale).astype("<f4").tobytes()
+                )
+            case Upsample():
+                yield step._replace(op=Op.COPY)
             case NormRelu():
                 yield step._replace(op=Op.SCALE, parameters=_scale(parameters[node.index], source_grid, grid))
             case MaxPool():

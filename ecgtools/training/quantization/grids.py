@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgtools.training.networks.graph import Node
-from ecgtools.training.networks.layers import JoinSide, Output, Pool
+from ecgtools.training.networks.layers import Dequantize, JoinSide, Output, Pool, Upsample
 
 TOP_CODE = 255
 TOP_WEIGHT = 127
@@ -41,8 +41,8 @@ UNIT = Grid(1.0, 0)
 
 
 def has_own_grid(node: Node) -> bool:
-    """Pools keep their input's grid, a join keeps both of its parts', and the output is float."""
-    return not isinstance(node.layer, Pool | JoinSide | Output)
+    """Pools and upsampling keep their input's grid, a join keeps its parts', and the output is float."""
+    return not isinstance(node.layer, Pool | Upsample | JoinSide | Output | Dequantize)
 
 
 def choose_grids(
@@ -52,7 +52,7 @@ def choose_grids(
     grids: list[Grid] = []
     for node in nodes:
         if not has_own_grid(node):
-            grids.append(grids[node.source.index] if isinstance(node.layer, Pool) else UNIT)
+            grids.append(grids[node.source.index] if isinstance(node.layer, Pool | Upsample) else UNIT)
             continue
         grid = closest_grid(seen[node.index])
         if node.weighted:

@@ -188,6 +188,15 @@ static void emit(const ecg_step *step, const int32_t *bias, const uint8_t *arena
     }
 }
 
+static void dequantize(const ecg_step *step, const float *scale, const uint8_t *arena, float *output)
+{
+    const uint8_t *input = arena + step->input;
+    const int32_t zero = (int32_t)step->input_zero;
+    const float unit = *scale;
+    for (size_t i = 0, count = (size_t)step->length * step->channels; i < count; i++)
+        output[i] = (float)(input[i] - zero) * unit;
+}
+
 void ecg_net_run(const ecg_net *net, const float *input, float *output, void *memory)
 {
     const ecg_program *program = (const ecg_program *)(const void *)net->program;
@@ -221,6 +230,9 @@ void ecg_net_run(const ecg_net *net, const float *input, float *output, void *me
             break;
         case ECG_OP_OUTPUT:
             emit(step, ecg_step_parameters(program, step), arena, output);
+            break;
+        case ECG_OP_DEQUANTIZE:
+            dequantize(step, ecg_step_parameters(program, step), arena, output);
             break;
         }
     }

@@ -164,6 +164,14 @@ static int check_output(const ecg_program *program, const ecg_step *step)
            all_finite((const float *)(const void *)(bias + step->width), step->width);
 }
 
+static int check_dequantize(const ecg_program *program, const ecg_step *step)
+{
+    region input = tensor(step->input, step->length, step->channels);
+    return within(input, program->arena_bytes) && input.bytes == program->outputs &&
+           has_parameters(program, step, sizeof(float)) &&
+           all_finite(ecg_step_parameters(program, step), 1);
+}
+
 static int check_step(const ecg_program *program, const ecg_step *step)
 {
     if (step->input_zero > 255 || step->output_zero > 255)
@@ -186,6 +194,8 @@ static int check_step(const ecg_program *program, const ecg_step *step)
         return keeps_shape(program, step);
     case ECG_OP_OUTPUT:
         return check_output(program, step);
+    case ECG_OP_DEQUANTIZE:
+        return check_dequantize(program, step);
     default:
         return 0;
     }
@@ -211,5 +221,6 @@ ecg_net_status ecg_program_check(const void *blob, size_t size)
     for (uint32_t i = 0; i < program->steps; i++)
         if (!check_step(program, &steps[i]))
             return ECG_NET_DAMAGED;
-    return steps[program->steps - 1].op == ECG_OP_OUTPUT ? ECG_NET_OK : ECG_NET_DAMAGED;
+    uint32_t last = steps[program->steps - 1].op;
+    return last == ECG_OP_OUTPUT || last == ECG_OP_DEQUANTIZE ? ECG_NET_OK : ECG_NET_DAMAGED;
 }

@@ -8,7 +8,7 @@
 #include "net.h"
 
 #define ECG_PROGRAM_MAGIC 0x4e474345u /* "ECGN" */
-#define ECG_PROGRAM_VERSION 1u
+#define ECG_PROGRAM_VERSION 2u /* a program that has no DEQUANTIZE says 1 */
 
 /* The header is followed by its steps, and they by their parameters. */
 typedef struct {
@@ -24,7 +24,8 @@ typedef enum {
     ECG_OP_AVERAGE_POOL,
     ECG_OP_MEAN,
     ECG_OP_COPY,
-    ECG_OP_OUTPUT
+    ECG_OP_OUTPUT,
+    ECG_OP_DEQUANTIZE
 } ecg_op;
 
 typedef struct {
