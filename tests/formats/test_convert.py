@@ -70,7 +70,9 @@ def test_wfdb_reads_our_signals_and_beats(tmp_path, peak):
     path = str(tmp_path / "x")
     np.testing.assert_array_equal(wfdb.rdrecord(path).p_signal[:, 1], physical(before, 1))
     digital = wfdb.rdrecord(path, physical=False)
-    assert [total % 2**16 for total in digital.checksum] == digital.calc_checksum()
+    assert [total % 2**16 for total in digital.checksum] == [
+        total % 2**16 for total in digital.calc_checksum()
+    ]
     ours, reference = wfdb.rdann(path, "qrs"), wfdb.rdann(path, "atr")
     assert list(zip(ours.sample, ours.symbol, strict=True)) == sorted([*BEATS, (360, "+"), (1800, "+")])
     assert (reference.symbol, list(reference.chan)) == (["+", "Z", "N", "V"], [0, 1, 0, 0])
