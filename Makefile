@@ -66,7 +66,7 @@ detector: ## Train the beat detector from $ECGTOOLS_MIRROR, and rebuild the core
 	@$(MAKE) --no-print-directory core
 
 retrain: ## Train every set of shipped weights again, each after those that it depends on
-	$(MAKE) --jobs 1 detector $(addprefix model-,beat vgg snn autoencoder rhythm squeeze waves) episodes
+	$(MAKE) --jobs 1 detector $(addprefix model-,beat vgg snn autoencoder rhythm squeeze waves) episodes model-refine
 
 clean: ## Remove what was built, but keep .venv
 	rm -rf build dist

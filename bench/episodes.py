@@ -16,6 +16,7 @@ import numpy as np
 from rhythm import matched, reference_vt
 
 from ecgtools.analysis.pipeline import label_beats
+from ecgtools.analysis.refine.stage import refine
 from ecgtools.analysis.rhythm.core import Networks, shipped_networks
 from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.models.model import load
@@ -43,18 +44,19 @@ class Result(NamedTuple):
 
 
 class Bench:
-    def __init__(self, folds: Path | None, beat_folds: Path | None, fuse: bool, verbose: bool) -> None:
+    def __init__(
+        self, folds: Path | None, beat_folds: Path | None, fuse: bool, verbose: bool, refines: bool
+    ) -> None:
         self._networks = fold_networks(folds) if folds else [shipped_networks()] * recordings.FOLDS
         self._beat_models = [
             load(beat_folds / f"{k}.model" if beat_folds else "beat") for k in range(recordings.FOLDS)
         ]
-        self._fuse, self._verbose = fuse, verbose
+        self._fuse, self._verbose, self._refines = fuse, verbose, refines
 
     def stream(self, name: str, signal: Iterable[Message]) -> Iterator[Message]:
         networks: Networks = self._networks[fold_of(name)]
-        return find_episodes(
-            label_beats(signal, self._beat_models[fold_of(name)], fuse=self._fuse), networks=networks
-        )
+        labelled = label_beats(signal, self._beat_models[fold_of(name)], fuse=self._fuse)
+        return find_episodes(refine(labelled) if self._refines else labelled, networks=networks)
 
     def fetch(self, name: str, **options: float) -> Iterator[Message]:
         return fetch(source_of(name), leads=("all",) if self._fuse else (), **options)
@@ -63,7 +65,7 @@ class Bench:
         kept = [
             m
             for m in self.stream(name, signal or self.fetch(name, **options))
-            if m["type"] not in ("samples", "beat")
+            if m["type"] not in ("samples", "beat", "p_wave")
         ]
         return Result(kept[0], [m for m in kept if m["type"] == "episode"], kept[-2])
 
@@ -330,12 +332,18 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 )
 @click.option("--beat-folds", type=FOLDER, help="The folds' beat models, from bench/beats.py.")
 @click.option("--fuse", is_flag=True, help="Use every lead.")
+@click.option("--refine", "refines", is_flag=True, help="With the shipped second reading.")
 @click.option("-v", "--verbose", is_flag=True, help="Name the records behind the errors.")
 def main(
-    parts: tuple[str, ...], folds: Path | None, beat_folds: Path | None, fuse: bool, verbose: bool
+    parts: tuple[str, ...],
+    folds: Path | None,
+    beat_folds: Path | None,
+    fuse: bool,
+    refines: bool,
+    verbose: bool,
 ) -> None:
     warnings.simplefilter("ignore")
-    bench = Bench(folds, beat_folds, fuse, verbose)
+    bench = Bench(folds, beat_folds, fuse, verbose, refines)
     for part in parts or PARTS:
         PARTS[part](bench)
 

@@ -85,8 +85,9 @@ def false_alarms(pipeline: Pipeline) -> dict[str, Any]:
 
 @click.command(help=__doc__)
 @click.option("--json", "as_json", is_flag=True, help="Write a line of JSON for each measure.")
-def main(as_json: bool) -> None:
-    pipeline = Pipeline("beat", None, Thresholds())
+@click.option("--refine", is_flag=True, help="With the second reading.")
+def main(as_json: bool, refine: bool) -> None:
+    pipeline = Pipeline("beat", None, Thresholds(), refine=refine)
     for measure in (holter_af, holter_vt, watch_af, false_alarms):
         result = measure(pipeline)
         click.echo(

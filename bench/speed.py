@@ -18,7 +18,6 @@ from ecgtools.sources.catalog import find_recordings, recording_files
 PEER_SCRIPT = str(Path(__file__).with_name("peers.py"))
 STAGES = ("filter", "peaks", "rr", "classify")
 ANALYZE = ["ecg-analyze", "--only", "beat,episode,summary"]
-ONE_LEAD, TWO_LEADS = "ecg-analyze, one lead", "ecg-analyze, two leads"
 MITDB_SAMPLES = 650_000
 
 Pipeline = list[list[str]]
@@ -57,8 +56,9 @@ def compare(title: str, record: Path, peers: list[str], runs: int) -> None:
             ["ecg-fetch", flag, str(record)],
             *([f"ecg-{s}"] for s in STAGES),
         ]
-    rivals[ONE_LEAD] = [[*ANALYZE, "--lead", "0", str(record)]]
-    rivals[TWO_LEADS] = [[*ANALYZE, "--lead", "all", str(record)]]
+    for reading, flags in (("ecg-analyze", []), ("--no-refine", ["--no-refine"])):
+        for leads, word in (("one lead", "0"), ("two leads", "all")):
+            rivals[f"{reading}, {leads}"] = [[*ANALYZE, *flags, "--lead", word, str(record)]]
     rounds = [[measure(pipeline) for pipeline in rivals.values()] for _ in range(1 + runs)][1:]
     costs = [Cost(*map(statistics.median, zip(*column, strict=True))) for column in zip(*rounds, strict=True)]
     for name, cost in zip(rivals, costs, strict=True):

@@ -35,6 +35,7 @@ PUBLIC = {
         "analysis.peaks": "find_peaks",
         "analysis.rr": "add_intervals",
         "analysis.classify": "classify",
+        "analysis.refine.stage": "refine",
         "analysis.rhythm.stage": "find_episodes",
         "analysis.rhythm.thresholds": "Thresholds",
         "analysis.waves.stage": "find_waves",

@@ -58,11 +58,18 @@ def test_no_file_of_the_episode_analysis_includes_its_way_back_to_itself():
             assert re.search(rf"^\w.*\b{name}\(", header.with_suffix(".c").read_text(), re.MULTILINE), name
 
 
-def test_the_default_pipeline_imports_nothing_heavy(tmp_path):
+def test_the_second_reading_imports_only_numpy(tmp_path):
+    run("ecg-synth --seconds 20 | ecg-convert -o r.hea", cwd=tmp_path)
+    done = run("ecg-analyze r --plain", cwd=tmp_path, PYTHONPROFILEIMPORTTIME=1)
+    modules = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert modules & {"numpy", "scipy", "wfdb", "pandas", "torch", "matplotlib", "rich"} == {"numpy"}
+
+
+def test_the_first_reading_imports_nothing_heavy(tmp_path):
     run("ecg-synth --seconds 20 --pvc 0.1 --ann atr | ecg-convert -o r.hea", cwd=tmp_path)
     done = run(
         "ecg-fetch --ann atr r | ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm"
-        " && ecg-analyze r --plain",
+        " && ecg-analyze r --plain --no-refine",
         cwd=tmp_path,
         PYTHONPROFILEIMPORTTIME=1,
     )

@@ -50,10 +50,17 @@ class LeadFeed:
     """
 
     def __init__(
-        self, record: Record, *, prefilter: bool, leads: list[int] | None = None, fs: float | None = None
+        self,
+        record: Record,
+        *,
+        prefilter: bool,
+        leads: list[int] | None = None,
+        fs: float | None = None,
+        most: int = MOST_AT_ONCE,
     ) -> None:
         fs, self._all = fs or record.fs, leads or leads_used(record)
-        self._chosen = _first_choice(self._all, [lead["name"] for lead in record.header["leads"]])
+        self._names = [lead["name"].upper().split()[-1:] for lead in record.header["leads"]]
+        self._chosen = _first_choice(self._all, self._names, most)
         self.count = len(self._chosen)
         self._filters = [CoreFilter(fs) for _ in self._chosen] if prefilter else []
         self._bridges = [Bridge(fs) for _ in self._chosen]
@@ -62,6 +69,10 @@ class LeadFeed:
         self._recent: list[tuple[list[Any], int, int]] = []  # the parts of blocks in the present span
         self._filled = 0
         self._switched = [False] * self.count
+
+    def place_of(self, name: str) -> int | None:
+        """Where a standard lead now is among those that are given."""
+        return next((slot for slot, index in enumerate(self._chosen) if self._names[index] == [name]), None)
 
     def push(self, block: Message) -> list[Any]:
         data = block["data"]
@@ -114,9 +125,9 @@ class LeadFeed:
         self._recent, self._filled = [], 0
 
 
-def _first_choice(leads: list[int], names: list[str]) -> list[int]:
-    """The first lead, and two that look at the heart from other sides."""
-    if len(leads) <= MOST_AT_ONCE:
+def _first_choice(leads: list[int], names: list[list[str]], most: int) -> list[int]:
+    """The first lead, and others that look at the heart from other sides."""
+    if len(leads) <= most:
         return list(leads)
-    named = [i for wanted in PREFERRED for i in leads if names[i].upper().split()[-1:] == [wanted]]
-    return list(dict.fromkeys([leads[0], *named, leads[len(leads) // 2], *leads[::-1]]))[:MOST_AT_ONCE]
+    named = [i for wanted in PREFERRED for i in leads if names[i] == [wanted]]
+    return list(dict.fromkeys([leads[0], *named, leads[len(leads) // 2], *leads[::-1]]))[:most]

@@ -21,7 +21,7 @@ from ecgtools.models import classifier
 from ecgtools.models.model import Model, load
 from ecgtools.stream.beat_blocks import takes_blocks
 from ecgtools.stream.messages import Message
-from ecgtools.stream.read_ahead import read_ahead
+from ecgtools.stream.read_ahead import available_cores, read_ahead
 from ecgtools.stream.records import Record
 
 
@@ -69,7 +69,8 @@ def _always(stage: Stage) -> Callable[[Record | None], Stage]:
 class Pipeline:
     """ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm | ecg-hrv, with the models loaded once.
 
-    HRV keeps to the time domain without `hrv`. With `waves`, ecg-waves comes before it.
+    HRV keeps to the time domain without `hrv`. With `waves`, ecg-waves comes before it. With `refine`,
+    ecg-refine comes before ecg-rhythm.
     """
 
     def __init__(
@@ -81,8 +82,9 @@ class Pipeline:
         *,
         hrv: bool = False,
         waves: bool = False,
+        refine: bool = False,
     ) -> None:
-        self._fuse, self._hrv, self._waves = fuse, hrv, waves
+        self._fuse, self._hrv, self._waves, self._refine = fuse, hrv, waves, refine
         self._beat_model = load(model)
         self._window_model = load(rhythm_model) if rhythm_model else None
         self._thresholds = thresholds
@@ -108,15 +110,17 @@ class Pipeline:
         threads: bool = False,
         long_blocks: bool = False,
         correct: Stage | None = None,
+        may_be_live: bool = False,
     ) -> Iterator[Message]:
         """Analyse each record from the start. A list of beats goes through the stages that need no signal.
 
         `correct` applies a person's corrections, which the waves and HRV then follow. `long_blocks` is
         quicker for a stored recording, but its blocks of samples are then too long to be written as a stream.
+        With `may_be_live`, a record whose header says so gets no second reading.
         """
         steps = [step for step in self.steps(threads, long_blocks) if not step.optional]
         finding, measuring = ([step for step in steps if step.measures is each] for each in (False, True))
-        found = by_plan(messages, lambda record: Plan(possible(finding, record), None))
+        found = by_plan(messages, lambda record: Plan(possible(finding, record, may_be_live), None))
         return by_plan(
             correct(found) if correct else found, lambda record: Plan(possible(measuring, record), None)
         )
@@ -135,6 +139,13 @@ class Pipeline:
     def steps(self, threads: bool = False, long_blocks: bool = False) -> list[Step]:
         return [
             *_labelling(self._beat_model, self._fuse, threads, long_blocks),
+            Step(
+                "refine",
+                _always(partial(_second_reading, threads=threads)),
+                needs_signal=True,
+                optional=not self._refine,
+                looks_ahead=True,
+            ),
             Step("rhythm", self._rhythm, on_board=True),
             Step("waves", _waves, needs_signal=True, measures=True, optional=not self._waves),
             Step("hrv", self._variability, measures=True),
@@ -147,6 +158,12 @@ class Pipeline:
     def _variability(self, record: Record | None) -> Stage:
         settings = recorded_settings(record) if record and record.steps("hrv") else {"full": self._hrv}
         return partial(add_hrv, **settings)
+
+
+def _second_reading(messages: Iterable[Message], threads: bool) -> Iterator[Message]:
+    from ecgtools.analysis.refine.stage import refine  # brings numpy
+
+    return refine(messages, threads=threads and available_cores() > 1)
 
 
 def _waves(record: Record | None) -> Stage:

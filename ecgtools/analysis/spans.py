@@ -4,12 +4,15 @@ from collections.abc import Collection
 from math import inf
 
 from ecgtools.formats.wfdb.annotations import UNREADABLE_BITS
-from ecgtools.stream.episode_kinds import KINDS
+from ecgtools.stream.episode_kinds import KINDS, Hrv
 from ecgtools.stream.messages import Message
 
 #: An episode is announced only after it has begun: mostly within 30 s, and doubtful AF within minutes.
 #: Whatever depends on episodes waits this long for them.
 PATIENCE_S, LIVE_PATIENCE_S = 900, 180
+
+#: This far from a beat or a P wave, a span reaches into the intervals on both sides of it.
+BEYOND_S = 0.01
 
 _WINDOW_LABELS = {"af": "AF", "noise": "noise"}
 _RHYTHM_LABELS = {mark: label for label, kind in KINDS.items() for mark in kind.wfdb_marks}
@@ -32,12 +35,16 @@ class Spans:
         if not isinstance(label, str) or label not in self._labels or not isinstance(t, int | float):
             return inf
         announced = label in self._open
+        margin_s = BEYOND_S if KINDS[label].hrv is Hrv.EXCLUDES_BEATS else 0
         if kind == "onset":
-            self._open.setdefault(label, t)
+            self._open.setdefault(label, t - margin_s)
         else:
             self._open.pop(label, None)
-            self._closed.append((t, message["end"]))
+            self._closed.append((t - margin_s, message["end"] + margin_s))
         return inf if announced else t
+
+    def add_moment(self, t: float) -> None:
+        self._closed.append((t - BEYOND_S, t + BEYOND_S))
 
     def add_annotation(self, mark: Message) -> None:
         """Take a reference annotation, which may change the rhythm or the signal's quality."""

@@ -30,9 +30,14 @@ class Step(NamedTuple):
     measures: bool = False
     #: It is run only if asked for, or to bring its earlier results up to date.
     optional: bool = False
+    #: It holds the stream back for minutes, so a live record passes it by.
+    looks_ahead: bool = False
 
 
-def possible(steps: list[Step], record: Record) -> list[Step]:
+def possible(steps: list[Step], record: Record, may_be_live: bool = False) -> list[Step]:
+    """A stream that was saved from a port still says that it is live, so that alone does not tell."""
+    if may_be_live and record.header.get("live"):
+        steps = [step for step in steps if not step.looks_ahead]
     is_list_of_beats = record.header.get("leads") == [] and bool(record.header["history"])
     return [step for step in steps if not (step.needs_signal and is_list_of_beats)]
 

@@ -23,7 +23,8 @@ class Analyzer:
     """Finds beats and episodes in a live signal. The results do not depend on the sizes of the blocks.
 
     `leads` is their number or their names; by default the first block decides. `units`, such as `"mV"`, says
-    what the values are in. The other arguments are those of `analyze_record`.
+    what the values are in. The other arguments are those of `analyze_record`. It gives the first reading, as
+    that does with `refine=False`.
 
     It raises no alarms, and must not be used to watch over a patient.
     """

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ecgtools.analysis.classify import DEFAULT_MODEL
 from ecgtools.analysis.hrv.stage import add_hrv
 from ecgtools.api import frames, signals
-from ecgtools.api.tables import BEAT_FIELDS, EPISODE_FIELDS, record_array
+from ecgtools.api.tables import BEAT_FIELDS, EPISODE_FIELDS, P_WAVE_FIELDS, record_array
 from ecgtools.api.terms import lead_words, pipeline_for, python_terms
 from ecgtools.errors import CutShortError, EcgError, warn
 from ecgtools.files import Inputs
@@ -42,8 +42,11 @@ class Result:
 
     Attributes:
         beats: A record array as `analyze` gives, which `pandas.DataFrame` takes.
-        episodes: A record array of t, end, label, priority, beats and hr, in order of time.
-        summary: The stream's summary, with `priority`, `verdict`, `findings` and `usable`.
+        episodes: A record array of t, end, label, priority, beats and hr, in order of time. Fields that
+            only some have, such as `kind` and `side`, follow those.
+        p_waves: A record array of t, conducted, pr, ectopic and p. It is empty with `refine=False`.
+        summary: The stream's summary, with `priority`, `verdict`, `rhythm`, `findings`, `looked_for` and
+            `usable`.
         header: The stream's header, with `fs` and, if it is known, `started`.
         leads: The names of the leads that were analysed.
         cut_short: Whether the recording broke off, so that the results cover only its first part.
@@ -51,7 +54,9 @@ class Result:
 
     def __init__(self, messages: Iterable[Message], inputs: Iterable[Path] = ()) -> None:
         self._spool, self._inputs = outputs.Spool(), Inputs(inputs)
-        events: dict[str, list[Message]] = {kind: [] for kind in ("header", "beat", "episode", "summary")}
+        events: dict[str, list[Message]] = {
+            kind: [] for kind in ("header", "beat", "p_wave", "episode", "summary")
+        }
         try:
             with self._inputs:
                 self._collect(messages, events)
@@ -62,6 +67,7 @@ class Result:
         self.header: Message = events["header"][0]
         self.summary: Message = events["summary"][0]
         self.beats: np.ndarray = record_array(events["beat"], BEAT_FIELDS)
+        self.p_waves: np.ndarray = record_array(events["p_wave"], P_WAVE_FIELDS)
         self.episodes: np.ndarray = record_array(
             sorted(events["episode"], key=lambda each: each["t"]), EPISODE_FIELDS
         )
@@ -190,6 +196,7 @@ def analyze_record(
     rhythm_model: str | os.PathLike[str] | None = None,
     hrv: bool = False,
     waves: bool = False,
+    refine: bool = True,
     **thresholds: Any,
 ) -> Result:
     """Find the beats and episodes of one recording, as ecg-analyze does.
@@ -205,9 +212,11 @@ def analyze_record(
     The summary always has time-domain HRV. `hrv` adds the rest, and `waves` gives each beat its boundaries,
     `pr`, `qrs`, `qt`, `qtc` and `st`.
 
+    Without `refine` there is no second reading. That is quicker, and finds no P waves or heart block.
+
     A file that breaks off gives a warning, and the results of the part before.
     """
-    pipeline = pipeline_for(model, rhythm_model, thresholds, hrv=hrv, waves=waves)
+    pipeline = pipeline_for(model, rhythm_model, thresholds, hrv=hrv, waves=waves, refine=refine)
     if start_s < 0 or (stop_s is not None and stop_s <= start_s):
         raise EcgError("start_s= must be from 0, and stop_s= later than it")
     extensions = (annotators,) if isinstance(annotators, str) else tuple(annotators)

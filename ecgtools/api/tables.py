@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ecgtools.stream.message_types import in_column_order
 from ecgtools.stream.messages import Message
 
 BEAT_FIELDS = ("sample", "t", "rr", "hr", "premature", "label", "p")
 EPISODE_FIELDS = ("t", "end", "label", "priority", "beats", "hr")
+P_WAVE_FIELDS = ("t", "conducted", "pr", "ectopic", "p")
 
 _TYPES: dict[str, type] = {
     "sample": np.int64,
@@ -15,6 +17,8 @@ _TYPES: dict[str, type] = {
     "abnormal": bool,
     "label": str,
     "priority": str,
+    **dict.fromkeys(("conducted", "ectopic"), bool),
+    **dict.fromkeys(("atria", "origin", "conduction", "kind", "side"), str),
 }
 
 
@@ -27,7 +31,7 @@ def record_array(events: Sequence[Message], first_fields: Sequence[str] = ()) ->
     names = dict.fromkeys(first_fields) | {name: None for event in events for name in event}
     columns = {
         name: _column(name, [event.get(name) for event in events])
-        for name in names
+        for name in in_column_order(names)
         if name not in ("type", "record")
     }
     return np.rec.fromarrays(list(columns.values()), dtype=[(name, c.dtype) for name, c in columns.items()])

@@ -65,7 +65,7 @@ def lead_words(lead: str | int | Iterable[str | int] | None) -> tuple[str, ...]:
 
 
 def pipeline_for(
-    model: Any, rhythm_model: Any, thresholds: dict[str, Any], *, hrv: bool, waves: bool
+    model: Any, rhythm_model: Any, thresholds: dict[str, Any], *, hrv: bool, waves: bool, refine: bool = False
 ) -> Pipeline:
     """The whole analysis, from keyword arguments that nothing has checked."""
     for name, value in thresholds.items():
@@ -79,5 +79,11 @@ def pipeline_for(
     if limits.brady_rate >= limits.tachy_rate:
         raise EcgError("brady_rate= must be below tachy_rate=")
     return Pipeline(
-        os.fspath(model), rhythm_model and os.fspath(rhythm_model), limits, fuse=True, hrv=hrv, waves=waves
+        os.fspath(model),
+        rhythm_model and os.fspath(rhythm_model),
+        limits,
+        fuse=True,
+        hrv=hrv,
+        waves=waves,
+        refine=refine,
     )

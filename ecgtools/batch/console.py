@@ -16,7 +16,7 @@ from ecgtools.views import findings
 from ecgtools.views.marks import span_of
 from ecgtools.views.times import Times
 from ecgtools.views.trends import Episodes
-from ecgtools.views.words import span_look
+from ecgtools.views.words import in_sentence
 
 DESCRIBED_FINDINGS = 2  # the rest are only named
 
@@ -66,6 +66,12 @@ def _outcome(message: Message, folder: Path | None) -> str:
             described = _described(folder / message["events"])
     parts = [first, *(described or message["findings"]), *map(": ".join, findings.frequent_ectopy(message))]
     parts.append(findings.outcome(message, whole="cut_short" not in message).capitalize())
+    if (
+        limits := findings.looked_for(message)
+        if message["verdict"] == "normal"
+        else findings.atria_unseen(message)
+    ):
+        parts.append(limits.removesuffix("."))
     if folder and message.get("page") and "alert" in message:
         parts.append(f"See {os.path.abspath(folder / message['page'])}")
     return ". ".join(parts)
@@ -78,7 +84,7 @@ def _described(events: Path) -> list[str]:
         for message in (ndjson.decode(line) for line in file if line.startswith(b'{"type":"episode"')):
             span = span_of(message, header["fs"])
             episodes.setdefault(span.label, Episodes()).add(span)
-    kinds = [(span_look(label).name, each) for label, each in findings.by_urgency(episodes)]
+    kinds = [(each.name, each) for _, each in findings.by_urgency(episodes)]
     parts = [f"{name}: {findings.describe(each, Times(header))}" for name, each in kinds[:DESCRIBED_FINDINGS]]
-    others = ", ".join(name.lower() for name, _ in kinds[DESCRIBED_FINDINGS:])
+    others = ", ".join(in_sentence(name) for name, _ in kinds[DESCRIBED_FINDINGS:])
     return [*parts, f"Also {others}"] if others else parts

@@ -39,6 +39,7 @@ class Settings(NamedTuple):
     waves: bool = False
     #: The folder of corrections, if they are not in their usual places.
     corrections: Path | None = None
+    refine: bool = True
 
     def given(self) -> Message:
         """What ecg-review needs, beyond a stream's history, to repeat the analysis. Defaults are left out."""
@@ -49,6 +50,7 @@ class Settings(NamedTuple):
                 for key, name in models.items()
             },
             "corrections": self.corrections and _encodable(str(self.corrections)),
+            "no_refine": not self.refine,
         }
         return {key: value for key, value in fields.items() if value and (key, value) != ("model", "beat")}
 
@@ -68,7 +70,13 @@ class Settings(NamedTuple):
 
     def _built(self) -> Pipeline:
         return Pipeline(
-            self.model, self.rhythm_model, self.thresholds, fuse=True, hrv=self.hrv, waves=self.waves
+            self.model,
+            self.rhythm_model,
+            self.thresholds,
+            fuse=True,
+            hrv=self.hrv,
+            waves=self.waves,
+            refine=self.refine,
         )
 
     def _hash(self, pipeline: Pipeline) -> str:
@@ -78,6 +86,10 @@ class Settings(NamedTuple):
             from ecgtools.analysis.waves.delineator import shipped_model
 
             digest.update(shipped_model().blob)
+        if self.refine:
+            from ecgtools.analysis.refine import network
+
+            digest.update(network.shipped_model().blob)
         for model in pipeline.models:
             digest.update(model.name.encode(errors="replace") + classifier.pack(model))
         return digest.hexdigest()

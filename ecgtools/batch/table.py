@@ -9,7 +9,7 @@ from ecgtools.analysis.waves.names import MEASURES
 from ecgtools.batch.urgency import priority
 from ecgtools.errors import inert_cell
 from ecgtools.files import atomic_path
-from ecgtools.stream.episode_kinds import URGENCY
+from ecgtools.stream.episode_kinds import KINDS, URGENCY
 from ecgtools.stream.messages import Message
 
 _MEASURES = (
@@ -24,6 +24,7 @@ _PLACED = (
     *("priority", "VF", "asystole", "cut_short"),
     *(*TIME_FIELDS, *FULL_FIELDS, *MEASURES),
     *("corrected", "frequent_ectopy", "set_aside"),
+    *("rhythm", "finding_kinds", "looked_for", "atria_seen"),
 )
 COLUMNS = (*_PLACED, *(label for label in URGENCY if label not in _PLACED))
 
@@ -42,9 +43,17 @@ def _cells(row: Message) -> Message:
     if row["type"] == "error":
         return {**row, "verdict": "error", "notes": row["message"], "priority": priority(row)}
     counts = {label: row["episodes"].get(label, 0) for label in URGENCY}
+    unsought = (
+        label for label in URGENCY if KINDS[label].needs_refine and label not in row.get("looked_for", ())
+    )
+    counts |= dict.fromkeys(unsought)
     notes = [*row.get("unwritten", {}).values(), *row.get("notes", ())]
     words = {"findings": " ".join(row["findings"]), "notes": " | ".join(notes)}
     words["frequent_ectopy"] = " ".join(row.get("frequent_ectopy", ()))
+    words["looked_for"] = " ".join(row.get("looked_for", ()))
+    words["finding_kinds"] = " ".join(
+        kind for kinds in row.get("finding_kinds", {}).values() for kind in kinds
+    )
     words["corrected"] = "yes" if "corrections" in row else ""
     medians = {name: found["median"] for name in MEASURES if (found := row.get("waves", {}).get(name))}
     return {**row, **counts, **words, **row.get("hrv", {}), **medians, "priority": priority(row)}

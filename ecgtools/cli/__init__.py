@@ -11,6 +11,7 @@ COMMANDS = (
     "segment",
     "encode",
     "classify",
+    "refine",
     "rhythm",
     "waves",
     "hrv",

@@ -18,7 +18,7 @@ from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.cli import fetch
 from ecgtools.cli.command import command
 from ecgtools.cli.explain import pipeline_text
-from ecgtools.cli.options import Output, comma_list, measure_options, stream_options
+from ecgtools.cli.options import Output, comma_list, measure_options, refine_option, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.cli.thresholds import threshold_options
 from ecgtools.errors import EcgError, Faults, note
@@ -72,6 +72,7 @@ model_option = click.option(
 @click.option("--plain", is_flag=True, help="Print the readable lines even when piped.")
 @fetch_options
 @model_option
+@refine_option
 @measure_options
 @threshold_options
 @stream_options
@@ -83,6 +84,7 @@ def main(
     plain: bool,
     list_only: bool,
     model: str,
+    refine: bool,
     hrv: bool,
     waves: bool,
     rhythm_model: str | None,
@@ -93,9 +95,9 @@ def main(
     """Analyse recordings, from the file to the answer.
 
     A SOURCE is anything that ecg-fetch takes: a file, a folder, a PhysioNet name such as mitdb/208, or demo.
-    It goes through ecg-filter, ecg-peaks --fuse, ecg-rr, ecg-classify, ecg-rhythm and ecg-hrv, in one
-    process. A terminal gets the priority, the findings, the rate, HRV and the counts. A pipe gets
-    the stream.
+    It goes through ecg-filter, ecg-peaks --fuse, ecg-rr, ecg-classify, ecg-refine, ecg-rhythm and ecg-hrv,
+    in one process. A live stream passes ecg-refine by. A terminal gets the priority, the findings, the rate,
+    HRV and the counts. A pipe gets the stream.
 
     \b
     -o goes by the end of the name:
@@ -120,7 +122,7 @@ def main(
         rhythm_options = ("rhythm_model", *Thresholds._fields)
         click.echo(pipeline_text(click.get_current_context(), ReadOptions._fields, rhythm_options))
     else:
-        pipeline = Pipeline(model, rhythm_model, thresholds, fuse=True, hrv=hrv, waves=waves)
+        pipeline = Pipeline(model, rhythm_model, thresholds, fuse=True, hrv=hrv, waves=waves, refine=refine)
         recordings: Iterable[Recording] = find_recordings(sources, options=options)
         if paths:
             recordings = list(recordings)
@@ -191,7 +193,13 @@ def _analysed(
     def analysis(recording: Recording) -> Iterable[Message]:
         signal = raising_failure(open_recording(recording, options), recording.name)
         stored, correct = recording.is_stored, _correcting(recording, corrections)
-        messages = pipeline(signal, threads=stored, long_blocks=stored and not sends_samples, correct=correct)
+        messages = pipeline(
+            signal,
+            threads=stored,
+            long_blocks=stored and not sends_samples,
+            correct=correct,
+            may_be_live=not stored,
+        )
         return messages if lines_on_screen else watched(messages, recording, options)
 
     return each_recording(recordings, analysis)

@@ -24,6 +24,7 @@ def pipeline_text(ctx: click.Context, fetch_options: Collection[str], rhythm_opt
         ["ecg-peaks", "--fuse"],
         ["ecg-rr"],
         ["ecg-classify", *_given(ctx, ["model"])],
+        *([["ecg-refine"]] if values["refine"] else []),
         ["ecg-rhythm", *_given(ctx, rhythm_options)],
         *([["ecg-waves"]] if values["waves"] else []),
         ["ecg-hrv", *([] if values["hrv"] else ["--time-domain"])],

@@ -77,3 +77,12 @@ def measure_options(function: Callable[..., Any]) -> Callable[..., Any]:
     )
     waves = click.option("--waves", is_flag=True, help="Measure PR, QRS, QT, QTc and ST, as ecg-waves does.")
     return hrv(waves(function))
+
+
+refine_option = click.option(
+    "--no-refine",
+    "refine",
+    flag_value=False,
+    default=True,
+    help="Leave out ecg-refine. That is quicker, gives what a board gives, and finds no heart block.",
+)

@@ -13,7 +13,7 @@ from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.cli import fetch
 from ecgtools.cli.analyze import check_paths, fetch_options, model_option, paths_option, read_options, watched
 from ecgtools.cli.command import command
-from ecgtools.cli.options import Output, stream_options
+from ecgtools.cli.options import Output, refine_option, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.cli.thresholds import threshold_options
 from ecgtools.errors import CutShortError, EcgError, Faults, note, warn
@@ -43,6 +43,7 @@ if TYPE_CHECKING:
 @paths_option("Write this file, as corrected so far, and open no page. May be repeated.")
 @fetch_options
 @model_option
+@refine_option
 @threshold_options
 @stream_options
 def main(
@@ -54,6 +55,7 @@ def main(
     paths: tuple[str, ...],
     list_only: bool,
     model: str,
+    refine: bool,
     rhythm_model: str | None,
     thresholds: Thresholds,
     output: Output,
@@ -93,7 +95,9 @@ def main(
             raise click.UsageError("a file holds one recording's corrections; give --corrections a folder")
     cache = SessionCache(
         entries,
-        Settings(options, model, rhythm_model, thresholds, Path(corrections) if corrections else None),
+        Settings(
+            options, model, rhythm_model, thresholds, Path(corrections) if corrections else None, refine
+        ),
     )
     if groups:
         run_source(_grouped(_exported(cache, paths)), output)

@@ -19,16 +19,19 @@ def main(thresholds: Thresholds, rhythm_model: str | None, output: Output) -> No
     """Find episodes: VF, asystole, VT, AF, pauses and other rhythms.
 
     Each episode is one of VF, asystole, VT, pause, AF, SVT, bradycardia, tachycardia, couplet, bigeminy,
-    trigeminy or noise. It is written when it ends, with a priority: critical, high, low or none. One that may
-    last is announced first by an onset message. The waveform is asked about VF, asystole and VT before any
-    of it is set aside as noise. This is a research tool, and cannot watch over a patient.
+    trigeminy or noise. After ecg-refine there are also AVB1, AVB2, AVB3, junctional, IVR, ectopic-atrial,
+    paced, BBB, preexcitation and long-QT, and AF is taken from that reading.
 
-    The summary gains the findings, the rate's extremes, the AF and ectopic burdens, the share of usable
-    signal, a priority, and a verdict: normal, abnormal or unreadable. A recording of about a minute or less
-    is judged for AF as a whole.
+    An episode is written when it ends, with a priority: critical, high, low or none. One that may last is
+    announced first by an onset message. The waveform is asked about VF, asystole and VT before any of it is
+    set aside as noise. This is a research tool, and cannot watch over a patient.
+
+    The summary gains the underlying rhythm, the findings and what was looked for, the rate's extremes, the AF
+    and ectopic burdens, the share of usable signal, a priority, and a verdict: normal, abnormal or
+    unreadable. Ischaemia and infarction are never looked for.
 
     Windows from ecg-classify --model rhythm or squeeze, if the stream has them, or from --rhythm-model,
-    are a second opinion on AF and noise.
+    are a second opinion on noise, and without ecg-refine on AF.
 
     On a stream that has episodes it replaces them, and recounts the summary's beats, labels and HRV.
     """

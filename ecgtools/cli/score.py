@@ -49,11 +49,13 @@ from ecgtools.stream.writer import write
 def main(
     start_s: float, test: str | None, test_dir: Path | None, labels: str | None, alarms: bool, json: bool
 ) -> None:
-    """Score beats, ventricular runs, AF, VF, windows and waves against the reference.
+    """Score beats, ventricular runs, rhythms, windows and waves against the reference.
 
     The rules are those of ANSI/AAMI EC57, as WFDB's bxb, rxr and epicmp apply them. Whatever the stream
     holds is scored: detection, beat labels, premature flags, normal or abnormal, episodes and windows.
     After ecg-waves, a reference that marks waves, as ludb and qtdb do, scores their boundaries instead.
+    After ecg-refine, such a reference scores the P waves, and rhythm marks score heart block, flutter and the
+    other rhythms.
 
     Se is the share of the reference's events that were found, and +P the share of reported events that
     were right, both in percent and followed by their counts. Gross figures pool the records; the average

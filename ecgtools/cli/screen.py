@@ -10,7 +10,7 @@ import click
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.batch.urgency import ALERTS
 from ecgtools.cli.command import EXIT_FAULT, command
-from ecgtools.cli.options import POSITIVE, TIME, comma_list, measure_options
+from ecgtools.cli.options import POSITIVE, TIME, comma_list, measure_options, refine_option
 from ecgtools.cli.thresholds import threshold_options
 from ecgtools.formats.leads import standard_units
 from ecgtools.formats.recording import ReadOptions
@@ -74,6 +74,7 @@ def _alert_names(ctx: click.Context, param: click.Parameter, texts: tuple[str, .
 @click.option(
     "--model", default="beat", metavar="MODEL", help="The beat model: a name or a file. Default: beat."
 )
+@refine_option
 @measure_options
 @threshold_options
 def main(
@@ -92,6 +93,7 @@ def main(
     fs: float | None,
     units: str | None,
     model: str,
+    refine: bool,
     hrv: bool,
     waves: bool,
     rhythm_model: str | None,
@@ -100,15 +102,16 @@ def main(
     """Screen many recordings, from cron or on a cluster.
 
     Each SOURCE, as for ecg-fetch, goes through ecg-filter, ecg-peaks --fuse, ecg-rr, ecg-classify,
-    ecg-rhythm and ecg-hrv. DIR gets each recording's events, and summary.csv in order of priority. What a
-    person has corrected in ecg-review is applied.
+    ecg-refine, ecg-rhythm and ecg-hrv. DIR gets each recording's events, and summary.csv in order of
+    priority. What a person has corrected in ecg-review is applied.
 
     Only what is new or changed is done: a recording, its corrections, a model or an option. Each such
     recording gets one line on stdout: its summary, an error, or pending if it is still being written. A run
     that was killed is finished by the next, and a second run on the same DIR waits for the first.
 
     A file that breaks off gets the findings and alerts of its readable part, marked as cut short, and counts
-    as failed. --alert VT also fires on VF, --alert pause on asystole, and --alert unreadable on both.
+    as failed. --alert VT also fires on VF, --alert pause on asystole, and --alert unreadable on both. An
+    alert on a degree of AV block fires on the higher degrees too.
 
     The exit status is 1 if any recording or output failed, else 3 if --alert matched something new, else 0.
     """
@@ -126,7 +129,7 @@ def main(
     from ecgtools.batch.screening import Request, Runner, screen
 
     reading = ReadOptions(leads, fs=fs, units=units and standard_units(units))
-    settings = Settings(reading, model, rhythm_model, thresholds, hrv, waves, corrections)
+    settings = Settings(reading, model, rhythm_model, thresholds, hrv, waves, corrections, refine)
     request = Request(Path(output), settings, report, alerts, announce_all, settle)
     runner: Runner = partial(pool.run_in_processes, processes=jobs or pool.available_cores())
     if scheduler:

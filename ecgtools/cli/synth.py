@@ -10,6 +10,7 @@ from ecgtools.cli.command import command
 from ecgtools.cli.live import stop_on_interrupt
 from ecgtools.cli.options import TIME, Number, Output, stream_options
 from ecgtools.cli.pipe import run_source
+from ecgtools.sources.synth.block import CYCLES
 from ecgtools.sources.synth.plan import MAX_RATE_BPM, MIN_RATE_BPM, Plan, Span
 
 DEFAULT = Plan()
@@ -71,6 +72,24 @@ def _setting(flag: str, kind: click.ParamType, metavar: str, text: str) -> Calla
 @_rhythm("--bigeminy", "Every second beat is a PVC.")
 @_rhythm("--trigeminy", "Every third beat is a PVC.")
 @_rhythm("--af", "Atrial fibrillation, at 1.3 times the sinus rate.")
+@_rhythm("--flutter", "Atrial flutter at 300 a minute, conducted at about the sinus rate.")
+@_rhythm("--avb1", "First-degree AV block.")
+@_rhythm("--avb2", "Second-degree AV block.")
+@click.option(
+    "--avb2-kind",
+    type=click.Choice(list(CYCLES)),
+    default=DEFAULT.avb2_kind,
+    show_default=True,
+    help="Its kind.",
+)
+@_rhythm("--avb3", "Complete heart block, with a junctional escape at 36 bpm.")
+@_rhythm("--junctional", "Junctional rhythm at 52 bpm.")
+@_rhythm("--ivr", "Idioventricular rhythm at 75 bpm.")
+@_rhythm("--ectopic-atrial", "Ectopic atrial rhythm, with inverted P waves.")
+@_rhythm("--paced", "Ventricular pacing at 72 bpm.")
+@_rhythm("--bbb", "Bundle branch block.")
+@_rhythm("--preexcitation", "A short PR interval and a delta wave.")
+@_rhythm("--long-qt", "A long QT interval.")
 @_episode("--svt", "svt", "Supraventricular tachycardia at 170 bpm.")
 @_episode("--vt", "vt", "Ventricular tachycardia at 160 bpm.")
 @_episode("--pause", "pauses", "No beats.")
@@ -94,8 +113,9 @@ def _setting(flag: str, kind: click.ParamType, metavar: str, text: str) -> Calla
 def main(seconds: float | None, ann: str | None, realtime: bool, output: Output, **settings: Any) -> None:
     """Generate an ECG with known beats and faults.
 
-    A SPAN is FROM-TO, such as 10-25 or 1:00-1:30, and its option can be repeated. FROM alone runs to the
-    end for --af, --bigeminy, --trigeminy, --vf and --asystole, and lasts 3 s for the others.
+    A SPAN is FROM-TO, such as 10-25 or 1:00-1:30, and its option can be repeated. FROM alone lasts 3 s
+    for --svt, --vt, --pause, --artifact and --gap. The other rhythms then run to the end, and with no SPAN
+    hold throughout.
 
     The signal is one lead shaped like limb lead II, and its header says that it is synthetic. It tests
     a pipeline's plumbing; scores on it say nothing about real hearts.

@@ -64,6 +64,7 @@ def strip(corrected: Corrected, start: float, end: float, columns: int) -> Messa
         "start": first / held.fs,
         "step": (step / 2 if step > 1 else 1) / held.fs,
         "leads": values.round(3).tolist(),
+        "p_waves": [wave[:2] for wave in held.reading.p_waves(start, end)] if held.reading else [],
         "beats": [
             {"t": t, "label": LABELS[code], "deleted": deleted, "reviewed": reviewed}
             for t, code, deleted, reviewed in zip(*(each.tolist() for each in columns_of_beats), strict=True)

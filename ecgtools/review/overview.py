@@ -43,6 +43,8 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
         "leads": [{"name": lead.name, "calibrated": lead.calibrated} for lead in leads],
         "priority": priority,
         "verdict": "; ".join([verdict, *(name.lower() for name, _ in findings.frequent_ectopy(summary))]),
+        "scope": findings.looked_for(summary),
+        "rhythm": findings.rhythm_name(summary),
         "measures": _measures(corrected),
         "findings": rows,
         "notes": [{"t": t, "text": text} for t, text in corrected.overrides.notes.items()],
@@ -59,7 +61,7 @@ def _kinds(rows: list[Message]) -> list[Message]:
     kinds = map(kind_of, dict.fromkeys([*URGENCY, *(row["label"] for row in rows)]))
     return [
         {"label": kind.label, "name": kind.name, "colour": kind.colour}
-        | {"main": kind.in_core, "editable": kind.label in URGENCY}
+        | {"main": kind.in_core or kind.priority == "high", "editable": kind.label in URGENCY}
         for kind in kinds
     ]
 
@@ -97,7 +99,13 @@ def _findings(corrected: Corrected) -> list[Message]:
     rows = []
     for episode in corrected.episodes:
         span, review = span_of(episode, corrected.held.fs), episode.get("review")
-        rows.append({**span._asdict(), "review": review if review in ("confirmed", "added") else None})
+        rows.append(
+            {
+                **span._asdict(),
+                "name": span.name,
+                "review": review if review in ("confirmed", "added") else None,
+            }
+        )
     for label in URGENCY:
         for t, end in corrected.overrides.denied(label):
             priority = priority_of(label, round(end - t, 3))

@@ -6,6 +6,7 @@ import re
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from functools import cache, partial
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -45,6 +46,7 @@ class Settings(NamedTuple):
     thresholds: Thresholds = Thresholds()
     #: A file or a folder. Without it, corrections are kept in their usual place.
     corrections: Path | None = None
+    refine: bool = True
 
 
 class Entry(NamedTuple):
@@ -81,6 +83,7 @@ class _ScreenOptions(msgspec.Struct):
     model: str = DEFAULT_MODEL
     rhythm_model: str | None = None
     corrections: str | None = None
+    no_refine: bool = False
 
 
 def find_entries(sources: Iterable[str], options: ReadOptions | None = None) -> list[Entry]:
@@ -148,13 +151,28 @@ def _analysed(recording: Recording, settings: Settings, wanted: int | None) -> I
     options change its findings."""
     whole = not settings.reading.start_s and settings.reading.stop_s is None
     again = () if whole and settings.thresholds == Thresholds() and not settings.rhythm_model else ["rhythm"]
-    pipeline = Pipeline(settings.model, settings.rhythm_model, settings.thresholds, fuse=True)
+    pipeline = cache(partial(Pipeline, settings.model, settings.rhythm_model, settings.thresholds, fuse=True))
     for number, record in enumerate(records(open_recording(recording, settings.reading))):
         analysed = whole_record(record)
         if wanted in (None, number):
-            analysed = pipeline.complete(analysed, again=again, threads=recording.is_stored)
+            opening = _opening(analysed)
+            # A second reading needs the signal, and would undo what a person has decided about episodes.
+            refine = settings.refine and opening[-1]["type"] == "samples" and not record.steps("review")
+            analysed = pipeline(refine=refine).complete(
+                chain(opening, analysed), again=again, threads=recording.is_stored
+            )
         with suppress(CutShortError):  # `records` raises it, or its cause, when the time comes
             yield from analysed
+
+
+def _opening(messages: Iterator[Message]) -> list[Message]:
+    """Up to the first that shows whether the record has its samples."""
+    opening = []
+    for message in messages:
+        opening.append(message)
+        if message["type"] in ("samples", "beat"):
+            break
+    return opening
 
 
 def _as_screened(entry: Entry, events: Path, given: Settings) -> tuple[Recording, Settings]:
@@ -179,7 +197,7 @@ def _as_screened(entry: Entry, events: Path, given: Settings) -> tuple[Recording
     reading = reading._replace(**_changed(given.reading, Settings().reading))
     thresholds = thresholds_of(header).overridden_by(given.thresholds)
     folder = Path(theirs.corrections) if theirs.corrections else None
-    screened = Settings(reading, theirs.model, theirs.rhythm_model, thresholds, folder)
+    screened = Settings(reading, theirs.model, theirs.rhythm_model, thresholds, folder, not theirs.no_refine)
     screened = screened._replace(**_changed(given, Settings()))
     return recording, screened._replace(reading=reading, thresholds=thresholds)
 

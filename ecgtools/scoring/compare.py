@@ -10,9 +10,10 @@ from typing import Any
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.matching import Pair, match_window
 from ecgtools.analysis.reference import OTHER, WINDOW_CLASSES, LabelTable, RhythmMarks
+from ecgtools.analysis.rhythm.second_reading import is_refined
 from ecgtools.errors import EcgError, warn
 from ecgtools.formats.wfdb.annotations import read_annotation_file
-from ecgtools.scoring import beats
+from ecgtools.scoring import beats, rhythms
 from ecgtools.scoring.alarms import read_alarm, score_alarm
 from ecgtools.scoring.confusion import count_pairs, describe
 from ecgtools.scoring.episodes import episode_figures
@@ -108,7 +109,7 @@ class _Findings:
         self.record = record
         self.reference, self.test = Track(), Track()
         self.rhythms = RhythmMarks()
-        self.annotated = self.labelled = False
+        self.annotated = self.labelled = self.from_file = False
         self.has_beats = own and bool(record.steps("peaks"))
         self.has_episodes = own and bool(record.steps("rhythm"))
         #: Indices of the test beats flagged so; None if no beat has the field.
@@ -116,16 +117,23 @@ class _Findings:
         self.abnormal: set[int] | None = None
         self.windows: list[tuple[float, float, str]] = []
         self.episodes: list[EpisodeMessage] = []
+        self.is_refined = own and is_refined(record.header)
+        self.p_waves: list[float] = []
+        self.marked_p_waves: list[float] = []
         self.boundaries = Boundaries(record.fs) if own and record.steps("waves") else None
         for message in record:
             if is_annotation(message):
                 self.annotated = True
                 _annotate(self.reference, message)
                 self.rhythms.add(message["t"], message["symbol"], message.get("aux"))
+                if message["symbol"] == "p":
+                    self.marked_p_waves.append(message["t"])
                 if self.boundaries:
                     self.boundaries.add_annotation(message["sample"], message["symbol"])
             elif own and is_beat(message):
                 self._add_beat(message)
+            elif message["type"] == "p_wave":
+                self.p_waves.append(message["t"])
             elif own and is_window(message):
                 self.windows.append((message["t"], message["end"], message["label"]))
             elif own and is_episode(message):
@@ -155,7 +163,7 @@ class _Findings:
             # An earlier rhythm mark may still hold.
             if fields["sample"] < stop and (fields["sample"] >= first or fields["symbol"] in "+[]"):
                 _annotate(self.test, fields)
-        self.labelled = self.has_beats = self.has_episodes = True
+        self.labelled = self.has_beats = self.has_episodes = self.from_file = True
 
     def _add_beat(self, beat: BeatMessage) -> None:
         index, label = len(self.test.samples), beat.get("label")
@@ -222,9 +230,14 @@ def _figures(found: _Findings, start_s: float, label: str | None) -> dict[str, A
     fs = found.record.fs
     start = round(start_s * fs)
     figures: dict[str, Any] = {}
+    if found.is_refined and found.marked_p_waves:
+        marked_beats = sorted(sample / fs for sample in found.reference.samples)
+        figures["p_waves"] = rhythms.p_wave_figures(
+            found.marked_p_waves, found.p_waves, marked_beats, start_s
+        )
     if found.boundaries and found.boundaries.marked:
         # Such a reference leaves most beats unmarked and calls the rest N, so it can judge nothing else.
-        return {"waves": found.boundaries.figures(start_s)}
+        return {"waves": found.boundaries.figures(start_s), **figures}
     if found.has_beats and found.reference.samples:
         figures |= _beat_figures(found, match_window(fs), start)
     reference_af = found.reference.rhythm(AF, found.end)
@@ -235,6 +248,10 @@ def _figures(found: _Findings, start_s: float, label: str | None) -> dict[str, A
         reference_vf, test_vf = found.reference.ventricular_fibrillation(found.end), found.fibrillation()
         if found.has_episodes and (reference_vf or test_vf):
             figures["vf"] = episode_figures(reference_vf, test_vf, period, fs)
+        if found.has_episodes and (found.is_refined or found.from_file):
+            own = rhythms.spans_of(found.episodes, fs)
+            if by_rhythm := rhythms.rhythm_figures(found.reference, found.test, own, period, fs):
+                figures["rhythms"] = by_rhythm
     if found.windows and (label or found.rhythms):
         pairs = (
             (label or found.rhythms.window_label(t, end), said)

@@ -58,6 +58,11 @@ def format_scores(scores: Sequence[Message]) -> str:
         if _has_counts(gross, key):
             busy = [score for score in rows if _has_counts(score, key)]
             sections.append(_by_record(title, busy, columns))
+    if "rhythms" in gross:
+        each = [{"record": label, "scope": "gross", "af": found} for label, found in gross["rhythms"].items()]
+        sections.append(_by_record("Other rhythms", each, AF))
+    if "p_waves" in gross:
+        sections.append(_by_record("P waves", [gross], _se_and_ppv("P", "p_waves")))
     if "waves" in gross:
         sections.append(_boundaries(gross["waves"]))
     if "alarms" in gross:

@@ -1,6 +1,7 @@
 """What one annotator, the reference or the program under test, says about a record."""
 
 from array import array
+from collections.abc import Collection
 from math import inf
 
 from ecgtools.analysis.aami import BEAT_CLASS
@@ -50,6 +51,10 @@ class Track:
         """The spans from a rhythm mark that starts with `prefix` to the next other one."""
         changes = [(at, name.startswith(prefix)) for at, name in self.marks if name[0] in "()"]
         return _spans(changes, end)
+
+    def marked(self, names: Collection[str], end: float) -> list[Span]:
+        """Likewise for the marks that are exactly one of these."""
+        return _spans([(at, name.rstrip("\0 ") in names) for at, name in self.marks if name[0] in "()"], end)
 
 
 def _spans(changes: list[tuple[int, bool]], end: float) -> list[Span]:

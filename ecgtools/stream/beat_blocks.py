@@ -8,14 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from functools import cache, wraps
-from itertools import repeat
+from itertools import compress, repeat
 from math import floor, inf
 from typing import Any, Concatenate, Literal, ParamSpec, TypedDict, cast
 
 import msgspec
 from msgspec import UNSET, UnsetType
 
-from ecgtools.stream.message_types import BeatMessage, Message
+from ecgtools.stream.message_types import BeatMessage, Message, is_trusted
 from ecgtools.stream.messages import batch_end
 
 #: A block's `type`, for the code that only passes messages on.
@@ -23,7 +23,13 @@ BLOCK = "beats in columns"
 MOST_GATHERED = 1024
 
 _P = ParamSpec("_P")
-Field = Literal["rr", "premature", "label", "p", "quality", "trusted", "trusted_rr", "review", "r_offset"]
+Field = Literal[
+    "rr", "premature", "label", "p", "quality", "trusted", "trusted_rr", "review", "r_offset",
+    "atria", "origin", "conduction", "rough_qt", "first_label",
+]  # fmt: skip
+#: A new column of these has a value for every beat, and so may simply replace the old one.
+_ALWAYS_SET = frozenset({"rr", "hr", "premature", "label"})
+_SOMETIMES_SET = frozenset({"quality", "trusted", "trusted_rr", "first_label"})
 
 
 class Columns(TypedDict, total=False):
@@ -37,6 +43,13 @@ class Columns(TypedDict, total=False):
     quality: list[float | UnsetType]
     anomaly: list[float | UnsetType]
     abnormal: list[bool | UnsetType]
+    trusted: list[bool | UnsetType]
+    trusted_rr: list[bool | UnsetType]
+    first_label: list[str | UnsetType]
+    atria: list[str | None]
+    origin: list[str | None]
+    conduction: list[str | None]
+    rough_qt: list[float | None]
 
 
 class BeatBlock(Mapping[str, Any]):
@@ -80,15 +93,30 @@ class BeatBlock(Mapping[str, Any]):
             return [row.get(field, missing) for row in self._rows]
         if (column := self._columns.get(field)) is None:
             return [missing] * len(self.sample)
-        return [missing if each is UNSET else each for each in column] if field == "quality" else column
+        return [missing if each is UNSET else each for each in column] if field in _SOMETIMES_SET else column
 
     def timed(self) -> list[bool]:
         """The opposite of `follows_gap`, for each beat."""
         return [rr is not None for rr in self.column("rr", 0)]
 
+    def trusted(self) -> list[bool]:
+        """`is_trusted`, for each beat."""
+        if self._rows is None:
+            return self.column("trusted", False)
+        return list(map(is_trusted, self._rows))
+
+    def only(self, keep: list[bool]) -> BeatBlock | None:
+        """Some of the beats, or None for none."""
+        if all(keep) or not any(keep):
+            return self if keep[0] else None
+        columns = {field: list(compress(each, keep)) for field, each in self._columns.items()}
+        block = self._with(list(compress(self.sample, keep)), columns)
+        block._rows = self._rows and list(compress(self._rows, keep))
+        return block
+
     def with_columns(self, added: Columns, *, copy: bool = True) -> BeatBlock:
         """A beat keeps its own value where the new one is UNSET. Without `copy`, its message is changed."""
-        if self._rows is None and self._columns.keys().isdisjoint(added):
+        if self._rows is None and self._columns.keys() & added.keys() <= _ALWAYS_SET:
             return self._with(self.sample, self._columns | added)
         columns: dict[str, Any] = dict(added)
         fields = msgspec.to_builtins(list(map(_row_type(tuple(columns), None), *columns.values())))

@@ -5,7 +5,7 @@ mypy which one it has.
 """
 
 from array import array
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NotRequired, TypedDict, TypeGuard
 
 #: Any message. It is a plain dict, but to set a field takes one of the types below.
@@ -69,6 +69,11 @@ class BeatMessage(TypedDict):
     abnormal: NotRequired[bool]
     trusted: NotRequired[bool]
     trusted_rr: NotRequired[bool]
+    first_label: NotRequired[str]
+    atria: NotRequired[str | None]
+    origin: NotRequired[str | None]
+    conduction: NotRequired[str | None]
+    rough_qt: NotRequired[float | None]
     r_offset: NotRequired[float]
     waves: NotRequired[dict[str, float | None]]
     pr: NotRequired[float | None]
@@ -79,6 +84,16 @@ class BeatMessage(TypedDict):
     st_leads: NotRequired[list[float | None]]
     review: NotRequired[str | None]
     group: NotRequired[int]
+
+
+class PWaveMessage(TypedDict):
+    type: Literal["p_wave"]
+    record: str
+    t: float
+    conducted: bool
+    pr: NotRequired[float | None]
+    ectopic: NotRequired[bool]
+    p: NotRequired[float]
 
 
 class WindowMessage(TypedDict):
@@ -103,6 +118,9 @@ class EpisodeDetails(TypedDict, total=False):
     priority: str
     lost: float
     flutter: bool
+    irregular: bool
+    kind: str | None
+    side: str | None
     cause: str | None
     review: str | None
 
@@ -172,6 +190,10 @@ class SummaryMessage(TypedDict, total=False):
     verdict: str
     priority: str
     findings: list[str]
+    rhythm: str | None
+    finding_kinds: dict[str, list[str]]
+    looked_for: list[str]
+    atria_seen: float | None
     frequent_ectopy: list[str]
     usable: float
     set_aside: int
@@ -238,3 +260,26 @@ def is_window(message: Message) -> TypeGuard[WindowMessage]:
 
 def is_episode(message: Message) -> TypeGuard[EpisodeMessage]:
     return message["type"] == "episode"
+
+
+#: In a table these go last, in this order, since scripts count on the places of the fields that are older.
+_NEWER_FIELDS = (
+    *("frequent_ectopy", "set_aside", "lost"),
+    *(
+        "atria",
+        "origin",
+        "conduction",
+        "rough_qt",
+        "first_label",
+        "trusted",
+        "trusted_rr",
+        "kind",
+        "side",
+        "irregular",
+    ),
+    *("rhythm", "finding_kinds", "looked_for", "atria_seen"),
+)
+
+
+def in_column_order(fields: Iterable[str]) -> list[str]:
+    return sorted(fields, key=lambda field: _NEWER_FIELDS.index(field) if field in _NEWER_FIELDS else -1)

@@ -2,13 +2,28 @@
 
 from collections.abc import Mapping
 
+from ecgtools.analysis.rhythm import summary as rhythm_summary
 from ecgtools.analysis.rhythm.ectopy import FREQUENT_SHARE
 from ecgtools.stream.episode_kinds import PRIORITIES, kind_of, most_urgent, priority_of
 from ecgtools.stream.messages import Message
 from ecgtools.views.marks import Span, number
 from ecgtools.views.times import Times
 from ecgtools.views.trends import Episodes
-from ecgtools.views.words import SPAN_LOOKS, beat_look, counted, length, percent, shown
+from ecgtools.views.words import (
+    SPAN_LOOKS,
+    beat_look,
+    counted,
+    episode_name,
+    in_sentence,
+    length,
+    percent,
+    shown,
+    span_look,
+)
+
+NEVER_LOOKED_FOR = "Ischaemia and infarction were not looked for."
+MOSTLY_SEEN = 0.8
+_FIRST_READING = rhythm_summary.looked_for(refined=False, sees_atria=False)
 
 
 def summary_priority(summary: Message) -> str:
@@ -63,6 +78,43 @@ def outcome(summary: Message, *, whole: bool = True, unscored_beats: int = 0) ->
     """The verdict, with what limits it. `unscored_beats` are those that the autoencoder had to pass over."""
     limit = not_judged(summary) or f"{counted(unscored_beats, 'beat')} could not be judged"
     return f"{shown(summary['verdict'], 20)}{'' if whole else ' until it was cut short'}; {limit}"
+
+
+def looked_for(summary: Message, *, in_full: bool = False) -> str:
+    """What a verdict rests on, in two or three sentences. An earlier release's summary does not say."""
+    stated = summary.get("looked_for")
+    labels = [shown(each, 24) for each in stated[:64]] if isinstance(stated, list) else _FIRST_READING
+    names = [in_sentence(span_look(label).name) for label in labels] if in_full else labels
+    return " ".join(
+        filter(None, [f"Looked for {', '.join(names)}.", _not_looked_for(summary), NEVER_LOOKED_FOR])
+    )
+
+
+def _not_looked_for(summary: Message) -> str:
+    if number(summary, "atria_seen") is None:
+        return "There was no second reading, which finds heart block, pacing and the like."
+    return atria_unseen(summary)
+
+
+def atria_unseen(summary: Message) -> str:
+    """Empty if the P waves could be seen nearly throughout."""
+    seen = number(summary, "atria_seen")
+    if seen is None or seen >= MOSTLY_SEEN or summary.get("verdict") == "unreadable":
+        return ""
+    return f"P waves could not be seen at {percent(1 - seen)} of the beats, so heart block may be missed."
+
+
+def rhythm_name(summary: Message) -> str:
+    """The underlying rhythm, or nothing if it is not known."""
+    label = summary.get("rhythm")
+    return "" if not isinstance(label, str) else "Sinus" if label == "sinus" else finding_name(summary, label)
+
+
+def finding_name(summary: Message, label: object) -> str:
+    """As exactly as the summary tells."""
+    kinds = summary.get("finding_kinds")
+    varieties = kinds.get(label) if isinstance(kinds, dict) and isinstance(label, str) else None
+    return episode_name(shown(label, 40), varieties if isinstance(varieties, list) else ())
 
 
 def describe(episodes: Episodes, times: Times) -> str:

@@ -8,7 +8,7 @@ from ecgtools.views.ring_buffer import RingBuffer, Strip
 from ecgtools.views.trends import Tally
 from ecgtools.views.words import OWN_RHYTHMS, RATE_WORDS, SPAN_LOOKS, beat_look, length, span_look
 
-MAX_KINDS = 24  # a user's own stage may invent labels without end
+MAX_KINDS = 36  # a user's own stage may invent labels without end
 LEAD_IN_SHARE = 0.3  # of a strip, shown before an episode that is too long to fit
 STEADY = 0.8  # shortest over longest interval; any steadier is no more typical
 LONG_INTERVAL_S = 2.0
@@ -51,7 +51,7 @@ class Highlights:
             centre = span.t + self._strip_s * (0.5 - LEAD_IN_SHARE)
         rhythm = _rhythm_of(span, centre + self._strip_s / 2, self._strip_s, others)
         name = f"{span_look(rhythm).name}: a {RATE_WORDS[span.label]} stretch" if rhythm else ""
-        title = f"{name or span_look(span.label).name}, {length(span.seconds)}"
+        title = f"{name or span.name}, {length(span.seconds)}"
         title += f" at {span.hr:.0f} bpm" if span.hr else ""
         title += ", with beats lost" if span.lost else ""
         merit = (-PRIORITIES.index(span.priority), not rhythm, span.seconds)

@@ -7,10 +7,17 @@ from typing import NamedTuple
 from ecgtools.analysis.aami import BEAT_CLASS
 from ecgtools.analysis.waves.names import BOUNDARIES
 from ecgtools.stream.census import HOLE_S
-from ecgtools.stream.episode_kinds import BEATLESS_MARGINS_S, EDGE_S, PRIORITIES, UNTIMED, priority_of
+from ecgtools.stream.episode_kinds import (
+    BEATLESS_MARGINS_S,
+    EDGE_S,
+    PRIORITIES,
+    UNTIMED,
+    priority_of,
+    variety_of,
+)
 from ecgtools.stream.message_types import AnnotationMessage, BeatMessage
 from ecgtools.stream.messages import Message
-from ecgtools.views.words import BEAT_LOOKS, NORMAL, UNLABELLED, shown
+from ecgtools.views.words import BEAT_LOOKS, NORMAL, UNLABELLED, episode_name, shown
 
 MAX_LABEL_CHARS = 24
 MAX_TIME_S = 1e10
@@ -36,6 +43,11 @@ class Beat(NamedTuple):
         return self.kind not in (NORMAL, UNLABELLED)
 
 
+class PWave(NamedTuple):
+    t: float
+    conducted: bool
+
+
 class Span(NamedTuple):
     """An episode or a window."""
 
@@ -46,6 +58,11 @@ class Span(NamedTuple):
     beats: float | None = None
     priority: str = "none"
     lost: float | None = None  # seconds for which the detector lost its beats
+    variety: str = ""
+
+    @property
+    def name(self) -> str:
+        return episode_name(self.label, [self.variety])
 
     @property
     def seconds(self) -> float:
@@ -118,9 +135,18 @@ def span_of(message: Message, fs: float) -> Span:
         priority = (
             "none"
             if message["type"] == "window"
-            else priority_of(label, end - t if end < math.inf else 0, hr)
+            else priority_of(label, end - t if end < math.inf else 0, hr, variety_of(message))
         )
-    return Span(t, end, label, hr, number(message, "beats"), str(priority), number(message, "lost"))
+    return Span(
+        t,
+        end,
+        label,
+        hr,
+        number(message, "beats"),
+        str(priority),
+        number(message, "lost"),
+        variety_of(message),
+    )
 
 
 def leads_used(header: Message) -> list[int]:

@@ -21,7 +21,17 @@ from ecgtools.stream.message_types import is_annotation, is_beat
 from ecgtools.stream.messages import Message, seconds
 from ecgtools.stream.records import Record
 from ecgtools.views.highlights import MAX_KINDS, Highlights
-from ecgtools.views.marks import Beat, Span, beat_of, leads_used, number, reference_of, span_of
+from ecgtools.views.marks import (
+    Beat,
+    PWave,
+    Span,
+    beat_of,
+    leads_used,
+    number,
+    reference_of,
+    span_of,
+    time_of,
+)
 from ecgtools.views.median_beat import MedianBeat
 from ecgtools.views.ring_buffer import RingBuffer, Strip, choose_leads
 from ecgtools.views.times import Times
@@ -147,6 +157,9 @@ class Overview:
             if self._admit(beat.t):
                 self.ring.beats.append(beat)
                 self._beats[self._tile(beat.t)].append(beat)
+        elif kind == "p_wave":
+            if self._since <= (t := time_of(message, fs)) < self._until:
+                self.ring.p_waves.append(PWave(t, message.get("conducted") is not False))
         elif is_annotation(message):
             reference = reference_of(message, fs, self._last_reference)
             self._last_reference = reference or self._last_reference

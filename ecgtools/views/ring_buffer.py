@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ecgtools.formats.leads import MILLIVOLTS_PER_UNIT, find_leads, standard_units
 from ecgtools.stream.messages import MISSING, Message
-from ecgtools.views.marks import Beat, Span, leads_used
+from ecgtools.views.marks import Beat, PWave, Span, leads_used
 from ecgtools.views.words import shown
 
 MAX_EVENTS_PER_S = 6  # above any heart's rate
@@ -39,6 +39,7 @@ class Strip(NamedTuple):
     spans: list[Span]
     title: str = ""
     episode: str = ""  # the label of the episode that it was cut to show
+    p_waves: Sequence[PWave] = ()
 
 
 def choose_leads(header: Message, wanted: Sequence[str], most: int) -> list[Lead]:
@@ -66,6 +67,7 @@ class RingBuffer:
         events = math.ceil(seconds * MAX_EVENTS_PER_S)
         self.beats: deque[Beat] = deque(maxlen=events)
         self.reference: deque[Beat] = deque(maxlen=events)
+        self.p_waves: deque[PWave] = deque(maxlen=events)
         self.spans: deque[Span] = deque(maxlen=events)
         self._ring = np.empty((len(leads), math.ceil(seconds * fs)), np.int32)
         self._first = self._next = 0  # sample numbers
@@ -121,4 +123,5 @@ class RingBuffer:
             reference=[beat for beat in self.reference if start <= beat.t < end],
             spans=[span for span in self.spans if span.overlaps(start, end)],
             title=title,
+            p_waves=[wave for wave in self.p_waves if start <= wave.t < end],
         )

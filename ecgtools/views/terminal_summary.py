@@ -1,5 +1,6 @@
 """The few readable lines that a terminal gets in place of the stream."""
 
+import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -11,11 +12,11 @@ from ecgtools.views.corrections import Corrections
 from ecgtools.views.marks import leads_used, number, span_of
 from ecgtools.views.times import Times
 from ecgtools.views.trends import Episodes
-from ecgtools.views.words import HRV_MEASURES, WAVE_MEASURES, beat_look, counted, length, percent, span_look
+from ecgtools.views.words import HRV_MEASURES, WAVE_MEASURES, beat_look, counted, in_sentence, length, percent
 
 HINT = "Pipe or redirect this command, or add --json, for the stream itself."
-MAX_KINDS = 24
-MIN_NAME_COLUMNS = 10
+MAX_KINDS = 36
+MIN_NAME_COLUMNS, TEXT_COLUMNS = 10, 66
 
 Row = tuple[str, str]
 
@@ -35,7 +36,7 @@ _WORDED = (
     ),
     *("hr", "hr_mean", "hr_min", "hr_min_t", "hr_max", "hr_max_t", "longest_pause", "hrv", "waves"),
     *("beats", "labels", "premature", "af_burden", "v_burden", "s_burden", "corrections"),
-    *("frequent_ectopy", "set_aside"),
+    *("frequent_ectopy", "set_aside", "rhythm", "finding_kinds", "looked_for", "atria_seen"),
 )
 _HRV_ROWS = (
     ("sdnn", "rmssd", "pnn50"),
@@ -83,6 +84,7 @@ class RecordSummary:
         self._summary: Message = {}
         self._episodes: dict[str, Episodes] = {}
         self._counts: Counter[str] = Counter()
+        self._p_waves: Counter[bool] = Counter()
         self._unscored_beats = 0
 
     def add(self, message: Message) -> None:
@@ -97,6 +99,8 @@ class RecordSummary:
             self._summary = message
         elif kind == "end":
             self.whole = True
+        elif kind == "p_wave":
+            self._p_waves[message.get("conducted") is not False] += 1
         elif kind not in _UNCOUNTED:
             self._counts[kind] += 1
 
@@ -124,14 +128,20 @@ class RecordSummary:
         rows = [
             *self._verdict(),
             *self._findings(),
+            *self._rhythm(),
             *self._rates(),
             *self._hrv(),
             *self._waves(),
             *self._beats(),
             *self._extent(),
             *self._corrections(),
+            *self._scope(),
         ]
         others = {k: v for k, v in self._summary.items() if k not in _WORDED}
+        if self._p_waves and "verdict" not in self._summary:
+            rows.append(
+                ("P waves", f"{self._p_waves.total():,}, of which {self._p_waves[False]:,} not conducted")
+            )
         counts = {kind if kind.endswith("s") else f"{kind}s": count for kind, count in self._counts.items()}
         for key, value in (counts | others).items():
             rows.append((_NAMES.get(key) or _words(key).capitalize(), _text(value)))
@@ -145,10 +155,22 @@ class RecordSummary:
         if "verdict" in summary:
             yield "Verdict", findings.outcome(summary, whole=self.whole, unscored_beats=self._unscored_beats)
 
+    def _rhythm(self) -> Iterator[Row]:
+        if rhythm := findings.rhythm_name(self._summary):
+            yield "Rhythm", in_sentence(rhythm)
+
+    def _scope(self) -> Iterator[Row]:
+        """A normal verdict says what it rests on, and any other what could not be seen."""
+        summary = self._summary
+        is_normal = summary.get("verdict") == "normal" and "usable" in summary
+        text = findings.looked_for(summary) if is_normal else findings.atria_unseen(summary)
+        for index, line in enumerate(textwrap.wrap(text, TEXT_COLUMNS, break_on_hyphens=False)):
+            yield "" if index else "Limits", line
+
     def _findings(self) -> Iterator[Row]:
         texts = []
         for label, episodes in findings.by_urgency(self._episodes):
-            texts.append(f"{span_look(label).name}: {findings.describe(episodes, self._times)}")
+            texts.append(f"{episodes.name}: {findings.describe(episodes, self._times)}")
             if label == "AF" and (burden := number(self._summary, "af_burden")):
                 texts[-1] += f"; {percent(burden)} of usable time"
         texts += map(": ".join, findings.frequent_ectopy(self._summary))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ecgtools.stream.census import rate
 from ecgtools.stream.episode_kinds import most_urgent
 from ecgtools.views.marks import Beat, Span
+from ecgtools.views.words import episode_name
 
 MAX_BINS = 1000
 MAX_POINTS = 12_000
@@ -126,11 +127,17 @@ class Episodes:
         self.seconds = 0.0
         self.lost_seconds = 0.0  # for which the detector lost their beats
         self.priority = "none"  # of the most urgent one
+        self.varieties: set[str] = set()
         self.longest: list[Span] = []  # longest first
         self.timeline: list[tuple[float, float]] = []  # close neighbours are joined when many
 
+    @property
+    def name(self) -> str:
+        return episode_name(self.longest[0].label, self.varieties)
+
     def add(self, span: Span) -> None:
         self.count += 1
+        self.varieties.add(span.variety)
         self.seconds += span.seconds
         self.lost_seconds += span.lost or 0
         self.priority = most_urgent(self.priority, span.priority)

@@ -1,6 +1,7 @@
 """The names, colours and ways of writing a time that all views share."""
 
 import re
+from collections.abc import Collection
 from typing import NamedTuple
 
 from ecgtools.errors import printable
@@ -60,7 +61,7 @@ RATE_WORDS = {label: kind.rate_word for label, kind in KINDS.items() if kind.rat
 #: Where they overlap, a run of beats says more of a strip than a rhythm that lasts.
 OWN_RHYTHMS = sorted(
     (label for label, kind in KINDS.items() if kind.is_rhythm),
-    key=lambda label: KINDS[label].hrv is Hrv.EXCLUDES,
+    key=lambda label: KINDS[label].hrv is not Hrv.EXCLUDES_RUN,
 )
 
 #: Each field of `hrv` with its name, its unit and the decimals worth showing.
@@ -101,6 +102,8 @@ WAVE_BANDS = (
     ("ST-T", "qrs_off", "t_off", BLUE),
 )
 
+P_COLOUR, BLOCKED_P_COLOUR = TEAL, RED
+
 PICTURE_KINDS = ("auto", "strips", "overview", "tachogram", "poincare", "spikes")
 RECORD_FIELD = "{record}"  # in an output's name, for a file a record
 MAX_NAME_CHARS = 100
@@ -133,6 +136,23 @@ def beat_look(kind: str) -> Look:
 def span_look(label: str) -> Look:
     """The look of an episode or window."""
     return SPAN_LOOKS.get(label) or Look(label, _COLOURS[kind_of(label).colour])
+
+
+def episode_name(label: str, varieties: Collection[object] = ()) -> str:
+    """The name of some episodes with one label, as exact as their varieties allow.
+
+    >>> episode_name("AF", ["flutter"]), episode_name("AVB2", ["2:1", "mobitz1"]), episode_name("BBB")
+    ('Atrial flutter', '2:1 AV block and Mobitz I AV block', 'Bundle branch block')
+    """
+    names = [name for word, name in kind_of(label).varieties if word in varieties]
+    if not names or "" in varieties or (label == "SVT" and len(names) > 1):
+        return span_look(label).name
+    return " and ".join([names[0], *map(in_sentence, names[1:])])
+
+
+def in_sentence(name: str) -> str:
+    """A finding's name where it does not start a sentence."""
+    return name if name.startswith("Mobitz") else name[:1].lower() + name[1:]
 
 
 def clock(seconds: float) -> str:

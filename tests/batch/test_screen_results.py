@@ -16,7 +16,7 @@ from tests.support import of_type, parse, run
 
 def test_the_results_are_the_pipelines(mirror, tmp_path):
     line = screen(tmp_path, "mitdb/203 -o out --pause 1.5")["mitdb/203"]
-    stages = "ecg-filter | ecg-peaks --fuse | ecg-rr | ecg-classify | ecg-rhythm --pause 1.5"
+    stages = "ecg-filter | ecg-peaks --fuse | ecg-rr | ecg-classify | ecg-refine | ecg-rhythm --pause 1.5"
     piped = parse(run(f"ecg-fetch -b --lead all-ecg mitdb/203 | {stages} | ecg-hrv --time-domain").stdout)
     assert parse((tmp_path / "out" / line["events"]).read_bytes()) == [
         m for m in piped if m["type"] != "samples"

@@ -14,7 +14,9 @@ from ecgtools.sources.fetch import open_recording
 from ecgtools.views import progress
 from tests.support import environment, of_type, parse, run
 
-PIPELINE = "ecg-filter | ecg-peaks --fuse | ecg-rr | ecg-classify | ecg-rhythm | ecg-hrv --time-domain"
+PIPELINE = (
+    "ecg-filter | ecg-peaks --fuse | ecg-rr | ecg-classify | ecg-refine | ecg-rhythm | ecg-hrv --time-domain"
+)
 
 
 @pytest.fixture

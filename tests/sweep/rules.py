@@ -19,8 +19,9 @@ from pytest import approx
 from ecgtools.review import overview
 from ecgtools.review.session_cache import SessionCache, Settings, find_entries
 from ecgtools.sources.fetch import fetch
+from ecgtools.stream.episode_kinds import KINDS, variety_of
 from ecgtools.stream.messages import MISSING
-from ecgtools.views.words import span_look
+from ecgtools.views.words import episode_name
 from tests.support import of_type, parse, signal_of
 from tests.sweep import recount
 from tests.sweep.recount import EDGE_S
@@ -119,6 +120,14 @@ class Outputs:
         if summary["verdict"] == "normal":
             assert all(self.labels[label] < max(3, 0.05 * len(self.beats)) for label in "VS"), self.labels
 
+    def check_p_waves(self):
+        times = [each["t"] for each in of_type(self.stream, "p_wave")]
+        assert all(a < b for a, b in pairwise([-1, *times, self.summary["duration"] + EDGE_S])), "their order"
+        assert {*self.summary["findings"]} <= {*self.summary["looked_for"]}, self.summary
+        if self.summary["verdict"] == "normal":
+            for text in (self.terminal, self.report):
+                assert "Ischaemia and infarction were not looked for" in " ".join(text.split()), text[:200]
+
     def check_episodes_are_in_order(self):
         for label in self.summary["episodes"]:
             edges = [edge for each in self.labelled(label) for edge in (each["t"], each["end"])]
@@ -130,6 +139,9 @@ class Outputs:
     def check_episodes_follow_their_beats(self):
         times = np.array(recount.single_marks(self.marks, self.fs))
         for each in (each for each in self.episodes if "beats" in each and each["label"] != "AF"):
+            if KINDS[each["label"]].needs_refine:
+                self.follows_the_beats_that_count(each)
+                continue
             first, stop = times.searchsorted([each["t"] - EDGE_S, each["end"] + EDGE_S])
             left_out = stop - first - each["beats"]
             assert not left_out or 0 < left_out <= self.faint(times[first:stop]), f"{each} has {stop - first}"
@@ -142,6 +154,16 @@ class Outputs:
                 same(each["hr"], rate, f"{each}'s rate", ROUNDING["rate"] + rate * EDGE_S / seconds)
             else:
                 same(each["hr"], None, f"{each}'s rate")
+
+    def follows_the_beats_that_count(self, episode):
+        """It may go on across noise, and take in two beats more at either end of the recording."""
+        beats = [beat for beat in self.beats if episode["t"] - EDGE_S < beat.t < episode["end"] + EDGE_S]
+        times = [beat.t for beat in beats]
+        at_ends = (episode["t"] == 0) + (episode["end"] > self.summary["duration"] - EDGE_S)
+        left_out = len(beats) - episode["beats"]
+        assert not left_out or 0 < left_out <= 2 * at_ends + self.faint(times), f"{episode} has {len(beats)}"
+        if not left_out and all(beat.rr for beat in beats[1:]) and len(beats) > 1:
+            same(episode["hr"], recount.mean_rate(beats[1:]), f"{episode}'s rate", 0.06)
 
     def faint(self, times):
         """How many of these marks are so much smaller than those before them that they may be P waves."""
@@ -171,7 +193,8 @@ class Outputs:
         same("Findings" in text, bool(summary["findings"] or summary["frequent_ectopy"]), "a Findings line")
         for label in summary["findings"]:
             count = summary["episodes"][label]
-            assert f" {span_look(label).name}: {f'{count:,} times' * (count > 1)}" in text, label
+            name = episode_name(label, {variety_of(each) for each in self.labelled(label)})
+            assert f" {name}: {f'{count:,} times' * (count > 1)}" in text, label
         for label, name in (("V", "ventricular"), ("S", "supraventricular")):
             same(f"Frequent {name} beats" in text, label in summary["frequent_ectopy"], f"frequent {label}")
             if self.labels[label]:
@@ -263,7 +286,11 @@ class Outputs:
         same(sum(symbol in "NSVFQ" for _, symbol, _ in marks), len(outside), "the beats", 2 * len(vf))
         rhythms = [(t, aux) for t, symbol, aux in marks if symbol == "+"]
         assert all(t < self.summary["duration"] - EDGE_S for t, _ in rhythms), "a rhythm starts at the end"
-        for label, allowed in (("VF", {"(VF"}), ("VT", {"(VT"}), ("AF", {"(AFIB", "(VT", "(VF", "(ASYS"})):
+        for label, allowed in (
+            ("VF", {"(VF"}),
+            ("VT", {"(VT"}),
+            ("AF", {"(AFIB", "(AFL", "(VT", "(VF", "(ASYS"}),
+        ):
             for each in self.labelled(label):
                 first = [aux for t, aux in rhythms if t < each["t"] + 2 * EDGE_S][-1:]
                 later = [aux for t, aux in rhythms if each["t"] + 2 * EDGE_S < t < each["end"] - 2 * EDGE_S]

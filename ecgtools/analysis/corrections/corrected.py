@@ -139,7 +139,10 @@ class Corrected:
             )
             changed_rr = self._trust.changed_rr[part].tolist()
             for at, (beat, review) in enumerate(zip(timed.messages(), reviews[part].tolist(), strict=True)):
+                if placed[at] and held.reading:
+                    beat.update(held.reading.fields_at(beat["sample"] / held.fs))
                 if labelled[at] or placed[at]:
+                    beat.pop("first_label", None)
                     beat["label"] = cast(str, LABELS[label[at]])
                     beat["p"] = 1.0 if labelled[at] else float(held.p[origin[at]])
                 beat["review"] = beat_edits.REVIEWS[review] or beat.get("review")

@@ -22,8 +22,10 @@ from ecgtools.analysis.corrections.overrides import EpisodeOverrides
 from ecgtools.analysis.corrections.replay import Replay
 from ecgtools.analysis.corrections.trust import SILENCES, Trust
 from ecgtools.analysis.rhythm import core
+from ecgtools.analysis.rhythm.fibrillation import IN_BRIEF_AF
 from ecgtools.analysis.rhythm.findings import Findings
 from ecgtools.analysis.rhythm.log import EpisodeLog, is_our_episode
+from ecgtools.analysis.rhythm.second_reading import SecondReading
 from ecgtools.analysis.rhythm.summary import summarise
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.stream.episode_kinds import BEATLESS_MARGINS_S, EDGE_S, KINDS, QRS_MARGIN_S, UNTIMED
@@ -55,7 +57,9 @@ def prepare(held: HeldRecord) -> tuple[Replay, bool]:
     with _preparing:
         if held not in _replays:
             replay = Replay(held)
-            again = _followed(held.name, held.fs, held.thresholds, *replay.events(held, held.core_beats))
+            again = _followed(
+                held.name, held.fs, held.thresholds, held.reading, *replay.events(held, held.core_beats)
+            )
             # Fields that a person or a user's own stage has added could not be repeated either.
             first = [_without_null_review(each) for each in held.episodes if is_our_episode(each)]
             _replays[held] = replay, sorted(again.episodes, key=_extent) == sorted(first, key=_extent)
@@ -73,10 +77,16 @@ def recount(
 
 @lru_cache(maxsize=2)  # most decisions about episodes leave the events as they were
 def _followed(
-    name: str, fs: float, limits: Thresholds, events: bytes, totals: core.Totals, origin: int
+    name: str,
+    fs: float,
+    limits: Thresholds,
+    reading: SecondReading | None,
+    events: bytes,
+    totals: core.Totals,
+    origin: int,
 ) -> _Analysis:
     """What ecg-rhythm makes of the core's events, but for its counts of beats."""
-    findings, summary = Findings(name, fs, limits), SummaryMessage()
+    findings, summary = Findings(name, fs, limits, reading), SummaryMessage()
     findings.origin = origin
     findings.add(events)
     findings.finish(totals._replace(pulse=0), summary)
@@ -126,7 +136,9 @@ class _Recount:
 
     def _follow(self, events: np.ndarray) -> _Analysis:
         held = self._held
-        return _followed(held.name, held.fs, held.thresholds, events.tobytes(), self._totals, self._origin)
+        return _followed(
+            held.name, held.fs, held.thresholds, held.reading, events.tobytes(), self._totals, self._origin
+        )
 
     def _add(self, label: str, found: list[EpisodeMessage]) -> None:
         if self._fallback:
@@ -171,6 +183,7 @@ class _Recount:
             added, gone = self._changes(label)
             flags[gone.contains(t, -EDGE_S)] &= 0xFF ^ flag
             flags[added.contains(t, -EDGE_S)] |= flag
+        flags[flags & core.IN_AF > 0] &= 0xFF ^ IN_BRIEF_AF
         events["flags"][is_beat] = flags
         return events
 
@@ -215,7 +228,10 @@ class _Recount:
         episodes = [message for message in log.take() if is_episode(message)]
         in_af = (Intervals.labelled(episodes, "AF") - noise).seconds(self._start, self._end) * held.fs
         summary = SummaryMessage(beats=0, hr=None, premature=0, labels={})
-        summarise(summary, log, beat_edits.census(held, self._live, episodes), self._usable(noise), in_af)
+        census = beat_edits.census(held, self._live, episodes)
+        summarise(
+            summary, log, census, self._usable(noise), in_af, held.fs, self._found.summary["atria_seen"]
+        )
 
         exact = _Analysis(held.episodes, held.summary) if self._fallback else self._found
         if set(map(_extent, episodes)) == {_extent(each) for each in exact.episodes if is_our_episode(each)}:

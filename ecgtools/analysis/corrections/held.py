@@ -18,6 +18,7 @@ from ecgtools import _core
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.corrections.journal import Identity
 from ecgtools.analysis.rhythm.core import beat_flags, packed_beats
+from ecgtools.analysis.rhythm.second_reading import SecondReading, is_refined
 from ecgtools.analysis.rhythm.thresholds import Thresholds, thresholds_of
 from ecgtools.errors import EcgError
 from ecgtools.stream import ndjson
@@ -72,6 +73,7 @@ class HeldRecord:
     def __init__(self, record: Record) -> None:
         self.header, self.name, self.fs = record.header, record.name, record.fs
         self.episodes: list[EpisodeMessage] = []
+        self.reading = SecondReading(record.fs) if is_refined(record.header) else None
         self._starts, self._offsets, self._widths = array("q"), array("q"), array("b")
         self._more_fields: dict[int, Message] = {}
         self._checksums = [0] * len(record.header["leads"])
@@ -110,12 +112,16 @@ class HeldRecord:
                 )
                 columns.extend(chain.from_iterable(rows))
                 packed += packed_beats(message, beat_flags(message))
+                if self.reading:
+                    self.reading.add_beats(message)
                 self._beats.file.write(ndjson.encode_beats(message.encodable()))
             elif kind == "samples":
                 offset += self._keep_block(message, offset)
             elif is_episode(message):
                 self.episodes.append(message)
             elif kind not in ("onset", "hrv"):
+                if kind == "p_wave" and self.reading:
+                    self.reading.add_p_wave(message)
                 self._others.file.write(ndjson.dumps([len(self._starts), message]) + b"\n")
         for scratch in (self._signal, self._beats, self._others):
             scratch.file.flush()

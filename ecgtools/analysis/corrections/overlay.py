@@ -9,7 +9,7 @@ from ecgtools.stream.episode_kinds import EDGE_S, KINDS, Denial
 from ecgtools.stream.message_types import EpisodeMessage
 
 #: An episode that is cut or joined keeps these fields. The others depend on its extent.
-_LASTING_FIELDS = ("cause", "flutter", "review")
+_LASTING_FIELDS = ("cause", "flutter", "kind", "side", "irregular", "review")
 
 
 class Overlay:

@@ -8,7 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from hashlib import blake2b
-from itertools import islice
+from itertools import chain, islice, starmap
 from math import inf
 from typing import Any
 
@@ -17,7 +17,8 @@ import numpy as np
 from ecgtools.analysis.corrections.held import HeldRecord
 from ecgtools.analysis.feed import lacks_filter
 from ecgtools.analysis.leads import LeadFeed
-from ecgtools.analysis.rhythm.core import Core, Totals, shipped_networks
+from ecgtools.analysis.rhythm.core import EVENT, Core, Totals, shipped_networks
+from ecgtools.analysis.rhythm.fibrillation import Fibrillation
 from ecgtools.stream.records import Record
 
 SECTION_S = 600
@@ -40,7 +41,21 @@ class Replay:
             self._start = self._core.save()
 
     def events(self, held: HeldRecord, beats: np.ndarray) -> tuple[bytes, Totals, int]:
-        """What the core makes of these `held.CORE_BEAT`s, and the sample from which it counts."""
+        """What the core makes of these `held.CORE_BEAT`s, and the sample from which it counts.
+
+        AF is the second reading's, if there has been one.
+        """
+        events, totals, origin = self._of_the_core(held, beats)
+        if held.reading:
+            fibrillation = Fibrillation(held.fs, held.thresholds.af_seconds, held.reading)
+            fibrillation.origin = origin
+            rewritten = chain(
+                fibrillation.rewritten(EVENT.iter_unpack(events)), fibrillation.finish(totals.length)
+            )
+            events = b"".join(starmap(EVENT.pack, rewritten))
+        return events, totals, origin
+
+    def _of_the_core(self, held: HeldRecord, beats: np.ndarray) -> tuple[bytes, Totals, int]:
         if not held.has_signal:
             core = Core(held.fs, 0, held.thresholds, shipped_networks())
             core.add_beats(beats.tobytes())

@@ -32,11 +32,13 @@ def time_domain(
     spans = sorted(
         (each["t"], each["end"], each["label"]) for each in episodes if each["label"] in (*EXCLUDING, *RUNS)
     )
-    return _measured(held.fs, rows.tobytes(), tuple(spans))
+    blocked = [(t, t, "") for t in held.reading.blocked_times()] if held.reading else []
+    return _measured(held.fs, rows.tobytes(), tuple(sorted(spans + blocked)))
 
 
 @lru_cache(maxsize=1)  # most edits only confirm
 def _measured(fs: float, packed: bytes, spans: tuple[tuple[float, float, str], ...]) -> Figures:
+    """A span without a label is a blocked P wave."""
     header = messages.with_history(messages.with_history(messages.header("beats", fs, []), "peaks"), "rhythm")
     variability, waiting, rows = (
         Variability(header, full=False),
@@ -46,7 +48,9 @@ def _measured(fs: float, packed: bytes, spans: tuple[tuple[float, float, str], .
     for first in range(0, len(rows), _AT_ONCE):
         some = rows[first : first + _AT_ONCE].tolist()
         while waiting and waiting[-1][0] * fs <= some[-1][0]:
-            variability.add(dict(zip(("t", "end", "label"), waiting.pop(), strict=True), type="episode"))
+            t, end, label = waiting.pop()
+            blocked = {"type": "p_wave", "t": t, "conducted": False}
+            variability.add({"type": "episode", "t": t, "end": end, "label": label} if label else blocked)
         variability.selection.beats += some
         variability.reach(some[-1][0] / fs)
     return variability.finish()

@@ -13,7 +13,7 @@ from ecgtools.stream.message_types import BeatMessage, follows_gap
 
 MIN_NN_MS, MAX_NN_MS = 250, 2500
 #: No interval that reaches into one of these episodes comes from the sinus node.
-EXCLUDING = tuple(label for label, kind in KINDS.items() if kind.hrv is Hrv.EXCLUDES)
+EXCLUDING = tuple(label for label, kind in KINDS.items() if kind.hrv in (Hrv.EXCLUDES, Hrv.EXCLUDES_BEATS))
 #: Nor does one in these, whatever its beats are called. But their edges may take in a slow, sinus interval.
 RUNS = tuple(label for label, kind in KINDS.items() if kind.hrv is Hrv.EXCLUDES_RUN)
 SLOWEST_RUN_MS, RUN_EDGE_S = 600, 1.0

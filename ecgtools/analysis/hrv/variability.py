@@ -132,7 +132,10 @@ class Variability:
 
     def _follow(self, message: Message) -> list[Message]:
         kind, now_s = message["type"], 0.0
-        if kind == "samples":
+        if kind == "p_wave":
+            if message["conducted"] is False and not self.from_reference:
+                self.selection.spans.add_moment(message["t"])
+        elif kind == "samples":
             now_s = message["start"] / self._fs
             self._signal_start = now_s if self._signal_start is None else self._signal_start
             self._signal_end = now_s + len(message["data"][0]) / self._fs

@@ -10,6 +10,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 from ecgtools import _core
+from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import EcgError
 from ecgtools.models.kernels import choose_kernels
@@ -29,12 +30,14 @@ FLUTTER, FROM_BEAT = 1, 2  # of AF
 LOST_BEATS, SUSTAINED = 1, 2  # of VT
 BEAT_DELAY_S, TRUST_AHEAD_S = 5, 2
 BEATLESS_S, LEAST_BEATS = 2.5, 3  # usable.c
-NO_QUALITY = 255
+NO_QUALITY, RELABELLED = 255, 16
+BEAT_BYTES, LABEL_OFFSET = 16, 8  # of an ecg_rhythm_beat
 #: A list of beats that starts later than this is a part of a recording, whose start has not been lost.
 LATE_START_S = 60
 
 #: An ecg_rhythm_event: start, end, usable, beats, kind, label, detail.
 EVENT = struct.Struct("<qqqIBBBx")
+Event = tuple[int, int, int, int, int, int, int]
 
 Networks = Mapping[str, Model]
 
@@ -65,9 +68,15 @@ def beat_flags(beats: BeatBlock) -> bytes:
 
 def packed_beats(beats: BeatBlock, flags: bytes) -> bytes:
     """An ecg_rhythm_beat for each."""
-    return _core.rhythm_beats(
-        beats.sample, beats.column("label"), beats.column("p"), beats.column("quality"), flags
-    )
+    columns = beats.sample, beats.column("label"), beats.column("p"), beats.column("quality")
+    packed = _core.rhythm_beats(*columns, flags)
+    if not any(first_labels := beats.column("first_label")):
+        return packed
+    marked = bytearray(packed)
+    for at, first in enumerate(first_labels):
+        if first in CLASSES:
+            marked[at * BEAT_BYTES + LABEL_OFFSET] += RELABELLED * (CLASSES.index(first) + 1)
+    return bytes(marked)
 
 
 class Core:

@@ -1,6 +1,7 @@
 """What follows from the beats' labels: frequent ectopy, bigeminy, trigeminy and SVT."""
 
 from collections.abc import Mapping
+from math import inf
 
 from ecgtools.analysis.rhythm.log import EpisodeLog
 
@@ -9,6 +10,7 @@ SAME_RATE = 0.12
 
 #: SVT starts abruptly: its first intervals are at most this share of those before it.
 ABRUPT = 0.85
+BRIEF_AF_BEATS = 3
 
 #: Ectopic beats of one class are frequent from this share of the beats, as in Holter reports. In a short
 #: strip one or two are that many, so it takes this number too, unless V and S together reach the last.
@@ -68,8 +70,13 @@ class AtrialRuns:
         self._longest_rr = 60 / rate
         self._t = self._end = self._rr = self._rr_before = 0.0
 
-    def add(self, t: float, rr: float, is_s: bool, is_n: bool, rr_before: float) -> None:
-        """`rr_before` is the mean of the intervals before this beat's, or infinity."""
+    def add(
+        self, t: float, rr: float, is_s: bool, is_n: bool, rr_before: float, ectopic: bool = False
+    ) -> None:
+        """`rr_before` is the mean of the intervals before this beat's, or infinity.
+
+        A run need not be seen to start if its beats are known to be `ectopic`.
+        """
         keeps_up = self.length >= self._least and rr < (1 + SAME_RATE) * self._rr
         if 0 < rr < self._longest_rr and (is_s or (keeps_up and is_n)):
             if not self.length:
@@ -77,7 +84,7 @@ class AtrialRuns:
             self.length += 1
             self._rr += (rr - self._rr) / self.length
             self._end = t
-            if self.length == self._least and self._rr > ABRUPT * self._rr_before:
+            if self.length == self._least and not (ectopic or self._rr <= ABRUPT * self._rr_before < inf):
                 self.length = 0
         else:
             self.stop()
@@ -86,3 +93,27 @@ class AtrialRuns:
         if self.length >= self._least:
             self._log.beat_episode("SVT", self._t, self._end, self.length)
         self.length = 0
+
+
+class BriefFibrillation:
+    """A run of AF or flutter that is too brief to count as one is SVT."""
+
+    def __init__(self, log: EpisodeLog) -> None:
+        self._log = log
+        self._t = self._end = 0.0
+        self._beats = self._fluttering = 0
+
+    def add(self, t: float, within: bool, is_flutter: bool) -> None:
+        if within:
+            self._t, self._end = self._t if self._beats else t, t
+            self._beats += 1
+            self._fluttering += is_flutter
+        elif self._beats:
+            self.stop()
+
+    def stop(self) -> None:
+        if self._beats >= BRIEF_AF_BEATS:
+            self._log.beat_episode(
+                "SVT", self._t, self._end, self._beats, irregular=2 * self._fluttering <= self._beats
+            )
+        self._beats = self._fluttering = 0

@@ -3,13 +3,18 @@
 A board's events go through this too.
 """
 
+from collections.abc import Iterable
 from math import inf
 
+from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.rhythm import core
-from ecgtools.analysis.rhythm.core import BEAT, COUPLET, EVENT, IN_AF, IN_VT, ONSET, TIMED, Totals
-from ecgtools.analysis.rhythm.ectopy import Alternation, AtrialRuns
+from ecgtools.analysis.rhythm.conduction import Conduction
+from ecgtools.analysis.rhythm.core import BEAT, COUPLET, EVENT, IN_AF, IN_VT, ONSET, TIMED, Event, Totals
+from ecgtools.analysis.rhythm.ectopy import Alternation, AtrialRuns, BriefFibrillation
+from ecgtools.analysis.rhythm.fibrillation import IN_BRIEF_AF
 from ecgtools.analysis.rhythm.log import EpisodeLog
 from ecgtools.analysis.rhythm.rate import RateTracker
+from ecgtools.analysis.rhythm.second_reading import Cycle, SecondReading, source_of
 from ecgtools.analysis.rhythm.summary import summarise
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import warn
@@ -21,15 +26,21 @@ N, S, V = range(3)  # the core's numbers for these classes
 
 #: A recording that looks like a pulse wave for this share of its length is taken for one.
 PULSE_SHARE = 0.5
+#: A beat without an interval has the P waves of this long before it.
+UNTIMED_CYCLE_S = 0.5
+ECTOPIC = ("atrial", "junctional")
 
 
 class Findings:
     """One record's episodes and summary. The core counts samples from `origin`.
 
-    The counts and rates are those of the beats that `census` is given.
+    The counts and rates are those of the beats that `census` is given. With a second `reading`, which has
+    each beat before its event comes, there are the findings that need one.
     """
 
-    def __init__(self, name: str, fs: float, limits: Thresholds) -> None:
+    def __init__(
+        self, name: str, fs: float, limits: Thresholds, reading: SecondReading | None = None
+    ) -> None:
         self.origin = 0
         self.log = log = EpisodeLog(name)
         self.census = Census(fs, limits.pause)
@@ -40,14 +51,20 @@ class Findings:
             Alternation(log, "bigeminy", 2, limits.cycles),
             Alternation(log, "trigeminy", 3, limits.cycles),
         )
-        self._last_t = self._af_s = 0.0
+        self._reading, self._conduction, self._brief_af = reading, Conduction(log), BriefFibrillation(log)
+        self._beats = self._atria_seen = 0
+        self.last_t = self._af_s = self._noise_end = 0.0
         self._since_v = self._in_vt = 0
 
     def add(self, events: bytes) -> None:
-        """Take whole ecg_rhythm_events. The loop runs for every beat, so it calls as little as it can."""
+        """Take whole ecg_rhythm_events."""
+        self.follow(EVENT.iter_unpack(events))
+
+    def follow(self, events: Iterable[Event]) -> None:
+        """The loop runs for every beat, so it calls as little as it can."""
         fs, origin, in_vt, pause = self._fs, self.origin, self._in_vt, self._limits.pause
-        rate, atrial, last_t, since_v = self._rate, self._atrial, self._last_t, self._since_v
-        for start, end, usable, beats, kind, label, flags in EVENT.iter_unpack(events):
+        rate, atrial, last_t, since_v = self._rate, self._atrial, self.last_t, self._since_v
+        for start, end, usable, beats, kind, label, flags in events:
             t = (start + origin) / fs
             if kind != BEAT:
                 self._add_episode(kind, core.LABELS[label], t, (end + origin) / fs, usable / fs, beats, flags)
@@ -61,22 +78,45 @@ class Findings:
                 since_v = 0 if label == V else since_v + 1
                 for tracker in self._alternations:
                     tracker.add(t, label == V)
-            if flags & (IN_AF | IN_VT):
+            source = self._read_again(self._reading, t, rr, label, flags) if self._reading else ""
+            if flags & (IN_AF | IN_VT | IN_BRIEF_AF):
                 atrial.stop()
             elif label == S or atrial.length:
-                atrial.add(t, rr, label == S, label == N, rate.interval())
+                atrial.add(
+                    t, rr, label == S, label == N and source != "sinus", rate.interval(), source in ECTOPIC
+                )
             rate.add(t)
             last_t, in_vt = t, flags & IN_VT
-        self._last_t, self._since_v, self._in_vt = last_t, since_v, in_vt
+        self.last_t, self._since_v, self._in_vt = last_t, since_v, in_vt
+
+    def _read_again(self, reading: SecondReading, t: float, rr: float, label: int, flags: int) -> str:
+        """Give a beat to the rules of the second reading. Returns its origin."""
+        (atria, origin, conduction), qt = reading.beat_at(t)
+        self._beats += 1
+        self._atria_seen += bool(atria)
+        self._brief_af.add(t, bool(flags & IN_BRIEF_AF), atria == "flutter")
+        in_af, waves = bool(flags & (IN_AF | IN_BRIEF_AF)), reading.p_waves(t - (rr or UNTIMED_CYCLE_S), t)
+        name, in_vt = CLASSES[label], bool(flags & IN_VT)
+        cycle = Cycle(t, rr, name, in_af, in_vt, origin, conduction, qt, waves, source_of(t, name, waves))
+        self._conduction.add(cycle, self.origin / self._fs)
+        return origin
 
     def finish(self, totals: Totals, summary: SummaryMessage) -> None:
         """Close the patterns that are still open, and add the findings to the record's summary."""
-        self._rate.stop(least_s=min(self._limits.rate_seconds, 0.75 * totals.length / self._fs))
+        self._rate.finish(totals.length / self._fs)
         self._interrupt()
+        end = (self.origin + totals.length) / self._fs
+        last_waves = (
+            self._reading.p_waves(self.last_t, end)
+            if self._reading and self._noise_end <= self.last_t
+            else []
+        )
+        self._conduction.finish(end, last_waves)
         if totals.pulse > PULSE_SHARE * totals.length:
             warn(f"{self._name}: this looks like a pulse wave (PPG or pressure), not an ECG; check --lead")
             totals = totals._replace(readable=False)
-        summarise(summary, self.log, self.census, totals, self._af_s * self._fs)
+        atria_seen = self._atria_seen / max(self._beats, 1) if self._reading else None
+        summarise(summary, self.log, self.census, totals, self._af_s * self._fs, self._fs, atria_seen)
 
     def add_broken_off(self, label: str, t: float, end: float) -> None:
         """An episode of which only the onset came."""
@@ -98,12 +138,13 @@ class Findings:
             hr = round(60 * (beats - bool(detail & core.FROM_BEAT)) / usable_s, 1) if usable_s else None
             self.log.episode(label, t, end, beats=beats, hr=hr, flutter=bool(detail & core.FLUTTER))
         elif label == "noise":
+            self._noise_end = end
             self.log.episode(label, t, end, cause=core.CAUSES[detail])
         else:
             self.log.episode(label, t, end)
 
     def _interrupt(self) -> None:
-        for tracker in (self._rate, self._atrial, *self._alternations):
+        for tracker in (self._rate, self._atrial, self._brief_af, *self._alternations):
             tracker.stop()
 
 

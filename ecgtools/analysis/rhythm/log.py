@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any, Unpack
 
-from ecgtools.stream.episode_kinds import KINDS, URGENCY, most_urgent
+from ecgtools.stream.episode_kinds import KINDS, URGENCY, most_urgent, variety_of
 from ecgtools.stream.message_types import EpisodeDetails, EpisodeMessage, OnsetMessage
 from ecgtools.stream.messages import Message
 
@@ -26,6 +26,7 @@ class EpisodeLog:
         self.counts: Counter[str] = Counter()
         self.seconds: dict[str, float] = {}
         self.longest: dict[str, float] = {}
+        self.varieties: set[tuple[str, str]] = set()
 
     def onset(self, label: str, t: float) -> None:
         """Announce an episode that has met its definition, and may go on for hours."""
@@ -34,7 +35,9 @@ class EpisodeLog:
 
     def episode(self, label: str, t: float, end: float, **details: Unpack[EpisodeDetails]) -> None:
         kind = KINDS[label]
-        details.setdefault("priority", kind.priority_at(round(end - t, 3), details.get("hr")))
+        details.setdefault(
+            "priority", kind.priority_at(round(end - t, 3), details.get("hr"), details.get("kind"))
+        )
         self.priority = most_urgent(self.priority, details["priority"])
         episode: EpisodeMessage = {
             "type": "episode",
@@ -44,6 +47,7 @@ class EpisodeLog:
             "label": label,
         }
         self._pending.append({**episode, **details})
+        self.varieties.add((label, variety_of(self._pending[-1])))
         self.counts[label] += 1
         self.seconds[label] = self.seconds.get(label, 0.0) + end - t
         self.longest[label] = max(self.longest.get(label, 0.0), end - t)

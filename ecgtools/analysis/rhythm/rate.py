@@ -15,6 +15,10 @@ HYSTERESIS = 0.04
 SLOW_BEATS, SLOW_BPM = 5, 40
 FAST_BEATS, FAST_BPM = 17, 140
 
+#: In a recording no longer than this, a rate counts as sustained if it holds for this share of it.
+STRIP_S, MOST_OF_A_STRIP = 40, 0.75
+FEWEST_BEATS = 3  # that give a strip its rate
+
 _TOLERANCE_S = 1e-9  # so that a rate right at a limit stays there
 
 #: A beat's time, and its number.
@@ -68,13 +72,39 @@ class RateTracker:
         if t - times[-SLOW_BEATS] > self._extremely_slow_s:
             self._extreme("bradycardia", SLOW_BEATS)
 
-    def stop(self, least_s: float | None = None) -> None:
-        """End the series; `least_s` replaces the least duration of an episode still open."""
+    def stop(self) -> None:
+        """End the series."""
+        self._end_series(self._least_s, SUSTAINED_S)
+
+    def finish(self, seconds: float) -> None:
+        """End a recording of this length. In a short strip, a rate need only last for most of it."""
+        times, most_s = self._times, MOST_OF_A_STRIP * seconds
+        if not self._label and FEWEST_BEATS <= len(times) <= INTERVALS and seconds < 2 * self._least_s:
+            span = times[-1] - times[0]
+            # The time before the first beat and after the last is at that rate too.
+            if (
+                span * (len(times) + 1) / (len(times) - 1) >= most_s
+                and 60 * (len(times) - 1) / span < self._slow
+            ):
+                self._label, self._since, most_s = (
+                    "bradycardia",
+                    self._place(len(times) - 1),
+                    min(most_s, span),
+                )
+        elif len(times) > 1:
+            most_s = max(most_s - (times[-1] - times[0]) / (len(times) - 1), most_s / 2)
+        self._end_series(
+            min(self._least_s, most_s), min(SUSTAINED_S, most_s) if seconds <= STRIP_S else SUSTAINED_S
+        )
+
+    def _end_series(self, least_s: float, sustained_s: float) -> None:
         if not self._times:
             return
         if self._label:
-            self._time_urgency(self._times[-1], True)
-            self._close(self._place(0), least_s or self._least_s)
+            (t, number), (end, last) = self._since, self._place(0)
+            extreme = end > t and not VERY_SLOW_BPM <= 60 * (last - number) / (end - t) <= VERY_FAST_BPM
+            self._urgent |= end - self._urgent_since >= SUSTAINED_S or (extreme and end - t >= sustained_s)
+            self._close((end, last), least_s)
         self._first = self._count
         self._times.clear()
 

@@ -13,6 +13,7 @@ from ecgtools.analysis.labelling import Labeller
 from ecgtools.analysis.leads import LeadFeed
 from ecgtools.analysis.rhythm.core import (
     BEAT_DELAY_S,
+    EVENT,
     TIMED,
     TRUST_AHEAD_S,
     Core,
@@ -21,8 +22,10 @@ from ecgtools.analysis.rhythm.core import (
     packed_beats,
     shipped_networks,
 )
+from ecgtools.analysis.rhythm.fibrillation import Fibrillation
 from ecgtools.analysis.rhythm.findings import Findings
 from ecgtools.analysis.rhythm.log import is_our_episode
+from ecgtools.analysis.rhythm.second_reading import SecondReading, is_refined
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.analysis.rhythm.windows import check_window_model, has_windows, opinion
 from ecgtools.analysis.species import check_human
@@ -95,6 +98,8 @@ def analyse_record(
         yield message
         if is_samples(message) and has_signal:
             yield from analysis.add_samples(message)
+        elif message["type"] == "p_wave" and analysis.reading:
+            analysis.reading.add_p_wave(message)
         elif is_window(message) and windowed:
             analysis.core.add_window(*opinion(message, record.fs))
     yield from analysis.finish()
@@ -116,14 +121,16 @@ class _Analysis:
             LeadFeed(record, prefilter=lacks_filter(record)) if record.header["leads"] else None
         )
         self.core = Core(fs, leads.count if leads else 0, thresholds, networks, rows)
-        self._findings = Findings(record.name, fs, thresholds)
+        self.reading = SecondReading(fs) if is_refined(record.header) else None
+        self._fibrillation = self.reading and Fibrillation(fs, thresholds.af_seconds, self.reading)
+        self._findings = Findings(record.name, fs, thresholds, self.reading)
         self._second_opinion = _SecondOpinion(record, model, self.core) if model else None
         self._has_windows = bool(model) or has_windows(record)
         self._lateness = (WINDOW_LATENESS_S if self._has_windows else LATENESS_S) * fs
         self._wait = (LONGEST_WAIT_S if leads else BEATS_ALONE_WAIT_S) * fs
         # Until something has looked for beats, their absence is not a finding.
         self._searched = bool(record.steps("peaks"))
-        self._trusting = bool(record.steps("review"))
+        self._trusting = bool(record.steps("review") or self.reading)
         self._last_beat = self._due = -inf
 
     def add_beats(self, beats: BeatBlock) -> Iterator[Message]:
@@ -132,6 +139,8 @@ class _Analysis:
         if self._leads and None in beats.column("label"):
             yield beats
             raise EcgError(f"{record.name}: beats have no labels; put ecg-classify before this command")
+        if self.reading:
+            self.reading.add_beats(beats)
         rest: BeatBlock | None = beats
         while rest:
             part, rest = rest.split(bisect_left(rest.sample, self._due) + 1)
@@ -159,9 +168,20 @@ class _Analysis:
         if self._leads and record.count:
             self._take(self._leads.finish())
         events, totals = self.core.finish(round(record.summary["duration"] * record.fs))
-        self._findings.add(events)
+        self._follow(events)
+        if self._fibrillation:
+            self._findings.follow(self._fibrillation.finish(totals.length))
         self._findings.finish(totals, record.summary)
         return self._findings.log.take()
+
+    def _follow(self, events: bytes) -> None:
+        self._findings.origin = self.core.origin
+        if self._fibrillation and self.reading:
+            self._fibrillation.origin = self.core.origin
+            self._findings.follow(self._fibrillation.rewritten(EVENT.iter_unpack(events)))
+            self.reading.forget(self._findings.last_t)
+        else:
+            self._findings.add(events)
 
     def _take(self, leads: list[Any]) -> None:
         self.core.add_samples(leads)
@@ -173,9 +193,9 @@ class _Analysis:
         record = self._record
         if self._has_windows:
             known = min(known, record.start + record.count - unsettled - self._lateness)
-        self._due, self._findings.origin = known + self._wait, self.core.origin
+        self._due = known + self._wait
         delay_s = BEAT_DELAY_S - TRUST_AHEAD_S * self._trusting
-        self._findings.add(self.core.advance(known + delay_s * record.fs))
+        self._follow(self.core.advance(known + delay_s * record.fs))
         return self._findings.log.take() if self._searched else []
 
 

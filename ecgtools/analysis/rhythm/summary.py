@@ -9,9 +9,24 @@ from ecgtools.stream.census import Census, share
 from ecgtools.stream.episode_kinds import KINDS, most_urgent
 from ecgtools.stream.message_types import Fields, SummaryMessage
 
+#: With the atria seen at a smaller share of the beats, the findings that need them were not looked for.
+LEAST_ATRIA_SEEN = 0.5
 
-def summarise(summary: SummaryMessage, log: EpisodeLog, census: Census, totals: Totals, in_af: float) -> None:
-    """Add the findings to a summary. `in_af` is the usable samples that lie in AF."""
+
+def summarise(
+    summary: SummaryMessage,
+    log: EpisodeLog,
+    census: Census,
+    totals: Totals,
+    in_af: float,
+    fs: float,
+    atria_seen: float | None,
+) -> None:
+    """Add the findings to a summary.
+
+    `in_af` is the usable samples that lie in AF. `atria_seen` is the share of the beats at which the second
+    reading could tell what the atria did, or None if there was no such reading.
+    """
     counts, rates = census.counts(), census.rates()
     labels, beats = counts["labels"], counts["beats"]
     # The stages before have counted every mark, even in noise and VF.
@@ -27,6 +42,8 @@ def summarise(summary: SummaryMessage, log: EpisodeLog, census: Census, totals: 
         verdict = "unreadable"
     else:
         verdict = "abnormal" if findings or frequent else "normal"
+    sees_atria = (atria_seen or 0) >= LEAST_ATRIA_SEEN
+    sought = looked_for(refined=atria_seen is not None, sees_atria=sees_atria)
     summary.update(
         {
             "verdict": verdict,
@@ -42,5 +59,37 @@ def summarise(summary: SummaryMessage, log: EpisodeLog, census: Census, totals: 
             "frequent_ectopy": frequent,
             **rates,
             "set_aside": counts["set_aside"],
+            "rhythm": _rhythm(log, in_af / fs, totals.usable / fs, sees_atria)
+            if verdict != "unreadable"
+            else None,
+            "finding_kinds": {label: kinds for label in findings if (kinds := _varieties(log, label))},
+            "looked_for": [label for label in KINDS if label in findings or label in sought],
+            "atria_seen": None if atria_seen is None else share(atria_seen, 1),
         }
     )
+
+
+def _rhythm(log: EpisodeLog, af_s: float, usable_s: float, sees_atria: bool) -> str | None:
+    """What no episode accounts for is sinus rhythm, if its P waves were seen."""
+    seconds = {
+        label: total
+        for label, total in log.seconds.items()
+        if KINDS[label].is_rhythm or label in ("VF", "asystole")
+    }
+    seconds |= {"AF": af_s}
+    longest = max(seconds, key=seconds.__getitem__)
+    if seconds[longest] > max(usable_s - sum(seconds.values()), 0):
+        return longest
+    return "sinus" if sees_atria else None
+
+
+def looked_for(*, refined: bool, sees_atria: bool) -> list[str]:
+    return [
+        label
+        for label, kind in KINDS.items()
+        if kind.is_finding and (refined or not kind.needs_refine) and (sees_atria or not kind.needs_atria)
+    ]
+
+
+def _varieties(log: EpisodeLog, label: str) -> list[str]:
+    return [word for word, _ in KINDS[label].varieties if (label, word) in log.varieties]

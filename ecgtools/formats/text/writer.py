@@ -12,12 +12,14 @@ from typing import BinaryIO
 import numpy as np
 
 from ecgtools.errors import EcgError, inert_cell, warn
+from ecgtools.stream.message_types import in_column_order
 from ecgtools.stream.messages import MISSING, Message
 from ecgtools.stream.records import Record
 
 #: The columns that every table of a kind has. Any other field of its first row follows them.
 EVENT_COLUMNS = {
     "beat": ("record", "sample", "t", "rr", "hr", "premature", "label", "p"),
+    "p_wave": ("record", "t", "conducted", "pr", "ectopic", "p"),
     "episode": ("record", "t", "end", "label"),
     "window": ("record", "t", "end", "label", "p"),
     "annotation": ("record", "sample", "t", "symbol", "aux", "subtype", "chan", "num"),
@@ -26,9 +28,10 @@ EVENT_COLUMNS = {
 }
 
 #: A table has these too if its first row lacks them, so that later rows lose nothing.
-_OCCASIONAL_COLUMNS = {"episode": ("priority", "beats", "hr", "cause", "flutter", "lost")}
-#: These go last, since scripts count on the places of the fields that are older.
-_NEWER_FIELDS = ("frequent_ectopy", "set_aside", "lost")
+_OCCASIONAL_COLUMNS = {
+    "episode": ("priority", "beats", "hr", "cause", "flutter", "lost", "kind", "side", "irregular")
+}
+_OCCASIONAL_REFINED = ("first_label", "trusted", "trusted_rr")
 
 _MAX_EXACT_DECIMALS = 15
 _GUARD_DECIMALS = 3
@@ -79,8 +82,9 @@ def write_events_csv(messages: Iterable[Message], kind: str, file: BinaryIO) -> 
 
 
 def _columns(kind: str, first: Message) -> list[str]:
-    keys = dict.fromkeys([*EVENT_COLUMNS[kind], *first, *_OCCASIONAL_COLUMNS.get(kind, ())])
-    return sorted((key for key in keys if key != "type"), key=_NEWER_FIELDS.__contains__)
+    occasional = _OCCASIONAL_REFINED if "origin" in first else _OCCASIONAL_COLUMNS.get(kind, ())
+    keys = dict.fromkeys([*EVENT_COLUMNS[kind], *first, *occasional])
+    return in_column_order(key for key in keys if key != "type")
 
 
 def _flattened(message: Message) -> Message:

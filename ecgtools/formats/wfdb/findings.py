@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 from ecgtools.formats.spool import Mark, Track
 from ecgtools.formats.wfdb.annotations import UNREADABLE_BITS
-from ecgtools.stream.episode_kinds import EDGE_S, KINDS
+from ecgtools.stream.episode_kinds import EDGE_S, FLUTTER_MARK, KINDS, variety_of
 from ecgtools.stream.message_types import EpisodeMessage
 
 #: WFDB has one rhythm at a time, so where episodes overlap it is the first of these.
@@ -53,6 +53,7 @@ def findings_track(
     """
     track, margin = Track(), EDGE_S * fs
     spans = {label: _Spans(episodes, label, fs) for label in RHYTHMS}
+    spans["flutter"] = _Spans((each for each in episodes if variety_of(each) == "flutter"), "AF", fs)
     # What lasts to the end of the record is not closed, since nothing is known to follow it.
     for sample, mark in _episode_marks(spans, extent.start, "" if analysed else NORMAL_RHYTHM):
         if sample < extent.stop - margin:
@@ -72,8 +73,12 @@ def findings_track(
 def _episode_marks(spans: dict[str, _Spans], first: int, before: str) -> Iterator[tuple[int, Mark]]:
     edges = {max(edge, first) for each in spans.values() for edge in (*each.starts, *each.ends)}
     for edge in sorted(edges | {first}):
-        found = (RHYTHMS[label] for label, each in spans.items() if each.contain(edge + 0.5))
-        if (rhythm := next(found, NORMAL_RHYTHM)) != before:
+        rhythm = next(
+            (mark for label, mark in RHYTHMS.items() if spans[label].contain(edge + 0.5)), NORMAL_RHYTHM
+        )
+        if rhythm == RHYTHMS["AF"] and spans["flutter"].contain(edge + 0.5):
+            rhythm = FLUTTER_MARK
+        if rhythm != before:
             yield edge, Mark("+", before := rhythm)
     for label, (opening, closing) in _BRACKETS.items():
         for start, end in zip(spans[label].starts, spans[label].ends, strict=True):

@@ -64,7 +64,7 @@ export class Findings {
     if (item.beats && item.beats < 100) facts.push(counted(item.beats, "beat"));
     if (item.hr) facts.push(`${Math.round(item.hr)} bpm`);
     if (item.lost) facts.push("beats lost");
-    const name = isNote ? item.text : this.app.episodeName(item.label);
+    const name = isNote ? item.text : item.name ?? this.app.episodeName(item.label);
     const row = element("div", `row ${item.review ?? ""}`, element("span", "what", element("b", "", name), element("small", "", facts.join(" · "))));
     if (item.review) row.append(element("span", "review", MARKS[item.review]));
     if (!isNote && item.priority !== "none") row.append(element("span", `badge ${item.priority}`, item.priority));

@@ -206,6 +206,7 @@ class App {
     find("#verdict").className = `verdict ${record.priority}`;
     find("#verdict strong").textContent = PRIORITY_WORDS[record.priority];
     find("#verdict span").textContent = record.verdict;
+    find("#scope").textContent = [record.rhythm && `Rhythm: ${record.rhythm}.`, record.scope].filter(Boolean).join(" ");
     find("#measures").replaceChildren(...record.measures.map(([name, value, remark]) => (
       element("div", "", element("dt", "", name), element("dd", "", element("b", "", value), " ", element("small", "", remark)))
     )));

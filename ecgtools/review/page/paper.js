@@ -40,10 +40,11 @@ export function drawPaper(canvas, app, strip, view, chosen) {
   });
 
   drawBeats(pen, strip.beats, xOf, width, height, chosen);
+  drawPWaves(pen, strip.p_waves, xOf, width, height, view.speed, episodes);
   const bandEnds = [];
   for (const episode of episodes.toSorted((a, b) => a.t - b.t)) {
     const [left, right] = edges(episode), free = bandEnds.findIndex((x) => x <= left), band = free < 0 ? bandEnds.length : free;
-    const y = height - FOOT_PX - 3 - band * (BAND_PX + 5), name = app.episodeName(episode.label);
+    const y = height - FOOT_PX - 3 - band * (BAND_PX + 5), name = episode.name;
     const text = pen.measureText(name).width < Math.max(right - left, view.speed < 20 ? 0 : 200) ? name : episode.label;
     const textPx = write(pen, tone(episode.label), text, Math.max(left, 0) + 3, y - 8, { backing: "paper" });
     fill(pen, tone(episode.label), left, y, right - left, 3);
@@ -61,6 +62,25 @@ export function drawPaper(canvas, app, strip, view, chosen) {
     write(pen, "soft", text, xOf(t) + 4, height - 8);
   }
   return { pen, width, height, xOf, lane };
+}
+
+/** A small p; or for one that was not conducted, a ringed P with a dotted line. Slow paper has room only for those. */
+function drawPWaves(pen, waves, xOf, width, height, speed, episodes) {
+  const unread = episodes.filter((each) => each.label === "noise" || each.label === "VF"), y = LABELS_PX + 8;
+  for (const [t, conducted] of waves) {
+    const x = xOf(t);
+    if (x < 0 || x > width || unread.some((each) => each.t < t && t < each.end)) continue;
+    if (conducted) {
+      if (speed >= 10) write(pen, "teal", "p", x, y - 2, { align: "center" });
+      continue;
+    }
+    for (let at = y + 9; at < height - FOOT_PX; at += 6) fill(pen, "red", Math.round(x), at, 1, 2, 0.6);
+    write(pen, "red", "P", x, y, { align: "center", bold: true });
+    pen.strokeStyle = colour("red");
+    pen.beginPath();
+    pen.arc(x, y - 0.5, 7.5, 0, 2 * Math.PI);
+    pen.stroke();
+  }
 }
 
 /** A label that a person has given is underlined, and a deleted beat is a cross. Where room is short, N gives way. */

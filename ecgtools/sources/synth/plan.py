@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError
+from ecgtools.sources.synth.block import CYCLES
 
 MIN_RATE_BPM = 20.0
 MAX_RATE_BPM = 250.0
@@ -52,6 +53,19 @@ class Plan(NamedTuple):
     vf: Spans = ()  # ventricular fibrillation, in place of any beats
     asystole: Spans = ()  # as a pause, but marked in the annotations
 
+    flutter: Spans = ()
+    avb1: Spans = ()
+    avb2: Spans = ()
+    avb2_kind: str = "mobitz1"
+    avb3: Spans = ()
+    junctional: Spans = ()
+    ivr: Spans = ()
+    ectopic_atrial: Spans = ()
+    paced: Spans = ()
+    bbb: Spans = ()
+    preexcitation: Spans = ()
+    long_qt: Spans = ()
+
 
 def within(spans: Spans, t: float) -> Span | None:
     """The span that holds time `t`, if any."""
@@ -72,6 +86,8 @@ def check(plan: Plan) -> None:
             "each premature beat follows a sinus beat, so the shares of PVCs and PACs "
             "must add up to between 0 and 0.5"
         )
+    if plan.avb2_kind not in CYCLES:
+        raise EcgError(f"there is no AV block of kind {plan.avb2_kind!r}; choose from {', '.join(CYCLES)}")
     levels = (plan.variability, plan.amplitude, plan.hum, plan.mains, plan.wander, plan.muscle)
     if not all(map(math.isfinite, levels)):
         raise EcgError("the variability, amplitude and noise levels must be finite numbers")

@@ -5,6 +5,7 @@ import random
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ecgtools.sources.synth.block import USUAL_DELAY_S, Node, PWave
 from ecgtools.sources.synth.plan import Plan, Span, within
 
 FIRST_BEAT_S = 0.45
@@ -24,14 +25,20 @@ AF_FLOOR = 0.55  # share of the mean interval for which the AV node lets nothing
 AF_SHAPE = 3.5  # of the gamma-distributed wait that follows: intervals vary by about 24 %
 VT_RR_S = 60 / 160
 SVT_RR_S = 60 / 170
+FLUTTER_CYCLE_S = 60 / 300
+ECTOPIC_SHARE, FASTEST_ECTOPIC_S = 0.85, 60 / 92  # an atrial focus takes over by being the faster
+#: The symbol and the interval of each rhythm that keeps its own pace.
+ESCAPES = {"(NOD": ("j", 60 / 52), "(IVR": ("V", 60 / 75), "(P": ("/", 60 / 72)}
+#: A P wave that is drawn by itself has one of these symbols. WFDB marks only the one that is blocked.
+CONDUCTED_P, BLOCKED_P = "", "x"
 
 
 class Beat(NamedTuple):
-    """One generated beat."""
+    """One generated beat; or in AV block, a P wave."""
 
     t: float  # of the R peak; math.inf once the heart has stopped for good
-    symbol: str  # as WFDB writes it: N, A (atrial premature) or V
-    rhythm: str  # as WFDB writes it: (N, (AFIB, (B, (T, (SVTA or (VT
+    symbol: str  # as WFDB writes it: N, A (atrial), j (junctional), V or / (paced)
+    rhythm: str  # as WFDB writes it: (N, (AFIB, (BII and so on
     cycle: float  # the interval to which repolarisation has adapted, in seconds
 
 
@@ -39,7 +46,7 @@ def heartbeats(plan: Plan) -> Iterator[Beat]:
     """The beats of `plan`, in order and without end."""
     heart = _Heart(plan)
     while True:
-        yield heart.advance()
+        yield from heart.advance()
 
 
 class _Heart:
@@ -55,24 +62,33 @@ class _Heart:
         self._last = Beat(-math.inf, "", "(N", self._mean_rr)
         self._last_rr = self._mean_rr
         self._normal_run = 0
+        self._node = Node(self._sinus_interval, plan.avb2_kind)
 
-    def advance(self) -> Beat:
-        last = self._last
+    def advance(self) -> list[Beat]:
+        """The next beat, after any P waves of its own."""
+        last, waves = self._last, list[PWave]()
         if not last.symbol:
             rhythm = self._rhythm_at(FIRST_BEAT_S)
-            symbol = {"(VT": "V", "(SVTA": "A"}.get(rhythm, "N")
+            symbol = {"(VT": "V", "(SVTA": "A", "(EAR": "A", "(B3": "j"}.get(rhythm, "N")
+            symbol = ESCAPES[rhythm][0] if rhythm in ESCAPES else symbol
+            waves = [PWave(FIRST_BEAT_S - USUAL_DELAY_S, rhythm == "(BII")] * (rhythm in ("(BII", "(B3"))
             rr, t = self._mean_rr, FIRST_BEAT_S
         else:
             rhythm = self._rhythm_at(last.t + MIN_RR_S)
-            symbol, rr = self._choose(rhythm)
+            if rhythm in ("(BII", "(B3"):
+                t, waves = (self._node.second_degree if rhythm == "(BII" else self._node.complete)(last.t)
+                symbol, rr = "N" if rhythm == "(BII" else "j", t - last.t
+            else:
+                symbol, rr = self._choose(rhythm)
             rr = max(rr, MIN_RR_S)
-            t = last.t + rr
+            t = t if waves else last.t + rr
         while pause := self._pause_over(t):
             t = pause.end
         self._normal_run = self._normal_run + 1 if symbol == "N" else 0
         self._last_rr = rr
         self._last = Beat(t, symbol, rhythm, 0.7 * last.cycle + 0.3 * rr)
-        return self._last
+        lone = [Beat(at, CONDUCTED_P if conducted else BLOCKED_P, rhythm, 0) for at, conducted in waves]
+        return [*(wave for wave in lone if not self._pause_over(wave.t)), self._last]
 
     def _pause_over(self, t: float) -> Span | None:
         pause = within(self._plan.pauses + self._plan.vf + self._plan.asystole, t)
@@ -84,8 +100,19 @@ class _Heart:
             ("(VT", plan.vt),
             ("(SVTA", plan.svt),
             ("(AFIB", plan.af),
+            ("(AFL", plan.flutter),
+            ("(B3", plan.avb3),
+            ("(BII", plan.avb2),
+            ("(IVR", plan.ivr),
+            ("(NOD", plan.junctional),
+            ("(EAR", plan.ectopic_atrial),
+            ("(P", plan.paced),
             ("(B", plan.bigeminy),
             ("(T", plan.trigeminy),
+            ("(PREX", plan.preexcitation),
+            ("(BI", plan.avb1),
+            ("(BBB", plan.bbb),
+            ("(LQT", plan.long_qt),
         )
         return next((name for name, spans in by_priority if spans and within(spans, t)), "(N")
 
@@ -96,6 +123,14 @@ class _Heart:
             return "V", VT_RR_S * chance.gauss(1, 0.02)
         if rhythm == "(SVTA":
             return "A", SVT_RR_S * chance.gauss(1, 0.01)
+        if rhythm in ESCAPES:
+            symbol, rr = ESCAPES[rhythm]
+            return symbol, rr * chance.gauss(1, 0 if rhythm == "(P" else 0.01)
+        if rhythm == "(EAR":
+            return "A", max(ECTOPIC_SHARE * self._mean_rr, FASTEST_ECTOPIC_S) * chance.gauss(1, 0.015)
+        if rhythm == "(AFL":  # each beat follows a wave
+            ratio = max(round(self._mean_rr / FLUTTER_CYCLE_S), 2)
+            return "N", (round(self._last.t / FLUTTER_CYCLE_S) + ratio) * FLUTTER_CYCLE_S - self._last.t
 
         symbol = self._next_symbol(rhythm)
         if rhythm == "(AFIB":

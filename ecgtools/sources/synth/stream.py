@@ -71,7 +71,7 @@ def _blocks(plan: Plan, size: int | None) -> Iterator[tuple[int, np.ndarray, lis
             sample = round(at_s * plan.fs)
             if not start <= sample < start + len(values):
                 continue
-            if symbol.isalpha() and values[sample - start] == MISSING:
+            if (symbol.isalpha() or symbol == "/") and values[sample - start] == MISSING:
                 continue
             if name and name != rhythm:
                 rhythm = name

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgtools.sources.synth.plan import Plan, Spans
-from ecgtools.sources.synth.rhythm import BREATH_HZ, Beat
+from ecgtools.sources.synth.plan import Plan, Spans, within
+from ecgtools.sources.synth.rhythm import BLOCKED_P, BREATH_HZ, CONDUCTED_P, FLUTTER_CYCLE_S, Beat
 
 Floats = NDArray[np.float64]
 
@@ -23,6 +23,7 @@ BREATH_DEPTH = 0.05  # share by which breathing swells and shrinks the beat
 FLOOR_MV = 0.005  # RMS noise of a quiet amplifier
 FIBRILLATION_MV = 0.035
 FIBRILLATION_HZ = 6.3
+FLUTTER_HEIGHT = 0.08  # of a normal R
 VF_HEIGHT = 0.4  # of a normal R
 VF_HZ = (4.0, 6.0)
 ARTIFACT_MV = 1.0
@@ -48,23 +49,43 @@ NARROW_QRS = (
 UPRIGHT_T = (Wave(0.265, 0.25, 0.060, 0.036), Wave(0.430, 0.02, 0.035, 0.045))
 WIDE_QRS = (Wave(0.0, 1.35, 0.030, 0.019), Wave(0.045, 0.40, 0.014, 0.018))
 DISCORDANT_T = (Wave(0.130, -0.16, 0.035, 0.060), Wave(0.275, -0.50, 0.070, 0.046))
+PACED_QRS = (Wave(-0.085, 1.2, 0.002, 0.002), Wave(0.0, -1.1, 0.034, 0.030), Wave(0.055, -0.25, 0.014, 0.018))
+PACED_T = (Wave(0.310, 0.42, 0.085, 0.050),)
+BLOCKED_QRS = (
+    Wave(-0.030, -0.07, 0.008, 0.007),
+    Wave(0.0, 0.9, 0.013, 0.011),
+    Wave(0.055, -0.42, 0.020, 0.026),
+)
+DELTA = Wave(-0.022, 0.42, 0.032, 0.012)
+LONG_PR_S, SHORT_PR_S = 0.095, -0.025  # added to the usual delay
+LONG_QT = 1.42  # times the usual
 
 SHAPES: dict[str, tuple[tuple[Wave, ...], ...]] = {
     "N": (SINUS_P, NARROW_QRS, UPRIGHT_T),
     "A": (ECTOPIC_P, NARROW_QRS, UPRIGHT_T),
     "V": ((), WIDE_QRS, DISCORDANT_T),
+    "j": ((), NARROW_QRS, UPRIGHT_T),
+    "/": ((), PACED_QRS, PACED_T),
 }
 
 
-def _waves(beat: Beat) -> list[Wave]:
+def _waves(beat: Beat, plan: Plan) -> list[Wave]:
     """The beat's waves, with PR and QT shortened as the rate goes up."""
+    if beat.symbol in (CONDUCTED_P, BLOCKED_P):
+        return [wave._replace(at_s=0) for wave in SINUS_P]
     atria, qrs, recovery = SHAPES[beat.symbol]
-    if beat.rhythm in ("(AFIB", "(SVTA"):
+    if beat.rhythm in ("(AFIB", "(AFL", "(SVTA", "(BII"):
         atria = ()
     qt = min(math.sqrt(beat.cycle / REFERENCE_CYCLE_S), 1.3)
-    pr = min(math.sqrt(qt), 1.1)
+    pr, longer_s = min(math.sqrt(qt), 1.1), LONG_PR_S if within(plan.avb1, beat.t) else 0
+    if qrs is NARROW_QRS and within(plan.preexcitation, beat.t):
+        qrs, longer_s = (DELTA, *NARROW_QRS[1:]), SHORT_PR_S
+    elif qrs is NARROW_QRS and within(plan.bbb, beat.t):
+        qrs = BLOCKED_QRS
+    if within(plan.long_qt, beat.t):
+        qt, recovery = min(LONG_QT * qt, 1.75), recovery[:1] if recovery is UPRIGHT_T else recovery
     return [
-        *(wave._replace(at_s=wave.at_s * pr) for wave in atria),
+        *(wave._replace(at_s=wave.at_s * pr - longer_s) for wave in atria),
         *qrs,
         *(Wave(w.at_s * qt, w.height, w.rise_s * qt, w.fall_s * qt) for w in recovery),
     ]
@@ -75,13 +96,16 @@ def heart_voltage(plan: Plan, t: Floats, beats: Iterable[Beat]) -> Floats:
     voltage = np.zeros_like(t)
     for beat in beats:
         near = slice(*np.searchsorted(t, (beat.t - BEAT_BEFORE_S, beat.t + BEAT_AFTER_S)))
-        at, height, rise, fall = np.array(_waves(beat)).T[:, :, None]
+        at, height, rise, fall = np.array(_waves(beat, plan)).T[:, :, None]
         offset = t[near] - beat.t - at
         bells = height * np.exp(-0.5 * (offset / np.where(offset < 0, rise, fall)) ** 2)
         breath = 1 + BREATH_DEPTH * math.sin(math.tau * BREATH_HZ * beat.t)
         voltage[near] += plan.amplitude * breath * bells.sum(axis=0)
     if plan.af:
         voltage += plan.amplitude * _envelope(plan.af, t) * _fibrillation(t)
+    if plan.flutter:
+        teeth = sum(_sine(k / FLUTTER_CYCLE_S, t) / k**1.5 for k in (1, 2, 3))
+        voltage += plan.amplitude * _envelope(plan.flutter, t) * FLUTTER_HEIGHT * teeth
     if plan.vf:
         voltage += plan.amplitude * _envelope(plan.vf, t) * _ventricular_fibrillation(t, plan.seed)
     return voltage

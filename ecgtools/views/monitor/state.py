@@ -109,7 +109,7 @@ class MonitorState:
         """The most urgent episode so far in one line, or nothing."""
         if not (span := self.most_urgent):
             return ""
-        return f"{span.priority.upper()}: {span_look(span.label).name} at {self.times.short(span.t)}"
+        return f"{span.priority.upper()}: {span.name} at {self.times.short(span.t)}"
 
     def describe(self) -> str:
         leads = f"{self.ring.leads[0].name}, " if self.ring.leads else ""
@@ -124,7 +124,12 @@ class MonitorState:
             parts = [findings.priority_words(findings.summary_priority(summary))]
         if "verdict" in summary:
             parts.append(findings.outcome(summary, whole=whole, unscored_beats=self.kinds[UNLABELLED]))
-        return f"{self.name}: {'; '.join(filter(None, [*parts, ', '.join(facts)]))}"
+        scope = (
+            f". {findings.looked_for(summary)}"
+            if summary.get("verdict") == "normal" and "usable" in summary
+            else ""
+        )
+        return f"{self.name}: {'; '.join(filter(None, [*parts, ', '.join(facts)]))}{scope}"
 
     def _take(self, message: Message) -> Iterator[Event]:
         kind, fs = message["type"], self.ring.fs
@@ -194,7 +199,7 @@ class MonitorState:
             return Event(span.t, f"window: {span.label}", colour if changed else "")
         self._pin(span)
         urgent = f"{span.priority.upper()}: " if span.priority in PINNED else ""
-        short = span.label if span.label.isupper() else look.name
+        short = span.label if span.label.isupper() and span.variety != "flutter" else span.name
         if message["type"] == "onset":
             if len(self.ongoing) < MAX_KINDS:
                 self.ongoing[span.label] = span.t

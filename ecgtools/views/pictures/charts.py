@@ -160,7 +160,7 @@ def timeline(overview: Overview, *, titled: bool = True) -> Panel | None:
         for row, kind in enumerate(kinds, len(labels)):
             _density(axes, overview, kind, row, least)
         names = [*labels, *(f"{kind} beats" if len(kind) == 1 else kind for kind in kinds)]
-        axes.set_yticks(range(len(names)), [name[:12] for name in names])
+        axes.set_yticks(range(len(names)), [name[:14] for name in names])
         axes.set_ylim(len(names) - 0.5, -0.5)
         axes.tick_params(axis="y", length=0)
         axes.grid(visible=False, axis="y")

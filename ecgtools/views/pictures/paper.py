@@ -12,12 +12,23 @@ from numpy.typing import NDArray
 
 from ecgtools.analysis.matching import MATCH_WINDOW_S, pair_beats
 from ecgtools.analysis.waves.names import BOUNDARIES
-from ecgtools.stream.episode_kinds import EDGE_S
-from ecgtools.views.marks import Beat, mean_rate
+from ecgtools.stream.episode_kinds import EDGE_S, UNTIMED, kind_of
+from ecgtools.views.marks import Beat, PWave, mean_rate
 from ecgtools.views.pictures.page import FAINT_INK, INK, SOFT_INK, Box, Panel
 from ecgtools.views.ring_buffer import Lead, Strip
 from ecgtools.views.times import Times
-from ecgtools.views.words import AMBER, BEAT_LOOKS, GREY, NORMAL, RATE_WORDS, WAVE_BANDS, beat_look, span_look
+from ecgtools.views.words import (
+    AMBER,
+    BEAT_LOOKS,
+    BLOCKED_P_COLOUR,
+    GREY,
+    NORMAL,
+    P_COLOUR,
+    RATE_WORDS,
+    WAVE_BANDS,
+    beat_look,
+    span_look,
+)
 
 Floats = NDArray[np.float64]
 
@@ -105,6 +116,8 @@ def _draw(strip: Strip, times: Times, scales: list[Scale], height: float, waves:
     timed = [beat for beat in strip.beats if beat.rr and not any(span.untimes(beat) for span in strip.spans)]
     rate = None if in_vf else mean_rate(timed if strip.beats else strip.reference)
     aside = (f"strip mean {rate:.0f} bpm  ·  " if rate else "") + _scale_note(strip.leads, scales)
+    if not all(wave.conducted for wave in _shown_p_waves(strip)):
+        aside = f"ringed P: not conducted  ·  {aside}"
     box.heading("  ·  ".join(filter(None, [times.full(strip.start), strip.title])), aside)
     axes = box.axes(0, HEADING_MM, box.width, height)
     axes.set(xlim=(0, box.width), ylim=(0, height))
@@ -122,6 +135,7 @@ def _draw(strip: Strip, times: Times, scales: list[Scale], height: float, waves:
     _gaps(axes, strip, top)
     if waves:
         _waves(axes, strip, top)
+    _p_waves(axes, strip, top)
     _spans(axes, strip)
     _beats(axes, strip, strip.beats or strip.reference, top)
     if strip.reference and strip.beats:
@@ -189,17 +203,38 @@ def _waves(axes: Axes, strip: Strip, top: float) -> None:
         axes.text(PULSE_MM - 0.5, top - 2.2 * (row + 1), name, ha="right", size=5, color=colour)
 
 
+def _shown_p_waves(strip: Strip) -> list[PWave]:
+    unread = [span for span in strip.spans if span.label in UNTIMED]
+    return [wave for wave in strip.p_waves if not any(span.sets_aside(wave.t) for span in unread)]
+
+
+def _p_waves(axes: Axes, strip: Strip, top: float) -> None:
+    """A small p under the beats' letters; or a ringed one, with a line down to the wave, if it is blocked."""
+    for wave in _shown_p_waves(strip):
+        x = _x(strip, wave.t)
+        if wave.conducted:
+            axes.text(x, top - 1, "p", ha="center", size=5.5, color=P_COLOUR, zorder=6)
+            continue
+        ring = {"boxstyle": "circle,pad=0.12", "fc": "white", "ec": BLOCKED_P_COLOUR, "linewidth": 0.6}
+        axes.text(
+            x, top - 1, "P", ha="center", size=5.5, weight="bold", c=BLOCKED_P_COLOUR, bbox=ring, zorder=6
+        )
+        axes.plot([x, x], [LABEL_ROW_MM, top - 2], ":", color=BLOCKED_P_COLOUR, linewidth=0.6, zorder=3)
+
+
 def _spans(axes: Axes, strip: Strip) -> None:
     """Episodes as named bars along the foot of the paper, or else the RR intervals."""
     taken: list[tuple[float, float]] = []
     for span in sorted(strip.spans, key=lambda span: (span.label in RATE_WORDS, span.seconds)):
+        if kind_of(span.label).is_standing and strip.episode != span.label and span.t < strip.start:
+            continue  # it would hide the intervals on every strip
         look, left, right = span_look(span.label), _x(strip, span.t), _x(strip, span.end)
         if any(left < end and right > start for start, end in taken):
             axes.plot([left, right], [0.3, 0.3], color=look.colour, linewidth=1.2, zorder=4)
             continue
         taken.append((left, right))
         axes.add_artist(Rectangle((left, 0.9), right - left, 3.2, fc=look.colour, zorder=5))
-        fitting = [n for n in (look.name, span.label) if len(n) * NAME_MM_PER_CHAR < right - left]
+        fitting = [n for n in (span.name, span.label) if len(n) * NAME_MM_PER_CHAR < right - left]
         if fitting:
             axes.text(left + 1, 1.7, fitting[0], color="white", size=6.5, zorder=6)
     for beat in strip.beats:

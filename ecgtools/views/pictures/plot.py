@@ -1,6 +1,7 @@
 """What ecg-plot puts on a record's page."""
 
 import math
+import textwrap
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError, note
@@ -18,9 +19,9 @@ from ecgtools.views.words import (
     beat_look,
     clock,
     counted,
+    in_sentence,
     length,
     shown,
-    span_look,
 )
 
 STRIP_S = 10
@@ -33,7 +34,7 @@ MAX_LEADS = 12
 MAX_HIGHLIGHTS = 6
 MIN_INTERVALS = 10  # for charts that nobody asked for
 POINCARE_MM = 130
-HEADLINE_MM = 4.5
+HEADLINE_MM, SCOPE_LINE_MM = 4.5, 3
 STUB_S = 0.3  # a last row shorter than this is left out
 
 
@@ -77,7 +78,14 @@ def page_of(record: Record, request: Request) -> Page:
         if request.kind == "auto" and kind == "strips" and overview.intervals.seen >= MIN_INTERVALS:
             panels.append(charts.interval_charts(overview))
     about = _about(overview, spikes if kind == "spikes" else None)
-    return Page([_title(request.title or overview.name, _headline(overview), about), *panels], width)
+    return Page(
+        [
+            _title(request.title or overview.name, _headline(overview), about),
+            *panels,
+            *_scope(overview, width),
+        ],
+        width,
+    )
 
 
 def _read(record: Record, request: Request) -> tuple[Overview, SpikeLog]:
@@ -209,10 +217,24 @@ def _headline(overview: Overview) -> tuple[str, str] | None:
     )
     first = findings.priority_words(priority)
     parts = [first[0].upper() + first[1:], f"recording {findings.outcome(summary, whole=overview.complete)}"]
-    names = [span_look(str(label)).name for label in labels]
+    names = [findings.finding_name(summary, label) for label in labels]
     names += [name for name, _ in findings.frequent_ectopy(summary)]
-    parts += [", ".join(names).lower()] if names else []
+    parts += [", ".join(map(in_sentence, names))] if names else []
     return "  ·  ".join(parts), PRIORITY_COLOURS[priority]
+
+
+def _scope(overview: Overview, width: float) -> list[Panel]:
+    """What a normal verdict rests on, or else what could not be seen."""
+    summary = overview.summary
+    is_normal = summary.get("verdict") == "normal" and overview.has_passed("rhythm")
+    text = findings.looked_for(summary) if is_normal else findings.atria_unseen(summary)
+    lines = textwrap.wrap(text, int(width / 1.25), break_on_hyphens=False)
+
+    def draw(box: Box) -> None:
+        for row, line in enumerate(lines, 1):
+            box.text(0, row * SCOPE_LINE_MM, line, color=SOFT_INK, size=6.5)
+
+    return [Panel((len(lines) + 0.5) * SCOPE_LINE_MM, draw)] if lines else []
 
 
 def _title(title: str, headline: tuple[str, str] | None, facts: list[str]) -> Panel:

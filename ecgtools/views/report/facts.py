@@ -11,11 +11,11 @@ from ecgtools.views.trends import Tally
 from ecgtools.views.words import (
     HRV_MEASURES,
     NORMAL,
-    SPAN_LOOKS,
     UNLABELLED,
     WAVE_MEASURES,
     beat_look,
     counted,
+    in_sentence,
     length,
     percent,
     shown,
@@ -64,9 +64,9 @@ def verdict(overview: Overview) -> Verdict:
     critical = any(episodes.priority == "critical" for _, episodes in kinds)
     if (stated == "unreadable" and not critical) or not (overview.total.beats or kinds):
         return Verdict("unreadable", "Unreadable", f"{coverage} Check the electrodes and record again.")
-    names = [SPAN_LOOKS[label].name if label in SPAN_LOOKS else label for label, _ in kinds]
+    names = [episodes.name for _, episodes in kinds]
     if names := names + [name for name, _ in findings.frequent_ectopy(overview.summary)]:
-        headline = ", ".join([names[0], *(name[0].lower() + name[1:] for name in names[1:])])
+        headline = ", ".join([names[0], *map(in_sentence, names[1:])])
         return Verdict("abnormal", headline, f"{coverage} Confirm each finding on its strip.")
     if stated == "abnormal":
         return Verdict("abnormal", "Frequent abnormal beats", f"{coverage} Confirm them on the strips.")
@@ -77,6 +77,16 @@ def verdict(overview: Overview) -> Verdict:
     if not overview.complete or stated != "normal":
         return Verdict("unknown", "No episodes in the part that arrived", coverage)
     return Verdict("normal", "No rhythm episodes found", coverage)
+
+
+def scope(overview: Overview) -> str:
+    """The underlying rhythm, and what was looked for."""
+    if "usable" not in overview.summary:
+        return ""
+    rhythm = findings.rhythm_name(overview.summary)
+    return f"Underlying rhythm: {in_sentence(rhythm)}. " * bool(rhythm) + findings.looked_for(
+        overview.summary, in_full=True
+    )
 
 
 def priority(overview: Overview) -> str:
@@ -152,7 +162,9 @@ def variability(overview: Overview) -> tuple[list[Measure], str]:
     if not overview.variability:
         return measures, "HRV is measured for human hearts only."
     remark = (
-        f"From {values['nn']:,} intervals between normal beats, outside unusable signal, AF, VT and VF. "
+        f"From {values['nn']:,} intervals between normal beats, outside unusable signal "
+        "and any rhythm that is not conducted from the sinus node. "
+        f""
         f"They cover {percent(values['kept'] or 0)} of the time."
     )
     if values["lf"] is None:
@@ -179,7 +191,7 @@ def beat_measures(overview: Overview) -> tuple[list[Measure], str]:
     return measures, (
         f"Medians over {counted(found['beats'], 'clean normal beat')}, with the range of the middle 90 %. "
         f"QTc is {formula}'s. ST is the level 60 ms after the QRS complex{lead}, if its units are known. "
-        "These are measurements, and no finding is drawn from them."
+        "The findings rest on the second reading's own estimates, which can differ from these."
     )
 
 

@@ -28,6 +28,8 @@ def _environment() -> jinja2.Environment:
         counted=words.counted,
         priority_words=findings.priority_words,
         not_judged=findings.not_judged,
+        looked_for=findings.looked_for,
+        finding_name=findings.finding_name,
         lost_beats=findings.lost_beats,
         frequent_ectopy=findings.frequent_ectopy,
         shown=words.shown,

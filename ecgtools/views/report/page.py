@@ -26,7 +26,7 @@ from ecgtools.views.times import Times
 from ecgtools.views.words import WAVE_MEASURES
 
 SHORT_S = 62  # a recording up to this long is also printed whole
-MAX_STRIPS = 20
+MAX_STRIPS = 26
 PIPELINE = ("ecg-peaks", "ecg-rr", "ecg-classify", "ecg-rhythm")
 
 
@@ -88,6 +88,7 @@ def _section(overview: Overview) -> dict[str, Any]:
         "analysed_leads": overview.analysed_leads,
         "priority": facts.priority(overview),
         "verdict": facts.verdict(overview),
+        "scope": facts.scope(overview),
         "findings": findings.by_urgency(overview.episodes),
         "measures": facts.key_measures(overview),
         "corrections": Corrections(overview.summary),

@@ -6,6 +6,8 @@
 
 enum { ECG_BEAT_N, ECG_BEAT_S, ECG_BEAT_V, ECG_BEAT_F, ECG_BEAT_Q };
 #define ECG_NO_QUALITY 255
+/* A beat that a second reading has relabelled adds this, times one more than the beat model's label, to its own. */
+#define ECG_RELABELLED 16u
 
 enum {
     ECG_BEAT_TIMED = 1, /* no gap, and in a result nothing unusable, lies between it and the beat before */

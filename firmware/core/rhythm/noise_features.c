@@ -23,7 +23,7 @@ bool ecg_epoch_is_steady(ecg_rhythm *rhythm, const ecg_epoch *epoch)
     uint32_t even = 0;
     for (uint32_t i = 0; i < epoch->count; i++) {
         const ecg_kept_beat *beat = ecg_beat_at(rhythm, epoch->first + i);
-        if (beat->label != ECG_BEAT_N)
+        if (beat->model_label != ECG_MODEL_N_OR_F || beat->label == ECG_BEAT_F)
             return false;
         shortest = ecg_least(shortest, beat->rr);
         longest = ecg_most(longest, beat->rr);
@@ -37,19 +37,19 @@ bool ecg_epoch_is_steady(ecg_rhythm *rhythm, const ecg_epoch *epoch)
 /* Eight values: the shares of S, V and Q, the mean and least p, and the same of quality after a flag for it. */
 float *ecg_describe_labels(ecg_rhythm *rhythm, uint32_t first, uint32_t count, float *input)
 {
-    float shares[ECG_BEAT_Q + 1] = {0.0f}, p[2] = {0.0f, 1.0f}, quality[2] = {0.0f, 1.0f}, known = 1.0f;
+    float shares[ECG_MODEL_Q + 1] = {0.0f}, p[2] = {0.0f, 1.0f}, quality[2] = {0.0f, 1.0f}, known = 1.0f;
     for (uint32_t i = 0; i < count; i++) {
         const ecg_kept_beat *beat = ecg_beat_at(rhythm, first + i);
-        shares[beat->label < ECG_BEAT_Q ? beat->label : ECG_BEAT_Q] += 1.0f / (float)count;
+        shares[beat->model_label] += 1.0f / (float)count;
         p[0] += 0.01f * beat->p / (float)count;
         p[1] = ecg_least(p[1], 0.01f * beat->p);
         quality[0] += 0.01f * beat->quality / (float)count;
         quality[1] = ecg_least(quality[1], 0.01f * beat->quality);
         known = beat->quality == ECG_NO_QUALITY ? 0.0f : known;
     }
-    *input++ = shares[ECG_BEAT_S];
-    *input++ = shares[ECG_BEAT_V];
-    *input++ = shares[ECG_BEAT_Q];
+    *input++ = shares[ECG_MODEL_S];
+    *input++ = shares[ECG_MODEL_V];
+    *input++ = shares[ECG_MODEL_Q];
     *input++ = 2.0f * p[0] - 1.0f;
     *input++ = 2.0f * p[1] - 1.0f;
     *input++ = known;

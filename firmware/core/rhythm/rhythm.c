@@ -142,9 +142,12 @@ void ecg_rhythm_push_beat(ecg_rhythm *rhythm, const ecg_rhythm_beat *beat)
     if (late || rhythm->pushed - rhythm->in_epochs >= ECG_RHYTHM_BEATS / 2)
         return;
     rhythm->last_pushed = beat->sample;
+    const unsigned label = beat->label % ECG_RELABELLED, earlier = beat->label / ECG_RELABELLED;
+    const unsigned first = earlier ? earlier - 1 : label;
     *ecg_beat_at(rhythm, rhythm->pushed++) =
         (ecg_kept_beat){.sample = beat->sample,
-                        .label = beat->label < ECG_BEAT_Q ? beat->label & 7u : ECG_BEAT_Q,
+                        .label = label < ECG_BEAT_Q ? label & 7u : ECG_BEAT_Q,
+                        .model_label = (first >= ECG_BEAT_Q ? ECG_MODEL_Q : first % ECG_BEAT_F) & 3u,
                         .p = beat->p,
                         .quality = beat->quality,
                         .flags = beat->flags & PUSHED_FLAGS};

@@ -28,6 +28,8 @@ enum { ECG_NET_WAVEFORM, ECG_NET_RUN, ECG_NET_NOISE, ECG_NET_AF, ECG_RHYTHM_NETS
 #define ECG_INTERVAL_INPUTS 29
 #define ECG_AF_INPUTS (ECG_ATRIAL_TICKS * ECG_ATRIAL_CHANNELS + ECG_ATRIAL_INPUTS + ECG_INTERVAL_INPUTS)
 
+enum { ECG_MODEL_N_OR_F, ECG_MODEL_S, ECG_MODEL_V, ECG_MODEL_Q };
+
 typedef struct {
     int64_t sample;
     float rr; /* seconds since the beat before, or 0 where there is no interval */
@@ -37,6 +39,7 @@ typedef struct {
     unsigned in_arrest : 1; /* a mark within VF or a silence, which is no beat */
     unsigned no_pause : 2;  /* an ECG_CAUSE_ that explains a long interval better than a pause does */
     unsigned counted : 1;   /* it has been passed on as a beat in usable signal */
+    unsigned model_label : 2; /* what the networks are told, which learned from the beat model: an ECG_MODEL_ */
 } ecg_kept_beat;
 
 /* A cumulative sum of log odds. A stretch runs from where the sum starts to rise to its peak. */

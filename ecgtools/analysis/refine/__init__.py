@@ -1,0 +1,1 @@
+"""The second reading: P waves, the atria's rhythm, and the form of each beat."""
