@@ -318,3 +318,16 @@ def test_the_laboratory_strips(shared, name, options, found, absent, reading):
         0
     ]
     assert found <= set(summary["findings"]) and absent.isdisjoint(summary["findings"])
+
+
+@pytest.mark.parametrize(("record", "symbol"), [("mitdb/116", "V"), ("svdb/880", "V"), ("svdb/822", "S")])
+def test_single_ectopic_beats_keep_the_beat_models_label(database, record, symbol):
+    database(record.partition("/")[0])
+    first = list(label_beats(fetch(record, leads=("0",), annotators=("atr",))))
+    marked = np.array([each["t"] for each in of_type(first, "annotation") if each["symbol"] == symbol])
+
+    def found(stream):
+        ours = [each["t"] for each in of_type(stream, "beat") if each["label"] == symbol]
+        return sum(np.abs(marked - t).min() < 0.15 for t in ours)
+
+    assert found(refine(first)) >= 0.97 * found(first) > 50

@@ -153,12 +153,11 @@ class Beats:
         labels[self._in_slow_ventricular_run(given, origin)] = "V"
         from_above = self.among_like(chance[:, VENTRICULAR]) < 1 - SURE
         conducted = _in_runs(from_above & ((likeness > OWN_SHAPE) | (chance[:, SINUS] > SURE)))
-        labels[conducted & (given == "V")] = "N"
+        labels[conducted & _in_runs(given == "V")] = "N"
         labels[_in_runs(fast & (origin == "atrial") & ~fibrillating) & (labels == "N")] = "S"
-        from_sinus = (given == "S") & (origin == "sinus")
-        labels[(from_sinus & (chance[:, SINUS] > SURE)) | _in_runs(from_sinus)] = "N"
+        labels[_in_runs(fast & (given == "S") & (origin == "sinus") & (chance[:, SINUS] > SURE))] = "N"
         labels[(origin == "paced") & wide] = "Q"
-        return labels, conducted & fast & wide
+        return labels, conducted & fast & wide & (labels != "V")
 
     def _in_slow_ventricular_run(self, given: Words, origin: Words) -> Mask:
         """Beats near VT or VF are left to the first reading, which was made for them."""
