@@ -1,4 +1,4 @@
-"""Score the second reading, end to end. The parts are described in docs/refine.md.
+"""Score the second reading, end to end. The parts are described in docs/models/refine.md.
 
 Without --report it reads only patients that were kept from training to choose thresholds on. With it, it
 reads the reporting sets, which must never be used for that.
