@@ -55,6 +55,13 @@ def test_a_version_1_file_still_runs():
     assert list(Net(model.blob).run(rows)) == list(net_reference.run(model.blob, rows)[0])
 
 
+def test_a_version_2_program_still_runs():
+    blob = load(Path(__file__).with_name("program2.model")).blob
+    rows = np.linspace(-1, 1, 80, dtype=np.float32)[None]
+    assert struct.unpack_from("<I", blob, 4) == (2,)
+    assert np.array_equal(Net(blob).run(rows), net_reference.run(blob, rows).ravel())
+
+
 def test_every_changed_or_missing_byte_is_noticed():
     data = encode(random_model("short"))
     for at in range(len(data)):
