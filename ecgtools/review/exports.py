@@ -62,7 +62,7 @@ def save(snapshot: Snapshot, path: str) -> None:
 def _save_annotations(corrected: Corrected, path: str) -> None:
     """Notes stay out: they may name a person."""
     held, live = corrected.held, corrected.live
-    beats = zip(live.sample.tolist(), label_names(live), live.labelled.tolist(), strict=True)
+    beats = zip(live.sample.tolist(), label_names(live), corrected.trusted().tolist(), strict=True)
     track = findings_track(beats, corrected.episodes, held.fs, range(held.first, held.stop))
     with atomic_path(path) as partial:
         write_track(track, partial, 0, held.fs)

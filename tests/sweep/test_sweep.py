@@ -11,8 +11,9 @@ from tests.sweep.__main__ import sweep
 from tests.sweep.rules import broken_rules
 
 RHYTHMS = ("bigeminy", "trigeminy", "af", "svt", "vt", "vf", "pauses", "asystole", "artifacts", "gaps")
-#: One that broke a chart; AF with S beats; VT with lost beats; VF to the end; and a strip of AF.
-SLICE = ("mitdb/119", "mitdb/201", "vfdb/420", "cudb/cu01", "cinc2017/A00004")
+#: One that broke a chart; AF with S beats; VT with lost beats; VF to the end; a strip of AF; and a standing
+#: finding across noise that holds trusted beats.
+SLICE = ("mitdb/119", "mitdb/201", "vfdb/420", "cudb/cu01", "cinc2017/A00004", "vfdb/429")
 
 
 @pytest.mark.parametrize("name", SLICE)

@@ -17,6 +17,7 @@ from ecgtools.analysis.corrections.overrides import EpisodeOverrides
 from ecgtools.analysis.corrections.trust import Trust
 from ecgtools.analysis.corrections.variability import time_domain
 from ecgtools.analysis.hrv.measures import Figures
+from ecgtools.analysis.rhythm.core import TRUSTED
 from ecgtools.analysis.rr import RrFields
 from ecgtools.stream.beat_blocks import BeatBlock
 from ecgtools.stream.census import BeatRule, Counted
@@ -49,6 +50,11 @@ class Corrected:
     def _intervals(self) -> np.ndarray:
         """A row a live beat: its interval in samples, and whether it is premature."""
         return beat_edits.intervals(self.held, self.live)
+
+    def trusted(self) -> np.ndarray:
+        """The live beats whose label a person, or an earlier stage, has vouched for."""
+        earlier = np.append(self.held.core_beats["flags"] & TRUSTED > 0, False)[self.live.origin]
+        return self.live.labelled | (earlier & ~self.live.placed)
 
     @cached_property
     def counted(self) -> Counted:

@@ -46,14 +46,14 @@ class Conduction:
         forms = self._paced, self._preexcited, self._bundle, self._first_degree, self._long_qt
         self._runs = [*self._foci.values(), *forms]
 
-    def add(self, cycle: Cycle, origin_s: float) -> None:
-        """`origin_s` is when the recording starts."""
+    def add(self, cycle: Cycle, origin_s: float, counts: bool = True) -> None:
+        """`origin_s` is when the recording starts. `counts` is false if the summary sets the beat aside."""
         if not (before := self._before):
             before = cycle._replace(origin="sinus", label="N", p_waves=[], source=None)
             self._block.start(origin_s)
             for run in self._runs:
                 run.origin = origin_s
-        places = self._place, self._place.after(cycle.t, cycle.rr)
+        places = self._place, self._place.after(cycle.t, cycle.rr, counts)
         self._before, self._place = cycle, places[1]
         if cycle.rr:
             self._usual_rr = cycle.rr + QT_MEMORY * ((self._usual_rr or cycle.rr) - cycle.rr)

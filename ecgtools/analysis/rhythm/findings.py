@@ -15,6 +15,7 @@ from ecgtools.analysis.rhythm.fibrillation import IN_BRIEF_AF
 from ecgtools.analysis.rhythm.log import EpisodeLog
 from ecgtools.analysis.rhythm.rate import RateTracker
 from ecgtools.analysis.rhythm.second_reading import Cycle, SecondReading, source_of
+from ecgtools.analysis.rhythm.set_aside import SetAside
 from ecgtools.analysis.rhythm.summary import summarise
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import warn
@@ -52,6 +53,7 @@ class Findings:
             Alternation(log, "trigeminy", 3, limits.cycles),
         )
         self._reading, self._conduction, self._brief_af = reading, Conduction(log), BriefFibrillation(log)
+        self._set_aside = SetAside()
         self._beats = self._atria_seen = 0
         self.last_t = self._af_s = self._noise_end = 0.0
         self._since_v = self._in_vt = 0
@@ -98,8 +100,13 @@ class Findings:
         in_af, waves = bool(flags & (IN_AF | IN_BRIEF_AF)), reading.p_waves(t - (rr or UNTIMED_CYCLE_S), t)
         name, in_vt = CLASSES[label], bool(flags & IN_VT)
         cycle = Cycle(t, rr, name, in_af, in_vt, origin, conduction, qt, waves, source_of(t, name, waves))
-        self._conduction.add(cycle, self.origin / self._fs)
+        self._set_aside.waiting.append(cycle)
+        self._follow_cycles()
         return origin
+
+    def _follow_cycles(self, is_last: bool = False) -> None:
+        for cycle, counts in self._set_aside.settled(is_last):
+            self._conduction.add(cycle, self.origin / self._fs, counts)
 
     def finish(self, totals: Totals, summary: SummaryMessage) -> None:
         """Close the patterns that are still open, and add the findings to the record's summary."""
@@ -111,6 +118,7 @@ class Findings:
             if self._reading and self._noise_end <= self.last_t
             else []
         )
+        self._follow_cycles(is_last=True)
         self._conduction.finish(end, last_waves)
         if totals.pulse > PULSE_SHARE * totals.length:
             warn(f"{self._name}: this looks like a pulse wave (PPG or pressure), not an ECG; check --lead")
@@ -121,12 +129,15 @@ class Findings:
     def add_broken_off(self, label: str, t: float, end: float) -> None:
         """An episode of which only the onset came."""
         self.census.note(label, t, end)
+        self._set_aside.note(label, t, end)
         self.log.episode(label, t, end)
 
     def _add_episode(
         self, kind: int, label: str, t: float, end: float, usable_s: float, beats: int, detail: int
     ) -> None:
         self.census.note(label, round(t, 3), inf if kind == ONSET else round(end, 3))
+        if self._reading:
+            self._set_aside.note(label, t, None if kind == ONSET else end)
         if kind == ONSET:
             if label == "noise":
                 self._interrupt()

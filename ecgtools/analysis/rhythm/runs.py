@@ -23,16 +23,20 @@ class Place(NamedTuple):
     beats: int = 0
     intervals: int = 0
     seconds: float = 0.0
+    #: Of the beats, those that the summary counts; and whether this is one.
+    counted: int = 0
+    counts: bool = True
 
-    def after(self, t: float, rr: float) -> "Place":
-        return Place(t, self.beats + 1, self.intervals + (rr > 0), self.seconds + rr)
+    def after(self, t: float, rr: float, counts: bool) -> "Place":
+        intervals, seconds = self.intervals + (rr > 0), self.seconds + rr
+        return Place(t, self.beats + 1, intervals, seconds, self.counted + counts, counts)
 
 
 def extent(first: Place, last: Place) -> dict[str, Any]:
     """An episode's `beats` and `hr`. The rate leaves out what could not be read."""
     seconds = last.seconds - first.seconds
     hr = round(60 * (last.intervals - first.intervals) / seconds, 1) if seconds > 0 else None
-    return {"beats": last.beats - first.beats + 1, "hr": hr}
+    return {"beats": last.counted - first.counted + first.counts, "hr": hr}
 
 
 class RunRule(NamedTuple):

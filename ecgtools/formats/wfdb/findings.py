@@ -21,7 +21,7 @@ NORMAL_RHYTHM = "(N"
 _BRACKETS = {"VF": (Mark("["), Mark("]")), "noise": (Mark("~", subtype=UNREADABLE_BITS | 3), Mark("~"))}
 _AAMI_LABELS = ("N", "S", "V", "F", "Q")  # each is also the WFDB symbol of a beat in that class
 
-#: A sample, a label or None, and whether a person gave that label.
+#: A sample, a label or None, and whether that label is trusted.
 Beat = tuple[int, str | None, bool]
 
 
@@ -49,7 +49,7 @@ def findings_track(
 ) -> Track:
     """The record opens with a normal rhythm only if it has been `analysed` for others.
 
-    VF has no beats, and a label in noise is Q unless a person has given it.
+    VF has no beats, and a label in noise is Q unless it is trusted.
     """
     track, margin = Track(), EDGE_S * fs
     spans = {label: _Spans(episodes, label, fs) for label in RHYTHMS}
