@@ -141,6 +141,13 @@ def test_blocks_change_nothing_and_the_stream_keeps_its_promises(block):
     assert events(list(find_episodes(out))) == events(analysed(record_of(long_record(), 128, 1000)))
 
 
+def test_how_the_beats_are_batched_changes_nothing():
+    labelled = list(label_beats(record_of(long_record(), 128, 4096)))
+    other = {"type": "mine", "record": "test"}
+    apart = [each for m in labelled for each in ([m, other] if m["type"] == "beat" else [m])]
+    assert [m for m in refine(apart) if m["type"] != "mine"] == list(refine(labelled))
+
+
 def test_threads_change_nothing():
     labelled = list(label_beats(record_of(long_record(), 128)))
     assert list(refine(labelled, threads=True)) == list(refine(labelled))

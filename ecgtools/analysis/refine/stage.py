@@ -104,7 +104,7 @@ class _Held:
         self._record, self._fs = record, record.fs
         self._results: list[list[Any]] = [[] for _ in Reading._fields[3:]]  # of beats read, and still held
         self._p_waves: deque[PWaveMessage] = deque()
-        self._last_p = -inf
+        self._last_p = self._signal_end = -inf
         self._intervals, self._tracker, self._after_gap = RrFields(record.fs), _core.rr_new(), False
         self._counts: Counter[str] = Counter()
 
@@ -138,25 +138,32 @@ class _Held:
             self._last_p = t
 
     def _before(self, sample: float) -> Iterator[Message]:
-        """A P wave comes before any beat that follows it."""
-        held, waves = self.messages, self._p_waves
+        """P waves follow the samples that hold them, so that how the beats came batched changes nothing."""
+        held = self.messages
+        yield from self._p_waves_before(self._signal_end)
         while held:
-            message, reached = held[0], -inf
+            message = held[0]
             if type(message) is BeatBlock:
                 ready, rest = message.split(len(self._results[0]))
                 if not ready:
                     return
                 held.popleft()
                 held.extendleft([rest] if rest else [])
-                reached, refined = ready.sample[-1], self._refined(ready)
-            elif message["type"] == "samples" and (reached := message["start"]) >= sample:
-                return
+                yield from self._p_waves_before(ready.sample[-1])  # for beats that precede their samples
+                if refined := self._refined(ready):
+                    yield refined
+            elif message["type"] != "samples":
+                yield held.popleft()
+            elif message["start"] < sample:
+                self._signal_end = message["start"] + len(message["data"][0])
+                yield held.popleft()
+                yield from self._p_waves_before(self._signal_end)
             else:
-                refined = held.popleft()
-            while waves and waves[0]["t"] * self._fs < reached:
-                yield waves.popleft()
-            if refined:
-                yield refined
+                return
+
+    def _p_waves_before(self, sample: float) -> Iterator[Message]:
+        while self._p_waves and self._p_waves[0]["t"] * self._fs < sample:
+            yield self._p_waves.popleft()
 
     def _refined(self, beats: BeatBlock) -> Message | None:
         """A beat that is trusted already keeps its label, and stays."""
