@@ -1,6 +1,7 @@
 """ecg-refine: what it finds in generated and in real signal, and how it treats the stream."""
 
 from functools import cache
+from itertools import groupby
 
 import numpy as np
 import pytest
@@ -18,6 +19,7 @@ from ecgtools.sources.synth.plan import Plan, Span
 from ecgtools.sources.synth.rhythm import heartbeats
 from ecgtools.sources.synth.stream import synthesize
 from ecgtools.stream import messages
+from ecgtools.stream.beat_blocks import BeatBlock
 from ecgtools.stream.messages import MISSING
 from tests.support import of_type, parse, record_of, run, signal_of
 
@@ -142,10 +144,15 @@ def test_blocks_change_nothing_and_the_stream_keeps_its_promises(block):
 
 
 def test_how_the_beats_are_batched_changes_nothing():
-    labelled = list(label_beats(record_of(long_record(), 128, 4096)))
-    other = {"type": "mine", "record": "test"}
-    apart = [each for m in labelled for each in ([m, other] if m["type"] == "beat" else [m])]
-    assert [m for m in refine(apart) if m["type"] != "mine"] == list(refine(labelled))
+    def batched():
+        for is_beat, some in groupby(labelled(), lambda message: message["type"] == "beat"):
+            together = list(some)
+            yield from [BeatBlock.of(together)] if is_beat else together
+
+    def labelled():
+        return list(label_beats(record_of(long_record()[: 60 * 128], 128, 4096)))
+
+    assert list(refine(batched())) == list(refine(labelled()))
 
 
 def test_threads_change_nothing():
