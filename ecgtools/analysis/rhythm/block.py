@@ -5,6 +5,7 @@ from itertools import pairwise
 from statistics import median
 from typing import Any
 
+from ecgtools.analysis.rhythm.fibrillation import STRIP_S
 from ecgtools.analysis.rhythm.log import EpisodeLog
 from ecgtools.analysis.rhythm.runs import AT_END_S, Place, Run, RunRule, extent
 from ecgtools.analysis.rhythm.second_reading import Cycle, PWave
@@ -20,8 +21,8 @@ REFRACTORY_S = 0.5
 USURPED_S = 0.42
 #: A blocked P wave counts from the first chance. An episode needs one of the second, or the third in all.
 LEAST_P, SURE_P, TOTAL_P = 0.4, 0.85, 1.5
-#: A strip no longer than this has few beats to be wrong about, so it needs only this in all.
-STRIP_S, IN_STRIP_P = 65, 0.6
+#: A strip has few beats to be wrong about, so it needs only this in all.
+IN_STRIP_P = 0.6
 #: Several in a row need this chance on average.
 IN_A_ROW_P = 0.65
 #: A dropped beat makes its interval this many times the one before. If not, its P wave counts half.

@@ -46,7 +46,7 @@ class Conduction:
         forms = self._paced, self._preexcited, self._bundle, self._first_degree, self._long_qt
         self._runs = [*self._foci.values(), *forms]
 
-    def add(self, cycle: Cycle, origin_s: float, counts: bool = True) -> None:
+    def add(self, cycle: Cycle, origin_s: float, counts: bool) -> None:
         """`origin_s` is when the recording starts. `counts` is false if the summary sets the beat aside."""
         if not (before := self._before):
             before = cycle._replace(origin="sinus", label="N", p_waves=[], source=None)

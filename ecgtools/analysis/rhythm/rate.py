@@ -86,11 +86,8 @@ class RateTracker:
                 span * (len(times) + 1) / (len(times) - 1) >= most_s
                 and 60 * (len(times) - 1) / span < self._slow
             ):
-                self._label, self._since, most_s = (
-                    "bradycardia",
-                    self._place(len(times) - 1),
-                    min(most_s, span),
-                )
+                self._label, self._since = "bradycardia", self._place(len(times) - 1)
+                most_s = min(most_s, span)
         elif len(times) > 1:
             most_s = max(most_s - (times[-1] - times[0]) / (len(times) - 1), most_s / 2)
         self._end_series(

@@ -164,7 +164,6 @@ def variability(overview: Overview) -> tuple[list[Measure], str]:
     remark = (
         f"From {values['nn']:,} intervals between normal beats, outside unusable signal "
         "and any rhythm that is not conducted from the sinus node. "
-        f""
         f"They cover {percent(values['kept'] or 0)} of the time."
     )
     if values["lf"] is None:
