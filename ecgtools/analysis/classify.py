@@ -8,7 +8,7 @@ from typing import Any
 from ecgtools.analysis.feed import Feed, check_signal, lacks_filter
 from ecgtools.analysis.filtering import MIN_FS_HZ
 from ecgtools.analysis.labelling import Labeller
-from ecgtools.analysis.leads import MOST_AT_ONCE, leads_used
+from ecgtools.analysis.leads import LeadFeed, leads_used
 from ecgtools.analysis.species import check_human
 from ecgtools.errors import warn
 from ecgtools.models import classifier
@@ -55,7 +55,7 @@ def classify(
 def _label(record: Record, model: Model, blob: bytes) -> Iterator[Message]:
     labeller = Labeller(model, record.name, record.fs)
     leads = leads_used(record)[: 1 if labeller.is_window else None]
-    state = classifier.new_classifier(blob, record.fs, min(len(leads), MOST_AT_ONCE))
+    state = classifier.new_classifier(blob, record.fs, LeadFeed(record, prefilter=False, leads=leads).count)
     feed = partial(Feed, record, state, prefilter=lacks_filter(record), leads=leads)
 
     def finish_windows(_: None, results: list[classifier.Output]) -> list[Message]:

@@ -4,6 +4,7 @@ from array import array
 from typing import Any
 
 from ecgtools import _core
+from ecgtools.analysis.derived_leads import is_derived, slopes, standard_name
 from ecgtools.analysis.filtering import CoreFilter
 from ecgtools.analysis.gaps import Bridge
 from ecgtools.stream.messages import MISSING, Message
@@ -43,10 +44,24 @@ def leads_used(record: Record) -> list[int]:
     return [0]
 
 
+def by_preference(record: Record, leads: list[int]) -> list[int]:
+    """The first lead, those of PREFERRED, and the rest."""
+    names = [standard_name(lead["name"]) for lead in record.header["leads"]]
+    named = [i for wanted in PREFERRED for i in leads if names[i] == wanted]
+    return list(dict.fromkeys([leads[0], *named, *leads]))
+
+
+def _derived(record: Record) -> list[int]:
+    steps = record.steps("peaks")
+    derived = steps[-1].get("derived") if steps else None
+    return derived if isinstance(derived, list) else []
+
+
 class LeadFeed:
     """Gives each block as the leads that the core is to see, with short gaps bridged.
 
-    `leads` are by default those of the latest ecg-peaks. With `prefilter`, they pass the default filter.
+    `leads`, and the `derived` ones among them, are by default those of the latest ecg-peaks. A derived lead
+    is read only in the place of one that has failed. With `prefilter`, the leads pass the default filter.
     """
 
     def __init__(
@@ -57,10 +72,15 @@ class LeadFeed:
         leads: list[int] | None = None,
         fs: float | None = None,
         most: int = MOST_AT_ONCE,
+        derived: list[int] | None = None,
     ) -> None:
         fs, self._all = fs or record.fs, leads or leads_used(record)
-        self._names = [lead["name"].upper().split()[-1:] for lead in record.header["leads"]]
-        self._chosen = _first_choice(self._all, self._names, most)
+        self._names = [standard_name(lead["name"]) for lead in record.header["leads"]]
+        spares = _derived(record) if derived is None else derived
+        own = [index for index in self._all if index not in spares]
+        # A lone view has no other to outvote, and its copy may outlast it.
+        self._is_one_view = len(own) < 2
+        self._chosen = _first_choice(self._all[:2] if self._is_one_view else own, self._names, most)
         self.count = len(self._chosen)
         self._filters = [CoreFilter(fs) for _ in self._chosen] if prefilter else []
         self._bridges = [Bridge(fs) for _ in self._chosen]
@@ -72,7 +92,7 @@ class LeadFeed:
 
     def place_of(self, name: str) -> int | None:
         """Where a standard lead now is among those that are given."""
-        return next((slot for slot, index in enumerate(self._chosen) if self._names[index] == [name]), None)
+        return next((slot for slot, index in enumerate(self._chosen) if self._names[index] == name), None)
 
     def push(self, block: Message) -> list[Any]:
         data = block["data"]
@@ -112,22 +132,30 @@ class LeadFeed:
         return leads
 
     def _review(self) -> None:
+        def recent(index: int) -> bytes:
+            return b"".join(memoryview(data[index])[start:stop] for data, start, stop in self._recent)
+
         def spikiness(index: int) -> float:
-            span = b"".join(memoryview(data[index])[start:stop] for data, start, stop in self._recent)
-            return _core.spikiness(span, max(round(self._fs / 62.5), 1))
+            return _core.spikiness(recent(index), max(round(self._fs / 62.5), 1))
+
+        def is_new(index: int, slot: int) -> bool:
+            others = self._chosen[:slot] + self._chosen[slot + 1 :]
+            own, *rest = (slopes(array("i", recent(i)), self._fs) for i in (index, *others))
+            return index not in others and (self._is_one_view or not is_derived(own, rest))
 
         self._switched = [False] * self.count
         if failed := [slot for slot, index in enumerate(self._chosen) if spikiness(index) < FAILED_SPIKINESS]:
             spare = sorted(((spikiness(i), i) for i in self._all if i not in self._chosen), reverse=True)
-            for slot, (level, index) in zip(failed, spare, strict=False):
-                if level > SOUND_SPIKINESS:
-                    self._chosen[slot], self._switched[slot] = index, True
+            sound = [index for level, index in spare if level > SOUND_SPIKINESS]
+            for slot in failed:
+                if (new := next((index for index in sound if is_new(index, slot)), None)) is not None:
+                    self._chosen[slot], self._switched[slot] = new, True
         self._recent, self._filled = [], 0
 
 
-def _first_choice(leads: list[int], names: list[list[str]], most: int) -> list[int]:
+def _first_choice(leads: list[int], names: list[str], most: int) -> list[int]:
     """The first lead, and others that look at the heart from other sides."""
     if len(leads) <= most:
         return list(leads)
-    named = [i for wanted in PREFERRED for i in leads if names[i] == [wanted]]
+    named = [i for wanted in PREFERRED for i in leads if names[i] == wanted]
     return list(dict.fromkeys([leads[0], *named, leads[len(leads) // 2], *leads[::-1]]))[:most]

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any, Protocol, cast
 
 from ecgtools import _core
+from ecgtools.analysis.derived_leads import find_derived
 from ecgtools.analysis.filtering import MIN_FS_HZ, SampleFilter, check_analysis_rate
 from ecgtools.analysis.gaps import Bridge, bridges_gaps
-from ecgtools.analysis.leads import LeadFeed, ecg_leads
+from ecgtools.analysis.leads import LeadFeed, by_preference, ecg_leads
 from ecgtools.analysis.plausibility import Plausibility
 from ecgtools.analysis.species import HUMAN, SLOWDOWN, human_rate
 from ecgtools.errors import EcgError, note
@@ -60,8 +61,8 @@ class _Filtered:
 class _Fusion:
     """The default detector on several leads. It is pushed whole blocks."""
 
-    def __init__(self, record: Record, leads: list[int], fs: float) -> None:
-        self._leads = LeadFeed(record, prefilter=False, leads=leads, fs=fs)
+    def __init__(self, record: Record, leads: list[int], derived: list[int], fs: float) -> None:
+        self._leads = LeadFeed(record, prefilter=False, leads=leads, fs=fs, derived=derived)
         self._state = _core.fusion_new(millihertz(fs), self._leads.count)
 
     def push(self, samples: Any) -> list[int]:
@@ -84,9 +85,12 @@ def find_peaks(
 
     def stage(record: Record) -> Iterator[Message]:
         finder, leads = _finder(method, record, species), ecg_leads(record) if fuse else [0]
+        named: dict[str, Any] = {} if leads == [0] else {"fuse": leads}
+        if len(leads) > 2 and (derived := find_derived(record, by_preference(record, leads))):
+            named["derived"] = derived
         if len(leads) > 1:
-            finder = _Fusion(record, leads, human_rate(record.fs, species))
-        return add_beats(record, finder, **step, **({} if leads == [0] else {"fuse": leads}))
+            finder = _Fusion(record, leads, named.get("derived", []), human_rate(record.fs, species))
+        return add_beats(record, finder, **step, **named)
 
     return per_record_in_blocks(stream, stage)
 

@@ -1,6 +1,7 @@
 """A stream seen one record at a time, which is how every stage and sink works."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from typing import Any, cast
 
 from ecgtools.errors import CutShortError, EcgError, warn
@@ -47,6 +48,10 @@ class Record:
     def steps(self, stage: str) -> list[dict[str, Any]]:
         """The entries that a stage, such as "filter", has left in the history."""
         return [s for s in self.header["history"] if isinstance(s, dict) and s.get("stage") == stage]
+
+    def put_back(self, messages: list[Message]) -> None:
+        """Give these again before the rest. They stay counted."""
+        self._body = chain(messages, self._body)
 
     def with_beats(self) -> Iterator[Message]:
         """Iterate for a stage that needs beats: fails if nothing upstream has looked for any."""

@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 
+from ecgtools.analysis.peaks import find_peaks
 from ecgtools.analysis.pipeline import label_beats
 from ecgtools.analysis.rhythm.stage import find_episodes
+from ecgtools.analysis.refine.stage import refine
+from ecgtools.sources.fetch import fetch
 from ecgtools.sources.synth.plan import Plan, Span
 from ecgtools.sources.synth.stream import synthesize
 from ecgtools.stream import messages
@@ -118,3 +121,42 @@ def test_two_noisy_leads_beat_one(mirror):
         return sum(total - found for found, total in parse(run(script).stdout)[0]["detection"].values())
 
     assert errors("--fuse") < errors("") / 2
+
+
+def events_of(stream):
+    return [m for m in stream if m["type"] in ("beat", "episode", "p_wave")]
+
+
+@pytest.mark.parametrize("block", [4096, 77])
+@pytest.mark.parametrize(
+    ("names", "mixes"),
+    [
+        (["a", "b", "c"], [(0, 1)]),
+        (["a", "b", "c", "d"], [(-0.5, 0), (0, 3)]),
+        (["a", "b", "c", "d"], [(-1, 1), (0.5, 0.5)]),
+        (TWELVE, [(-1, 1), (-0.5, -0.5), (1, -0.5), (-0.5, 1)]),
+    ],
+)
+def test_copies_and_derived_leads_change_nothing(mirror, names, mixes, block):
+    """The first lead of mitdb/203 is clean here, so no spare is called for."""
+    stream = list(fetch("mitdb/203", leads=("all",), stop_s=150))
+    two = np.hstack([np.array(m["data"]) for m in of_type(stream, "samples")])[:, ::2] - 1024
+    more = [*two, *(np.rint(np.dot(mix, two)) for mix in mixes)]
+    plain, repeated = (list(refine(analyse(leads, names, block))) for leads in (two, more))
+    assert repeated[0]["history"][1]["derived"] == list(range(2, len(more)))
+    assert events_of(repeated) == events_of(plain)
+
+
+def test_of_twelve_real_leads_those_that_are_read_are_not_derived(database):
+    database("ludb")
+    headers = of_type(find_peaks(fetch("ludb", leads=("all",)), fuse=True), "header")
+    assert len(headers) > 100
+    for header in headers:
+        derived = {header["leads"][index]["name"] for index in header["history"][0]["derived"]}
+        assert {"iii", "avr", "avl", "avf"} <= derived and not derived & {"i", "ii", "v1", "v5"}
+
+
+def test_derived_leads_are_found_after_a_start_without_signal():
+    one, other = heart(seed=1)[0], heart(seed=1, muscle=0.1)[0]
+    leads = [failed(lead, "missing", 0, 9) for lead in (one, other, other)]
+    assert analyse(leads, ["a", "b", "c"])[0]["history"][1]["derived"] == [2]
