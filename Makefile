@@ -5,11 +5,21 @@ BASE_PYTHON ?= python3
 export PYTHON
 export PATH := $(CURDIR)/bin:$(PATH)
 
+ifneq ($(wildcard build/mirror/mitdb),)
+export ECGTOOLS_MIRROR ?= $(CURDIR)/build/mirror
+endif
+
+# Where training writes. With TRIAL=FOLDER every trainer takes a few steps, and writes only there.
+SHIPPED = $(or $(TRIAL),ecgtools/models/shipped)
+BUILD = $(or $(TRIAL),build)
+TRAIN = ecg-train $(if $(TRIAL),--restart --epochs 1 --steps 10 --qat-epochs 0)
+TRIAL_FLAG = $(if $(TRIAL),--trial)
+
 SHELL := bash
 .SHELLFLAGS := -eu -o pipefail -c
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help demo install dev core data test test-bare sweep lint man docs detector retrain clean
+.PHONY: help demo install dev core data test test-bare sweep lint man docs clean
 
 help: ## List the targets
 	@grep -hE '^[^[:space:]#][^=]*:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/' | expand -t 24
@@ -38,7 +48,7 @@ core: ## Rebuild the C core in place
 	$(PYTHON) setup.py --quiet build_ext --inplace
 	$(PYTHON) -m compileall -q ecgtools
 
-data: install ## Download the PhysioNet databases that some tests read
+data: install ## Download the PhysioNet databases that training and some tests read, into build/mirror
 	$(PYTHON) -m tests.data build/mirror
 
 test: dev ## Install, and run the tests
@@ -60,13 +70,6 @@ man: ## Write man/ from the commands
 
 docs: ## Write docs/api.md from the docstrings, and the tutorial's output from its commands
 	$(PYTHON) docs/generate.py
-
-detector: ## Train the beat detector from $ECGTOOLS_MIRROR, and rebuild the core with it
-	$(PYTHON) -m ecgtools.training.detector -o firmware/core/qrs/qrs_weights.c
-	@$(MAKE) --no-print-directory core
-
-retrain: ## Train every set of shipped weights again, each after those that it depends on
-	$(MAKE) --jobs 1 detector $(addprefix model-,beat vgg snn autoencoder rhythm squeeze waves) episodes model-refine
 
 clean: ## Remove what was built, but keep .venv
 	rm -rf build dist

@@ -1,7 +1,7 @@
-"""Cross-validate the `beat` model end to end. Each patient is labelled by a model trained without them.
+"""Cross-validate the beats' labels end to end. Each patient is labelled by models trained without them.
 
-`make beat-folds` trains those models. No reporting record is read. The detector is the shipped one, which has
-seen most of the Holter patients.
+`make beat-folds` and `make validate-labeller` train those. No reporting record is read. The detector is the
+shipped one, which has seen most of the Holter patients.
 """
 
 import warnings
@@ -9,12 +9,13 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 import numpy as np
 
 from ecgtools.analysis.pipeline import label_beats
+from ecgtools.analysis.refine.stage import refine
 from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.models.model import Model, load, save
 from ecgtools.scoring.compare import score_records
@@ -23,14 +24,38 @@ from ecgtools.sources.fetch import fetch
 from ecgtools.stream.messages import Message
 from ecgtools.training.data import recordings
 from ecgtools.training.data.recordings import FOLDS, fold_of, folds_of, header_words, names_in, source_of
+from ecgtools.training.program import TRIAL_STEPS, trial_option
 
 WORST = 10
 
 
-def train_folds(folder: Path) -> None:
+class Folds(NamedTuple):
+    """A model for each fold. Without labellers there is no second reading."""
+
+    beat: list[Model]
+    labeller: list[Model]
+    #: The rhythm network that has seen no Holter patient.
+    holter_rhythm: Model | None
+
+
+def with_labellers(beat: list[Model], build: Path) -> Folds:
+    labellers = [load(build / "labellers" / f"{fold}.model") for fold in range(FOLDS)]
+    return Folds(beat, labellers, load(build / "no-holter.model"))
+
+
+def second_reading(models: Folds, name: str, messages: Iterator[Message]) -> Iterator[Message]:
+    if not models.labeller:
+        return messages
+    rhythm = models.holter_rhythm if name.startswith(("mitdb", "svdb", "vfdb", "nstdb")) else None
+    return refine(messages, rhythm, labeller=models.labeller[fold_of(name)])
+
+
+def train_folds(folder: Path, trial: bool) -> None:
     from ecgtools.training.recipes import beat
 
     settings = replace(beat.DEFAULTS, validation=0)
+    if trial:  # the episode networks need models that call some beats V
+        settings = replace(settings, epochs=6, steps=TRIAL_STEPS, batch=64)
     (examples, nothing), _ = beat.prepare(beat.data(), settings)
     fold_of_row = folds_of(examples.records)
     folder.mkdir(parents=True, exist_ok=True)
@@ -38,12 +63,12 @@ def train_folds(folder: Path) -> None:
         save(beat.fit((examples.take(fold_of_row != fold), nothing), settings), folder / f"{fold}.model")
 
 
-def labelled(models: list[Model], name: str, fuse: bool = False, **options: Any) -> Iterator[Message]:
+def labelled(models: Folds, name: str, fuse: bool = False, **options: Any) -> Iterator[Message]:
     signal = fetch(source_of(name), leads=("all",) if fuse else (), **options)
-    return label_beats(signal, models[fold_of(name)], fuse)
+    return second_reading(models, name, label_beats(signal, models.beat[fold_of(name)], fuse))
 
 
-def holter(models: list[Model]) -> None:
+def holter(models: Folds) -> None:
     """V and S in the annotated Holter records, from the first sample."""
     for fuse in (False, True):
         print("Both leads" if fuse else "First lead")
@@ -71,7 +96,7 @@ def _described(name: str, counts: np.ndarray) -> str:
     return f"{name} Se {100 * se:.2f}, +P {100 * ppv:.2f}, F1 {200 * se * ppv / (se + ppv):.2f}"
 
 
-def not_ectopic(models: list[Model]) -> None:
+def not_ectopic(models: Folds) -> None:
     """S beats and SVT on the first lead of recordings whose diagnosis leaves little room for either."""
     rhythms = recordings.challenge_labels().labels
     codes = {name: set(header_words(name)) for name in names_in("chapman")}
@@ -100,20 +125,25 @@ def not_ectopic(models: list[Model]) -> None:
         )
 
 
-PARTS: dict[str, Callable[[list[Model]], None]] = {"holter": holter, "not-ectopic": not_ectopic}
+PARTS: dict[str, Callable[[Folds], None]] = {"holter": holter, "not-ectopic": not_ectopic}
 
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(["train", *PARTS]))
 @click.option("--folds", type=click.Path(file_okay=False, path_type=Path), default="build/beats")
 @click.option("--model", help="Score this one model instead, whomever it has seen.")
-def main(parts: tuple[str, ...], folds: Path, model: str | None) -> None:
+@click.option(
+    "--refine", "refines", is_flag=True, help="With the second reading, from the models beside --folds."
+)
+@trial_option
+def main(parts: tuple[str, ...], folds: Path, model: str | None, refines: bool, trial: bool) -> None:
     warnings.simplefilter("ignore")
     for part in parts or PARTS:
         if part == "train":
-            train_folds(folds)
+            train_folds(folds, trial)
         else:
-            PARTS[part]([load(model or folds / f"{fold}.model") for fold in range(FOLDS)])
+            beat = [load(model or folds / f"{fold}.model") for fold in range(FOLDS)]
+            PARTS[part](with_labellers(beat, folds.parent) if refines else Folds(beat, [], None))
 
 
 if __name__ == "__main__":

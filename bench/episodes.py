@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import click
 import numpy as np
+from beats import second_reading, with_labellers
 from rhythm import matched, reference_vt
 
 from ecgtools.analysis.pipeline import label_beats
@@ -52,11 +53,16 @@ class Bench:
             load(beat_folds / f"{k}.model" if beat_folds else "beat") for k in range(recordings.FOLDS)
         ]
         self._fuse, self._verbose, self._refines = fuse, verbose, refines
+        self._second = (
+            with_labellers(self._beat_models, beat_folds.parent) if refines and beat_folds else None
+        )
 
     def stream(self, name: str, signal: Iterable[Message]) -> Iterator[Message]:
         networks: Networks = self._networks[fold_of(name)]
         labelled = label_beats(signal, self._beat_models[fold_of(name)], fuse=self._fuse)
-        return find_episodes(refine(labelled) if self._refines else labelled, networks=networks)
+        if self._refines:
+            labelled = second_reading(self._second, name, labelled) if self._second else refine(labelled)
+        return find_episodes(labelled, networks=networks)
 
     def fetch(self, name: str, **options: float) -> Iterator[Message]:
         return fetch(source_of(name), leads=("all",) if self._fuse else (), **options)
@@ -332,7 +338,9 @@ FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 )
 @click.option("--beat-folds", type=FOLDER, help="The folds' beat models, from bench/beats.py.")
 @click.option("--fuse", is_flag=True, help="Use every lead.")
-@click.option("--refine", "refines", is_flag=True, help="With the shipped second reading.")
+@click.option(
+    "--refine", "refines", is_flag=True, help="With the second reading: that beside --beat-folds, or ours."
+)
 @click.option("-v", "--verbose", is_flag=True, help="Name the records behind the errors.")
 def main(
     parts: tuple[str, ...],

@@ -14,9 +14,8 @@ import numpy as np
 from scipy import signal as dsp
 
 from ecgtools.analysis.aami import BEAT_CLASS
-from ecgtools.analysis.classify import classify
-from ecgtools.analysis.filtering import filter_signal
-from ecgtools.analysis.peaks import find_peaks
+from ecgtools.analysis.pipeline import label_beats
+from ecgtools.analysis.refine.stage import refine
 from ecgtools.models.model import load
 from ecgtools.scoring.compare import score_records
 from ecgtools.scoring.totals import with_totals
@@ -132,12 +131,14 @@ def figures(score: dict[str, Any]) -> str:
 @click.command(help=__doc__)
 @click.argument("sources", nargs=-1, required=True)
 @click.option("--model", default="beat")
-def main(sources: tuple[str, ...], model: str) -> None:
+@click.option("--refine", "refines", is_flag=True, help="With the second reading.")
+def main(sources: tuple[str, ...], model: str, refines: bool) -> None:
     chosen, takes = load(model), [take for source in sources for take in read(source)]
     print("| Condition | V Se / +P | S Se / +P |\n|---|---|---|")
     for name, condition in conditions().items():
         signal = (message for take in takes for part in condition(take) for message in stream(part))
-        scores = with_totals(score_records(classify(find_peaks(filter_signal(signal)), chosen), start_s=0))
+        labelled = label_beats(signal, chosen)
+        scores = with_totals(score_records(refine(labelled) if refines else labelled, start_s=0))
         gross = next(score for score in scores if score["record"] == "gross")["classes"]
         print(f"| {name} | {figures(gross['V'])} | {figures(gross['S'])} |", flush=True)
 

@@ -9,7 +9,7 @@ model-rhythm: ## Train the shipped rhythm model
 model-vgg: HOLD_OUT = --split beats
 model-rhythm: HOLD_OUT = --validation 0
 model-vgg model-squeeze model-rhythm: model-%:
-	ecg-train $* --fetch $(HOLD_OUT) -o ecgtools/models/shipped/$*.model
+	$(TRAIN) $* --fetch $(HOLD_OUT) -o $(SHIPPED)/$*.model
 
 score-vgg: ## Score vgg on DS2
 	ecg-fetch -b --ann atr mitdb:ds2 | ecg-filter | ecg-peaks | ecg-classify --model vgg | ecg-score --from 0

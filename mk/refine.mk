@@ -1,9 +1,31 @@
-# The second reading. It needs ptb-xl, chapman, cinc2017, mitdb, svdb, vfdb, nstdb, vitaldb-arrhythmia, ludb and
-# qtdb in $ECGTOOLS_MIRROR.
-.PHONY: model-refine validate-refine score-refine
+# The second reading: its rhythm network and its labeller.
+.PHONY: model-refine model-labeller validate-refine validate-labeller score-refine score-labeller
 
-model-refine: ## Train the shipped network of ecg-refine
-	OMP_NUM_THREADS=1 $(PYTHON) -m ecgtools.training.refine
+TRAIN_RHYTHM = OMP_NUM_THREADS=1 $(PYTHON) -m ecgtools.training.refine --checkpoint $(BUILD)/refine.checkpoint
+FEW_ROWS = $(if $(TRIAL),--rows 64 --epochs 1)
+TRAIN_LABELLER = OMP_NUM_THREADS=1 $(PYTHON) -m ecgtools.training.labeller $(TRIAL_FLAG) \
+	--beat-folds $(BUILD)/beats --holter-rhythm $(BUILD)/no-holter.model --folds $(BUILD)/labellers
+
+model-refine: ## Train the shipped rhythm network of ecg-refine
+	$(TRAIN_RHYTHM) $(FEW_ROWS) -o $(SHIPPED)/refinement/refine.model
+
+# The labeller learns how far to trust that network from a twin, to which the Holter patients are new.
+$(BUILD)/no-holter.model: $(SHIPPED)/refinement/refine.model
+	$(TRAIN_RHYTHM) --no-holter $(or $(FEW_ROWS),--rows 100000) -o $@
+
+model-labeller: $(BUILD)/beats/3.model $(BUILD)/no-holter.model ## Train its shipped labeller, and the folds'
+	$(TRAIN_LABELLER) -o $(SHIPPED)/refinement/labeller.model
+
+$(BUILD)/labellers/3.model: $(BUILD)/beats/3.model $(BUILD)/no-holter.model
+	$(TRAIN_LABELLER) -o $(BUILD)/labellers/all.model
+
+validate-labeller: $(BUILD)/labellers/3.model ## Cross-validate the labels after ecg-refine, and fine-tuning
+	$(PYTHON) bench/beats.py --refine
+	$(PYTHON) bench/tuning.py
+
+score-labeller: ## Score the labels after ecg-refine on DS2
+	ecg-analyze -b --ann atr --lead 0 mitdb:ds2 | ecg-score --from 0
+	ecg-analyze -b --ann atr mitdb:ds2 | ecg-score --from 0
 
 validate-refine: ## Score ecg-refine on the patients that its thresholds are chosen on
 	$(PYTHON) bench/refine.py

@@ -1,7 +1,8 @@
 .PHONY: episodes judges validate-episodes score-episodes bench-screening
 
 episodes: beat-folds ## Train ecg-rhythm's four networks, and their folds in build/episodes
-	$(PYTHON) -m ecgtools.training.episodes --beat-folds build/beats
+	$(PYTHON) -m ecgtools.training.episodes $(TRIAL_FLAG) --beat-folds $(BUILD)/beats \
+		--folds $(BUILD)/episodes -o $(SHIPPED)/episodes
 
 judges: episodes
 

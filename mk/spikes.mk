@@ -6,7 +6,7 @@ ECG5000 ?= $(ECGTOOLS_MIRROR)/ecg5000
 model-snn: ## Train the shipped snn model
 model-autoencoder: ## Train the shipped autoencoder model
 model-snn model-autoencoder: model-%:
-	ecg-train $* --fetch -o ecgtools/models/shipped/$*.model
+	$(TRAIN) $* --fetch -o $(SHIPPED)/$*.model
 
 score-snn: ## Score snn on DS2, and count its operations
 	mkdir -p build

@@ -2,7 +2,7 @@
 .PHONY: model-waves score-waves
 
 model-waves: ## Train the shipped network of ecg-waves
-	ecg-train waves --fetch --validation 0 -o ecgtools/models/shipped/delineation/waves.model
+	$(TRAIN) waves --fetch --validation 0 -o $(SHIPPED)/delineation/waves.model
 
 score-waves: ## Score wave boundaries out of fold; the first run trains four networks
 	$(PYTHON) bench/waves.py --folds build/waves --no-peer

@@ -89,7 +89,7 @@ def mirror():
 
 @pytest.fixture(scope="session")
 def database():
-    """Call it with the name of a set, such as one that `make data` does not download, for its folder."""
+    """Call it with the name of a set, for its folder."""
 
     def folder(name):
         if not (MIRROR / name).is_dir():

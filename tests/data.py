@@ -1,6 +1,8 @@
-"""`make data`: download the PhysioNet sets that the tests read, and lay them out as a mirror folder."""
+"""`make data`: download the PhysioNet sets that training and the tests read, as a mirror folder."""
 
+import hashlib
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -10,15 +12,24 @@ from pathlib import Path, PurePosixPath
 from ecgtools.errors import EcgError
 from ecgtools.sources.physionet import SUMS, open_database
 
-#: The kinds of file to take from each. afdb is used for its intervals alone, and its signals are large.
+_ANNOTATED = r"[^/]+\.(hea|dat|atr)"
+#: The files to take from each. afdb is used for its intervals alone, and its signals are large. Most of qtdb
+#: is cut from other databases, DS2 among them, so only its sudden-death records are taken.
 DATABASES = {
-    "mitdb/1.0.0": (".hea", ".dat", ".atr"),
-    "svdb/1.0.0": (".hea", ".dat", ".atr"),
-    "nstdb/1.0.0": (".hea", ".dat", ".atr"),
-    "afdb/1.0.0": (".hea", ".atr", ".qrs"),
-    "cudb/1.0.0": (".hea", ".dat", ".atr"),
-    "vfdb/1.0.0": (".hea", ".dat", ".atr"),
+    "mitdb/1.0.0": _ANNOTATED,
+    "svdb/1.0.0": _ANNOTATED,
+    "nstdb/1.0.0": _ANNOTATED,
+    "afdb/1.0.0": r"[^/]+\.(hea|atr|qrs)",
+    "cudb/1.0.0": _ANNOTATED,
+    "vfdb/1.0.0": _ANNOTATED,
+    "ludb/1.0.1": r"data/[^/]+",
+    "qtdb/1.0.0": r"sel[3-5]\d\.(hea|dat|q1c)",
+    "ptb-xl/1.0.3": r"records100/.+\.(hea|dat)|ptbxl_database\.csv",
+    "vitaldb-arrhythmia/1.0.0": r"Annotation_Files/[^/]+\.csv",
 }
+
+#: One folder of a larger database: our name, PhysioNet's, and the folder.
+FOLDERS = {"chapman": ("challenge-2021/1.0.3", "training/chapman_shaoxing/g1/")}
 
 #: A challenge's records are published as an archive: our name, PhysioNet's, the archive, and files beside it.
 CHALLENGES = {
@@ -28,15 +39,28 @@ CHALLENGES = {
 
 
 def copy_database(name, folder):
-    database = open_database(name)
-    shutil.copy(database.file("RECORDS"), folder)
+    copy_files(name, "", DATABASES[name], folder)
+
+
+def copy_folder(name, folder):
+    copy_files(*FOLDERS[name], r"[^/]+\.(hea|mat|dat)", folder)
+
+
+def copy_files(published, inside, pattern, folder):
+    """RECORDS and the checksums list just what has been copied."""
+    database = open_database(published)
+    names = [
+        file.removeprefix(inside) for file in database.names() if re.fullmatch(f"{inside}({pattern})", file)
+    ]
+    if not names:
+        raise EcgError(f"{published} has none of the files that were expected in it")
     sums = []
-    for line in (database.folder / SUMS).read_text().splitlines():
-        file = line.split()[-1].lstrip("*").removeprefix("./")
-        if "/" not in file and file.endswith(DATABASES[name]):
-            shutil.copy(database.file(file), folder)
-            sums.append(f"{line}\n")
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(database.file(inside + name), folder / name)
+        sums.append(f"{hashlib.sha256((folder / name).read_bytes()).hexdigest()} {name}\n")
     (folder / SUMS).write_text("".join(sums))
+    (folder / "RECORDS").write_text("".join(f"{name[:-4]}\n" for name in names if name.endswith(".hea")))
 
 
 def unpack_challenge(name, folder):
@@ -54,7 +78,7 @@ def unpack_challenge(name, folder):
 def make_mirror(mirror):
     """A set appears only when it is whole, so an interrupted run can be started again."""
     mirror.mkdir(parents=True, exist_ok=True)
-    for name in (*DATABASES, *CHALLENGES):
+    for name in (*DATABASES, *CHALLENGES, *FOLDERS):
         top = name.partition("/")[0]
         if (mirror / top).exists():
             continue
@@ -62,7 +86,10 @@ def make_mirror(mirror):
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=mirror) as partial:
             folder = Path(partial, name)
             folder.mkdir(parents=True)
-            (copy_database if name in DATABASES else unpack_challenge)(name, folder)
+            take = (
+                copy_database if name in DATABASES else copy_folder if name in FOLDERS else unpack_challenge
+            )
+            take(name, folder)
             os.rename(Path(partial, top), mirror / top)
 
 

@@ -1,8 +1,10 @@
 """A clone stands alone: `make data` lays out what the tests read, and a run says what it skipped."""
 
+import re
 import sys
 import zipfile
 
+from ecgtools.training.data.sets import SETS
 from tests import data
 from tests.sources.test_downloads import VALUES, publish, server  # noqa: F401
 from tests.support import ROOT, parse, run, signal_of
@@ -10,7 +12,14 @@ from tests.support import ROOT, parse, run, signal_of
 
 def test_the_downloaded_sets_form_a_mirror_that_the_commands_read(server, tmp_path):  # noqa: F811
     for name in data.DATABASES:
-        publish(server.root / name)
+        publish(server.root / name, ("r", "data/r", "sel30", "sel100", "records100/0/r", "records500/0/r"))
+    (server.root / "ptb-xl/1.0.3/ptbxl_database.csv").write_text("ecg_id\n")
+    (cases := server.root / "vitaldb-arrhythmia/1.0.0/Annotation_Files").mkdir()
+    (cases / "Annotation_file_1.csv").write_text("time_second\n")
+    for name in ("ptb-xl/1.0.3", "vitaldb-arrhythmia/1.0.0"):
+        publish(server.root / name, records=())
+    for published, folder in data.FOLDERS.values():
+        publish(server.root / published, (f"{folder}r", "training/other/s"))
     for published, archive, *others in data.CHALLENGES.values():
         folder = server.root / published
         folder.mkdir(parents=True)
@@ -27,9 +36,14 @@ def test_the_downloaded_sets_form_a_mirror_that_the_commands_read(server, tmp_pa
     assert not any(mirror.iterdir())
 
     run(command, cwd=ROOT)
-    for name in ("mitdb/r", "vfdb", "cinc2017/r", "cinc2015"):
+    for name in ("mitdb/r", "vfdb/r", "cinc2017/r", "cinc2015", "chapman", "ludb", "qtdb", "ptb-xl"):
         assert (signal_of(parse(run(f"ecg-fetch {name}", ECGTOOLS_MIRROR=mirror).stdout)) == VALUES).all()
     assert (mirror / "cinc2017/REFERENCE-v3.csv").is_file()
+    assert {path.name for path in mirror.iterdir()} == {name for names in SETS.values() for name in names}
+    assert (mirror / "ptb-xl/1.0.3/ptbxl_database.csv").is_file() and list(
+        mirror.rglob("Annotation_file_1.csv")
+    )
+    assert not any(re.search("qtdb.*sel100|records500|other", path) for path in server.asked)
     assert not any("afdb" in path and path.endswith(".dat") for path in server.asked)
 
 

@@ -12,6 +12,7 @@ from ecgtools.analysis.leads import LeadFeed, leads_used
 from ecgtools.analysis.species import check_human
 from ecgtools.errors import warn
 from ecgtools.models import classifier
+from ecgtools.models.cuts import CUTS
 from ecgtools.models.model import Model, load
 from ecgtools.stream.beat_blocks import BeatBlock
 from ecgtools.stream.messages import Message, with_history
@@ -38,6 +39,11 @@ def classify(
     chosen = model if isinstance(model, Model) else load(model)
     blob = classifier.pack(chosen)
     warned: set[str] = set()
+    tuned = (
+        {"tuned": True}
+        if "start" in chosen.meta.get("training", {}) and chosen.meta["input"] == CUTS["beat"]
+        else {}
+    )
 
     def stage(record: Record) -> Iterator[Message]:
         check_human(record, f"model {chosen.name}")
@@ -46,7 +52,7 @@ def classify(
             if harm not in warned:
                 warn(f"{record.name}: model {chosen.name} cannot work well with {harm}")
                 warned.add(harm)
-        yield with_history(record.header, "classify", model=chosen.name)
+        yield with_history(record.header, "classify", model=chosen.name, **tuned)
         yield from _label(record, chosen, blob)
 
     return per_record_in_blocks(messages, stage)

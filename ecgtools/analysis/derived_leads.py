@@ -12,7 +12,7 @@ from ecgtools.stream.messages import MISSING, Message
 from ecgtools.stream.records import Record
 
 LIMB_LEADS = frozenset({"I", "II", "III", "AVR", "AVL", "AVF"})
-#: Leads are compared over so long. In a stored recording, a start without signal is passed over up to a limit.
+#: Leads are compared over so long. A stored recording may start with so many spans that have no signal.
 SPAN_S, MOST_SPANS = 2, 30
 SLOPE_S = 0.016
 #: A lead is derived if others leave less than this share of its slopes' RMS unexplained. That allows for

@@ -18,7 +18,7 @@ from ecgtools.analysis.steps import Plan, Step, by_plan, lacking, possible
 from ecgtools.analysis.steps import Stage as Stage
 from ecgtools.errors import EcgError
 from ecgtools.models import classifier
-from ecgtools.models.model import Model, load
+from ecgtools.models.model import LABELLER, Model, load
 from ecgtools.stream.beat_blocks import takes_blocks
 from ecgtools.stream.messages import Message
 from ecgtools.stream.read_ahead import available_cores, read_ahead
@@ -141,7 +141,7 @@ class Pipeline:
             *_labelling(self._beat_model, self._fuse, threads, long_blocks),
             Step(
                 "refine",
-                _always(partial(_second_reading, threads=threads)),
+                _always(partial(_second_reading, beat_model=self._beat_model, threads=threads)),
                 needs_signal=True,
                 optional=not self._refine,
                 looks_ahead=True,
@@ -160,10 +160,11 @@ class Pipeline:
         return partial(add_hrv, **settings)
 
 
-def _second_reading(messages: Iterable[Message], threads: bool) -> Iterator[Message]:
+def _second_reading(messages: Iterable[Message], beat_model: Model, threads: bool) -> Iterator[Message]:
     from ecgtools.analysis.refine.stage import refine  # brings numpy
 
-    return refine(messages, threads=threads and available_cores() > 1)
+    labeller = beat_model if LABELLER in beat_model.sections else None
+    return refine(messages, threads=threads and available_cores() > 1, labeller=labeller)
 
 
 def _waves(record: Record | None) -> Stage:

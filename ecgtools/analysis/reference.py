@@ -7,6 +7,7 @@ from bisect import bisect_right
 from pathlib import Path
 
 from ecgtools.errors import EcgError
+from ecgtools.files import note_input
 
 WINDOW_CLASSES = ("normal", "af", "noise")
 
@@ -95,11 +96,18 @@ def read_label_table(path: str | Path) -> LabelTable:
     return LabelTable(labels)
 
 
+def table_rows(path: Path) -> list[tuple[int, list[str]]]:
+    """Each line's number and cells, without blank lines and comments."""
+    rows = enumerate(map(_cells, _read_text(path).splitlines()), 1)
+    return [(number, cells) for number, cells in rows if any(cells) and not cells[0].startswith("#")]
+
+
 def _read_text(path: Path) -> str:
+    note_input(path)
     try:
         data = path.read_bytes()
     except OSError as error:
-        raise EcgError(f"{path}: {error.strerror}; name a table of record,label rows") from None
+        raise EcgError(f"{path}: {error.strerror}; name a table with a row for each record") from None
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
     try:

@@ -19,6 +19,7 @@ from ecgtools.errors import EcgError, EcgWarning, as_fault_of
 from ecgtools.formats.leads import ALL_ECG
 from ecgtools.formats.recording import ReadOptions, Recording
 from ecgtools.models import classifier
+from ecgtools.models.model import LABELLER
 from ecgtools.sources.fetch import open_recording
 from ecgtools.stream.messages import Message
 
@@ -87,11 +88,12 @@ class Settings(NamedTuple):
 
             digest.update(shipped_model().blob)
         if self.refine:
-            from ecgtools.analysis.refine import network
+            from ecgtools.analysis.refine import labeller, network
 
-            digest.update(network.shipped_model().blob)
+            digest.update(network.shipped_model().blob + labeller.shipped_labeller().blob)
         for model in pipeline.models:
             digest.update(model.name.encode(errors="replace") + classifier.pack(model))
+            digest.update(model.sections.get(LABELLER, b""))
         return digest.hexdigest()
 
 

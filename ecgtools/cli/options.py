@@ -86,3 +86,23 @@ refine_option = click.option(
     default=True,
     help="Leave out ecg-refine. That is quicker, gives what a board gives, and finds no heart block.",
 )
+
+
+def patient_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --patient and --patients. The command receives them as one argument, `patients`."""
+
+    @click.option(
+        "--patient",
+        metavar="REGEX",
+        help="The part of a record's name or path that is its patient: the first group, or the match.",
+    )
+    @click.option("--patients", metavar="TABLE", help="Rows of record,patient.")
+    @wraps(function)
+    def with_patients(*args: Any, patient: str | None, patients: str | None, **kwargs: Any) -> Any:
+        if patient is not None and patients is not None:
+            raise click.UsageError("--patient and --patients exclude each other")
+        from ecgtools.training.data.patients import Patients
+
+        return function(*args, patients=Patients(patient, patients), **kwargs)
+
+    return with_patients

@@ -1,17 +1,23 @@
 """ecg-segment: cut beats or windows into fixed-length vectors."""
 
-from typing import Any
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ecgtools.cli.command import command
-from ecgtools.cli.options import POSITIVE, TIME, Output, comma_list, stream_options
-from ecgtools.cli.pipe import run_source, run_stage
-from ecgtools.errors import EcgError
+from ecgtools.cli.options import POSITIVE, TIME, Output, comma_list, patient_options, stream_options
+from ecgtools.cli.pipe import read_stdin, run_source, run_stage
+from ecgtools.errors import EcgError, note
 from ecgtools.formats.beat_tables import LABEL_COLUMNS, read_beat_table
 from ecgtools.models import cuts
 from ecgtools.models.model import load
-from ecgtools.stream.messages import tidy
+from ecgtools.stream.messages import Message, tidy
+
+if TYPE_CHECKING:
+    from ecgtools.training.data.patients import Patients
 
 #: The options that each kind of cut takes, beside --resample and --scale.
 _OWN_OPTIONS = {"around": {"before", "after"}, "between": {"length"}, "window": {"window", "hop"}}
@@ -20,6 +26,7 @@ _OWN_OPTIONS = {"around": {"before", "after"}, "between": {"length"}, "window": 
 @command(
     example="ecg-fetch --ann atr mitdb:ds1 | ecg-segment --for vgg | ecg-train vgg -o vgg.model\n"
     "ecg-fetch demo | ecg-filter | ecg-peaks | ecg-segment --before 0.2 --after 0.4 --only segment\n"
+    "ecg-fetch --ann atr mitdb:ds1 | ecg-segment --for snn -o beats.npz\n"
     "ecg-segment --import ECG5000_TRAIN.txt --for autoencoder"
 )
 @click.option("--for", "model", metavar="MODEL", help="Cut as this recipe, shipped model or model file does.")
@@ -55,6 +62,8 @@ _OWN_OPTIONS = {"around": {"before", "after"}, "between": {"length"}, "window": 
 @click.option(
     "--classes", metavar="NAMES", help="Names for imported classes 0, 1, ..., such as normal,abnormal."
 )
+@click.option("-o", "--output", "file", metavar="FILE.npz", type=Path, help="Write arrays, and no stream.")
+@patient_options
 @stream_options
 def main(
     model: str | None,
@@ -63,6 +72,8 @@ def main(
     tables: tuple[str, ...],
     label_column: str | None,
     classes: str | None,
+    file: Path | None,
+    patients: "Patients",
     output: Output,
     **shape: Any,
 ) -> None:
@@ -74,12 +85,22 @@ def main(
 
     With --for, the values are those that the model gets in ecg-classify, default filter included. --import
     reads tables with a beat a row, such as UCR's ECG5000 and the 187-column CSV.
+
+    An NPZ file holds `values`, a row a segment, with `label`, `record`, `patient`, `sample`, `t` and `end`.
     """
+    if file and (file.suffix.lower() != ".npz" or output != Output(None, None)):
+        raise click.UsageError("-o writes FILE.npz, and no stream; to save a stream, use >")
+    if patients.is_given and not file:
+        raise click.UsageError("--patient and --patients go with -o; for a stream, give them to ecg-train")
     given = {name: value for name, value in shape.items() if value is not None}
     if tables:
         _refuse({*given, *(["at"] if at else []), *(["labels"] if labels else [])}, "--import")
         cut, names = _model_cut(model, {}) if model else None, comma_list(classes or "")
-        run_source((m for path in tables for m in read_beat_table(path, label_column, names, cut)), output)
+        imported = (m for path in tables for m in read_beat_table(path, label_column, names, cut))
+        if file:
+            _write_arrays(imported, file, patients)
+        else:
+            run_source(imported, output)
         return
     if label_column or classes:
         raise click.UsageError("--label-column and --classes go with --import")
@@ -91,7 +112,18 @@ def main(
     if at and cuts.is_window(cut):
         _refuse({"at"}, "windows")
     table = read_label_table(labels) if labels else None
-    run_stage(lambda messages: segment(messages, cut, at, table, prefilter=bool(model)), output)
+    stage = partial(segment, cut=cut, at=at, labels=table, prefilter=bool(model))
+    if file:
+        _write_arrays(stage(read_stdin()), file, patients)
+    else:
+        run_stage(stage, output)
+
+
+def _write_arrays(messages: Iterable[Message], file: Path, patients: "Patients") -> None:
+    from ecgtools.formats.segment_arrays import write_segments
+
+    count, width = write_segments(patients.watch(messages), file, patients.of)
+    note(f"wrote {count:,} segments of {width} values to {file}, from {patients.assumed()}")
 
 
 def _refuse(options: set[str], other: str) -> None:

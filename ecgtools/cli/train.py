@@ -11,12 +11,14 @@ from typing import Any
 import click
 
 from ecgtools.cli.command import command
-from ecgtools.cli.options import NOT_NEGATIVE, POSITIVE, Number
+from ecgtools.cli.options import NOT_NEGATIVE, POSITIVE, Number, patient_options
 from ecgtools.cli.pipe import read_stdin
 from ecgtools.errors import EcgError, note
 from ecgtools.files import allow_update, check_output
 from ecgtools.models.model import SUFFIX, Model, load, save
-from ecgtools.training.catalog import load_recipe, recipe_names
+from ecgtools.training.catalog import Recipe, load_recipe, recipe_names
+from ecgtools.training.comparison import warn_of_doubts
+from ecgtools.training.data.sets import check_data
 from ecgtools.training.extras import needing_extra
 from ecgtools.training.outcome import outcome, outcome_lines
 from ecgtools.training.settings import BALANCES, FINE_TUNING_RATE_SHARE, SPLITS, Settings
@@ -28,7 +30,7 @@ COUNT = click.IntRange(min=1)
 @click.argument("name", metavar="RECIPE", type=click.Choice(recipe_names()))
 @click.option("-o", "--output", metavar="FILE", type=Path, help="The model file.  [default: RECIPE.model]")
 @click.option("--fetch", is_flag=True, help="Use the recipe's own data, whatever stdin is.")
-@click.option("--init", metavar="NAME|FILE", help="Fine-tune this model, at a tenth of the usual rate.")
+@click.option("--init", metavar="NAME|FILE", help="Fine-tune this model, and compare the result with it.")
 @click.option("--name", "title", metavar="TEXT", help="The model's name.  [default: RECIPE]")
 @click.option("--epochs", type=COUNT, metavar="N", help="Passes over the data.")
 @click.option("--steps", type=COUNT, metavar="N", help="The most batches in an epoch, for a quick trial.")
@@ -41,6 +43,7 @@ COUNT = click.IntRange(min=1)
     type=click.Choice(SPLITS),
     help="Hold out whole patients (the default), or beats at random, as some papers do.",
 )
+@patient_options
 @click.option(
     "--validation",
     type=Number(0, 1, max_open=True),
@@ -81,6 +84,12 @@ def main(
     or, with nothing piped in, fetches the data that its shipped model learned from. Options that are not
     given take the recipe's values.
 
+    With --init, beat tunes the labeller of ecg-refine too, and holds both to their old answers for other
+    patients. It needs only annotated recordings, as from ecg-fetch --ann rev night.edf.
+
+    Records with BIDS names, and those of PTB-XL, are known by their patient. Any other is taken for a patient
+    of its own, unless --patient or --patients says more.
+
     The recipe waves trains the network of ecg-waves. It learns from records with wave marks, as from
     ecg-fetch --lead ii --ann ii ludb.
 
@@ -95,7 +104,7 @@ def main(
     start = load(init) if init else None
     allow_update(output)  # a model may be fine-tuned in place
     recipe = load_recipe(name)
-    settings = _settings(recipe.DEFAULTS, start, quantize, options)
+    settings = _settings(recipe, start, quantize, options)
     if output.is_file() or not output.exists():
         checkpoint = output.with_name(output.name + ".checkpoint")
         settings = replace(settings, checkpoint=checkpoint)
@@ -103,14 +112,15 @@ def main(
             checkpoint.unlink(missing_ok=True)
 
     if fetched := fetch or not _is_piped():
+        check_data([name])
         note(f"fetching the data of recipe {name}")
         messages = recipe.data()
     else:
         messages = read_stdin("ecg-segment")
     check_output(output)
     with needing_extra("train"):
-        model = recipe.train(messages, settings)
-    if fetched:
+        model = recipe.train(settings.patients.watch(messages), settings)
+    if fetched and not start:
         from ecgtools.training import fingerprints
 
         fingerprints.stamp(model, fingerprints.of_model(model))
@@ -121,13 +131,15 @@ def main(
 
     result = outcome(model, str(output))
     click.echo(json.dumps(result) if as_json else "\n".join(outcome_lines(result)))
-
-
-def _settings(
-    defaults: Settings, start: Model | None, quantize: str | None, options: dict[str, Any]
-) -> Settings:
     if start:
-        defaults = replace(defaults, start=start, rate=defaults.rate * FINE_TUNING_RATE_SHARE)
+        warn_of_doubts(result.get("comparisons", []))
+
+
+def _settings(recipe: Recipe, start: Model | None, quantize: str | None, options: dict[str, Any]) -> Settings:
+    defaults = recipe.DEFAULTS
+    if start:
+        usual = replace(defaults, rate=defaults.rate * FINE_TUNING_RATE_SHARE)
+        defaults = replace(getattr(recipe, "TUNING", usual), start=start)
     if quantize:
         defaults = replace(defaults, qat_epochs=max(defaults.qat_epochs, 1) if quantize == "qat" else 0)
     return replace(defaults, **{key: value for key, value in options.items() if value is not None})

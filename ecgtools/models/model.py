@@ -15,6 +15,8 @@ MAGIC = b"ECGMODEL"
 VERSION = 1
 SUFFIX = ".model"
 ENGINES = ("net", "snn")
+#: The section in which a fine-tuned `beat` holds the model file of a labeller for ecg-refine, tuned with it.
+LABELLER = "labeller"
 SHIPPED_DIR = os.path.join(os.path.dirname(__file__), "shipped")
 
 MAX_FILE_BYTES = 256 << 20

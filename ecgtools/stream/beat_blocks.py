@@ -25,10 +25,10 @@ MOST_GATHERED = 1024
 _P = ParamSpec("_P")
 Field = Literal[
     "rr", "premature", "label", "p", "quality", "trusted", "trusted_rr", "review", "r_offset",
-    "atria", "origin", "conduction", "rough_qt", "first_label",
+    "atria", "origin", "conduction", "rough_qt", "first_label", "first_p",
 ]  # fmt: skip
 #: A new column of these has a value for every beat, and so may simply replace the old one.
-_ALWAYS_SET = frozenset({"rr", "hr", "premature", "label"})
+_ALWAYS_SET = frozenset({"rr", "hr", "premature", "label", "p"})
 _SOMETIMES_SET = frozenset({"quality", "trusted", "trusted_rr", "first_label"})
 
 
@@ -46,6 +46,7 @@ class Columns(TypedDict, total=False):
     trusted: list[bool | UnsetType]
     trusted_rr: list[bool | UnsetType]
     first_label: list[str | UnsetType]
+    first_p: list[float]
     atria: list[str | None]
     origin: list[str | None]
     conduction: list[str | None]

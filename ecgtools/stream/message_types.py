@@ -70,6 +70,8 @@ class BeatMessage(TypedDict):
     trusted: NotRequired[bool]
     trusted_rr: NotRequired[bool]
     first_label: NotRequired[str]
+    first_p: NotRequired[float]
+    recovered: NotRequired[bool]
     atria: NotRequired[str | None]
     origin: NotRequired[str | None]
     conduction: NotRequired[str | None]
@@ -278,6 +280,7 @@ _NEWER_FIELDS = (
         "irregular",
     ),
     *("rhythm", "finding_kinds", "looked_for", "atria_seen"),
+    *("first_p", "recovered"),
 )
 
 

@@ -22,6 +22,7 @@ from ecgtools.analysis.peaks import find_peaks
 from ecgtools.analysis.pipeline import label_beats
 from ecgtools.analysis.refine import inputs as refine_inputs
 from ecgtools.analysis.refine import network as refine_network
+from ecgtools.analysis.refine.labeller import shipped_labeller
 from ecgtools.analysis.rhythm.core import NETWORKS, Networks, shipped_networks
 from ecgtools.analysis.rhythm.stage import DEFAULTS, analyse_record
 from ecgtools.analysis.waves import delineator
@@ -31,6 +32,7 @@ from ecgtools.models.model import Model, load, shipped_names
 from ecgtools.stream.messages import as_lead, millihertz
 from ecgtools.stream.records import per_record
 from ecgtools.training.data.recordings import as_stream, filtered
+from ecgtools.training.labeller.examples import Readers, read_twice
 
 FS = 250
 #: Each wave of a beat as its delay from the R peak and its half width, in samples, and its height.
@@ -78,6 +80,8 @@ def of_model(model: Model) -> str:
         return _of_delineator()
     if cut["cut"] == "refine":
         return _of_second_reading()
+    if cut["cut"] == "context":
+        return _of_labeller()
     segmenter, pieces = classifier.new_segmenter(cut, FS), []
     stream = filter_signal(as_stream("probe", FS, probe(cut["cut"] == "features")))
     for message in stream if cuts.is_window(cut) else find_peaks(stream):
@@ -102,6 +106,21 @@ def _of_second_reading() -> str:
         refine_inputs.resampled(counts, FS, 0, int(len(counts) * share)), _probe_peaks().astype(float) * share
     )
     return _checksum([np.rint(16 * lead.inputs()[::7]).astype(np.int8).tobytes()])
+
+
+def _of_labeller() -> str:
+    """Its inputs hold what `beat` and the rhythm network say, so their weights count. The inputs are
+    averaged over the beats and rounded coarsely, since processors add up in different orders."""
+    found = read_twice([probe(False)], FS, Readers(load("beat"), refine_network.shipped_model()))
+    assert found
+    totals = np.append(found[2].leads[0].mean(0)[::5], found[2].shared.mean(0))
+    return _checksum(
+        [
+            load("beat").blob,
+            refine_network.shipped_model().blob,
+            np.rint(4 * totals).astype(np.int8).tobytes(),
+        ]
+    )
 
 
 def _probe_peaks() -> NDArray[np.int64]:
@@ -134,6 +153,7 @@ def stale_targets(detector_source: Path) -> list[str]:
     models = [(f"model-{name}", model := load(name), of_model(model)) for name in shipped_names()]
     models.append(("model-waves", model := load(delineator.SHIPPED_MODEL), of_model(model)))
     models.append(("model-refine", model := load(refine_network.SHIPPED_MODEL), of_model(model)))
+    models.append(("model-labeller", model := shipped_labeller(), of_model(model)))
     networks = shipped_networks()
     models += [("episodes", networks[name], of_episode_network(name, networks)) for name in NETWORKS]
     targets += [target for target, model, now in models if model.meta["training"].get("fingerprint") != now]

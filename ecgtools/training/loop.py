@@ -45,6 +45,8 @@ def fit(
     are the last epoch's, so validation data plays no part. Every epoch has its own seed, which makes a
     resumed run end exactly as an unbroken one. Seed torch before building the module.
     """
+    if not len(dataset):
+        raise EcgError(f"{phase}: there are no examples to learn from; give more recordings")
     device = choose_device(settings)
     module.to(device).train()
     optimizer = _optimizer(module, settings)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ecgtools.errors import printable
 from ecgtools.models.model import Model, encode
+from ecgtools.training.comparison import comparison_lines
 
 _SPLITS = {
     "patients": "by patient",
@@ -25,13 +26,18 @@ def outcome_lines(result: dict[str, Any]) -> Iterator[str]:
     yield printable(f"{result['model']}: wrote {result['file']}, {result['bytes']:,} bytes")
     segments = ", ".join(f"{count:,} {label}" for label, count in result.get("segments", {}).items())
     yield printable(f"trained on {len(result.get('records', []))} records: {segments}")
+    if result.get("split") != "beats" and "patients" in result:
+        yield result["patients"]
     if held := result.get("validation_records"):
         yield f"validated on {len(held)} records, {_SPLITS[result['split']]}"
+    elif result.get("split") == "time" and result.get("validation"):
+        yield "validated on the ends of the same records, which say nothing of other patients"
     else:
         yield "not validated: nothing was held out"
     for name in _FIGURES:
         if isinstance(result.get(name), dict):
             yield printable(f"  {name:<7} {_spelled(result[name])}")
+    yield from map(printable, comparison_lines(result.get("comparisons", [])))
 
 
 def _spelled(figures: dict[str, Any]) -> str:

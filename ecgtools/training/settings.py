@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 from ecgtools.models.model import Model
+from ecgtools.training.data.patients import Patients
 
 BALANCES = ("none", "weights", "smote")
 SPLITS = ("patients", "beats")
 FINE_TUNING_RATE_SHARE = 0.1
 
-_NOT_RECORDED = {"start", "device", "checkpoint", "keep_float"}
+_NOT_RECORDED = {"start", "device", "checkpoint", "keep_float", "patients"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +26,8 @@ class Settings:
     weight_decay: float = 0.01
     balance: str = "weights"
     balance_power: float = 0.5  # a class's weight is its share to minus this power
-    split: str = "patients"
+    split: str = "patients"  # or "time": the ends of the recordings, and whole patients if there are enough
+    patients: Patients = field(default_factory=Patients, compare=False)
     validation: float = 0.2  # the share held out; 0 trains on everything
     seed: int = 0
     muon: bool = False  # orthogonalized steps for the weights, in place of AdamW's

@@ -15,6 +15,7 @@ from ecgtools.errors import EcgError
 from ecgtools.models.model import Model
 from ecgtools.models.net import Net
 from ecgtools.scoring import confusion
+from ecgtools.training.comparison import on_held_out
 from ecgtools.training.data.dataset import Dataset
 from ecgtools.training.data.split import class_weights, oversample, split
 from ecgtools.training.loop import choose_device, fit
@@ -87,7 +88,9 @@ def train_network(
     fit(module, balanced, batch_loss, settings)
     floats, values_stored = module.fold(), stored_values(module.nodes)
     module = TorchNetwork(network, floats).to(device)
-    results = {"float": judge(predict(module, validation.values), validation)} if len(validation) else {}
+    results: dict[str, Any] = (
+        {"float": judge(predict(module, validation.values), validation)} if len(validation) else {}
+    )
 
     grids = module.calibrate(_calibration_rows(training, augment, settings).to(device))
     tuning = replace(
@@ -97,6 +100,10 @@ def train_network(
     blob = compile_program(module.nodes, module.fold(), grids)
     if len(validation):
         results["int8"] = judge(run_program(blob, validation.values), validation)
+
+    if settings.start and len(validation):
+        before = judge(run_program(settings.start.blob, validation.values), validation)
+        results["comparisons"] = [on_held_out(before, results["int8"], len(validation))]
 
     described = {
         "engine": "net",
@@ -121,6 +128,7 @@ def provenance(training: Dataset, validation: Dataset, settings: Settings) -> di
         "data": ", ".join(sorted({name.rpartition("/")[0] or name for name in names})),
         "records": names,
         "validation_records": validation.record_names(),
+        "patients": settings.patients.assumed([*training.record_names(), *validation.record_names()]),
         "segments": dict(zip(training.classes, training.counts().tolist(), strict=True)),
         **settings.recorded(),
     }

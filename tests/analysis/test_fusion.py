@@ -5,8 +5,8 @@ import pytest
 
 from ecgtools.analysis.peaks import find_peaks
 from ecgtools.analysis.pipeline import label_beats
-from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.analysis.refine.stage import refine
+from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.sources.fetch import fetch
 from ecgtools.sources.synth.plan import Plan, Span
 from ecgtools.sources.synth.stream import synthesize

@@ -1,6 +1,7 @@
 """ecg-segment: where it cuts, how it labels, and the tables that it imports."""
 
 import gzip
+import json
 import warnings
 from collections import Counter
 
@@ -162,3 +163,31 @@ def test_a_damaged_table_gives_rows_of_one_length_or_an_error(tmp_path, junk, at
     except EcgError:
         return
     assert len({len(item["values"]) for item in found}) == 1
+
+
+@pytest.mark.parametrize("options", ["--for snn", "--window 2", "--before 0.1 --after 0.2"])
+def test_npz_holds_what_the_stream_does(tmp_path, options):
+    line = f"ecg-synth --seconds 30 --pvc 0.2 --ann atr | ecg-segment {options}"
+    segments = of_type(parse(run(line).stdout), "segment")
+    done = run(f"{line} -o beats.npz --patient '^s..'", cwd=tmp_path)
+    data = np.load(tmp_path / "beats.npz", allow_pickle=False)
+    assert np.array_equal(data["values"], np.float32([m["values"] + m.get("timing", []) for m in segments]))
+    for name in ("label", "record", "sample", "t", "end"):
+        assert data[name].tolist() == ["" if m[name] is None else m[name] for m in segments]
+    assert set(data["patient"]) == {"syn"} and "length" in json.loads(data["cut"].item())
+    assert not done.stdout and f"wrote {len(segments)} segments" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("rest", "code", "complaint"),
+    [
+        ("ecg-segment -o beats.csv", 2, "FILE.npz"),
+        ("ecg-segment -b -o beats.npz", 2, "no stream"),
+        ("ecg-segment --patient x", 2, "go with -o"),
+        ("ecg-segment --window 99 -o beats.npz", 1, "no segments"),
+        ("sed '$d' | ecg-segment -o beats.npz", 1, "cut short"),
+    ],
+)
+def test_no_npz_is_written_in_part(tmp_path, rest, code, complaint):
+    assert complaint in run(f"ecg-synth --seconds 30 --ann atr | {rest}", code=code, cwd=tmp_path).stderr
+    assert not any(tmp_path.iterdir())

@@ -149,6 +149,7 @@ class Corrected:
                     beat.update(held.reading.fields_at(beat["sample"] / held.fs))
                 if labelled[at] or placed[at]:
                     beat.pop("first_label", None)
+                    beat.pop("first_p", None)
                     beat["label"] = cast(str, LABELS[label[at]])
                     beat["p"] = 1.0 if labelled[at] else float(held.p[origin[at]])
                 beat["review"] = beat_edits.REVIEWS[review] or beat.get("review")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.refine.atria import Mask, Times, bins_at
 from ecgtools.analysis.refine.inputs import NEIGHBOURS, RATE_HZ, Floats, Lead, around, cut
 from ecgtools.analysis.refine.outputs import Output
@@ -34,6 +35,11 @@ ABRUPT, UNSEEN_START = 0.18, 0.8
 RACING_RR_S = 0.375
 #: Above the first likeness a beat has the QRS of the conducted ones, and below the second it has not.
 OWN_SHAPE, OTHER_SHAPE = 0.85, 0.6
+#: Under these chances of the labeller's, no rule gives the label.
+RULED_OUT = {"N": 0.0, "S": 0.3, "V": 0.05, "Q": 0.3}
+#: With the first chance of being ventricular a beat completes a run. With the second, a label is trusted.
+COMPLETING, VOUCHED = 0.2, 0.95
+CLEAN = 0.03  # in more noise than this, the core must judge a run of V beats for itself
 SHAPE_TICKS = -8, 9  # around the R peak
 
 
@@ -142,22 +148,45 @@ class Beats:
         return self.among_like(2 * (shapes * usual).sum(1) / energy)
 
     def relabelled(
-        self, given: Words, origin: Words, fibrillating: Mask, likeness: Floats
+        self, given: Words, origin: Words, fibrillating: Mask, likeness: Floats, shares: Floats
     ) -> tuple[Words, Mask]:
         """The labels, and which are to be trusted over the waveform.
 
-        The beat model's stand, but for pacing and in runs, which it soon takes for the patient's usual beats.
+        The given ones stand, but for pacing and in runs, which a model soon takes for the patient's usual
+        beats. `shares` are the labeller's chances of CLASSES, or NaN. A label that it rules out is not given.
         """
         labels, chance, fast = given.copy(), self.chances, self._rr < FAST_RR_S
         wide = self.measure(Output.QRS_WIDTH) > WIDE_S
-        labels[self._in_slow_ventricular_run(given, origin)] = "V"
+
+        def give(label: str, where: Mask) -> None:
+            labels[where & ~(shares[:, CLASSES.index(label)] < RULED_OUT[label])] = label
+
+        give("V", self._in_slow_ventricular_run(given, origin))
         from_above = self.among_like(chance[:, VENTRICULAR]) < 1 - SURE
         conducted = _in_runs(from_above & ((likeness > OWN_SHAPE) | (chance[:, SINUS] > SURE)))
-        labels[conducted & _in_runs(given == "V")] = "N"
-        labels[_in_runs(fast & (origin == "atrial") & ~fibrillating) & (labels == "N")] = "S"
-        labels[_in_runs(fast & (given == "S") & (origin == "sinus") & (chance[:, SINUS] > SURE))] = "N"
-        labels[(origin == "paced") & wide] = "Q"
-        return labels, conducted & fast & wide & (labels != "V")
+        give("N", _in_runs(conducted & (given == "V")))
+        give("S", _in_runs(fast & (origin == "atrial") & ~fibrillating) & (labels == "N"))
+        give("N", _in_runs(fast & (given == "S") & (origin == "sinus") & (chance[:, SINUS] > SURE)))
+        give("Q", (origin == "paced") & wide)
+        labels[self._completes_run(labels == "V", shares)] = "V"
+        trusted = conducted & fast & wide & (labels != "V")
+        return labels, trusted | self._settles_vt(labels, shares, from_above & (conducted | ~wide))
+
+    def _completes_run(self, is_v: Mask, shares: Floats) -> Mask:
+        """A beat that may be ventricular, in a fast row with two that are."""
+        may_be = shares[:, [CLASSES.index("V"), CLASSES.index("F")]].sum(1) > COMPLETING
+        return _in_triplets(is_v | may_be, self._rr < FAST_RR_S) & (_neighbours(is_v, 2) >= 2) & ~is_v
+
+    def _settles_vt(self, labels: Words, shares: Floats, looks_conducted: Mask) -> Mask:
+        """The sure beats among fast ones. The waveform alone takes some narrow tachycardias for VT, and a
+        couplet with the beat beside it; and it doubts some runs that are real."""
+        fast, is_v = self._rr < FAST_RR_S, labels == "V"
+        from_above = shares[:, [CLASSES.index("N"), CLASSES.index("S")]].sum(1) > VOUCHED
+        beside = fast | np.append(fast[1:], False) | np.append(False, is_v[:-1])
+        ventricular = (
+            _in_triplets(is_v, fast) & (shares[:, CLASSES.index("V")] > VOUCHED) & (self.noise < CLEAN)
+        )
+        return ventricular | (from_above & ~is_v & looks_conducted & beside & _near(fast))
 
     def _in_slow_ventricular_run(self, given: Words, origin: Words) -> Mask:
         """Beats near VT or VF are left to the first reading, which was made for them."""
@@ -186,3 +215,18 @@ def _in_runs(mask: Mask) -> Mask:
         return np.zeros(len(mask), bool)
     window = np.ones(RUN_BEATS, int)
     return np.convolve(np.convolve(mask, window, "valid") == RUN_BEATS, window) > 0
+
+
+def _in_triplets(mask: Mask, fast: Mask) -> Mask:
+    """Where it holds for three beats that have fast intervals between them."""
+    middle = np.pad(mask[:-2] & (mask & fast)[1:-1] & (mask & fast)[2:], 1)[: len(mask)]
+    return _neighbours(middle, 1) > 0
+
+
+def _neighbours(mask: Mask, reach: int) -> NDArray[np.intp]:
+    """How often it holds within so many beats."""
+    return np.convolve(np.append(mask, False), np.ones(2 * reach + 1, np.intp))[reach : reach + len(mask)]
+
+
+def _near(mask: Mask) -> Mask:
+    return _neighbours(mask, 2) >= 2

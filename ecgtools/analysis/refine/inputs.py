@@ -58,7 +58,7 @@ class Lead:
     """A stretch of one lead in QRS heights, with its QRS complexes mostly upright. `beats` are in ticks."""
 
     def __init__(self, ticks: Floats, beats: NDArray[np.float64]) -> None:
-        self.missing = np.isnan(ticks)
+        self.ticks, self.missing = ticks, np.isnan(ticks)
         self._beats, self._peaks = beats, np.rint(beats).astype(np.intp).clip(0, len(ticks) - 1)
         level = np.where(self.missing, np.float32(0), ticks)
         qrs = cut(level, self._peaks, -QRS_TICKS, QRS_TICKS + 1)

@@ -42,8 +42,8 @@ def check_model(model: Model) -> None:
     raise EcgError(f"model {model.name} is not for the second reading; give one from make model-refine")
 
 
-@lru_cache(maxsize=4)
-def _net(program: bytes, times: int) -> Net:
+@lru_cache(maxsize=16)
+def lengthened_net(program: bytes, times: int) -> Net:
     return Net(pack(lengthened(unpack(program), times)))
 
 
@@ -59,8 +59,12 @@ def _rows(leads: list[Lead]) -> Floats:
 
 def _run(model: Model, rows: Floats) -> Floats:
     """For each lead, a row a bin. This is most of the work, and lets other threads run."""
-    outputs = _net(model.blob, rows.shape[1] // PROGRAM_TICKS).run(rows.ravel())
+    outputs = lengthened_net(model.blob, rows.shape[1] // PROGRAM_TICKS).run(rows.ravel())
     return np.frombuffer(outputs, np.float32).reshape(len(rows), -1, COLUMNS)
+
+
+def run(model: Model, leads: list[Lead]) -> Floats:
+    return _run(model, _rows(leads))
 
 
 class Runner(Generic[T]):
@@ -79,7 +83,7 @@ class Runner(Generic[T]):
                 self._pending.append((job, self._pool.submit(_run, self._model, _rows(leads))))
                 yield from self._done(leaving=1)
             else:
-                yield job, _run(self._model, _rows(leads))
+                yield job, run(self._model, leads)
         if is_last:
             yield from self._done(leaving=0)
 

@@ -4,12 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.refine import atria
 from ecgtools.analysis.refine.atria import Mask, PWaves, Times, bins_at
 from ecgtools.analysis.refine.beats import ATRIAL, RUN_BEATS, SINUS, SURE, Beats, Words
-from ecgtools.analysis.refine.inputs import Floats, Lead, cut
+from ecgtools.analysis.refine.inputs import RATE_HZ, Floats, Lead, cut
+from ecgtools.analysis.refine.labeller import NO_BEAT
+from ecgtools.analysis.refine.labels import Relabelling, class_chances, false_marks, label_chances
+from ecgtools.analysis.refine.lost_beats import lost_beats
 from ecgtools.analysis.refine.network import joined_outputs
 from ecgtools.analysis.refine.outputs import Output
+from ecgtools.analysis.refine.sections import Section
 
 #: P waves of this chance have been seen, and would be again where they are so many times the noise.
 SEEN_P, PLAIN_CLARITY = 0.7, 3.5
@@ -19,6 +24,8 @@ ON_P_S, FALSE_MARK_ODDS = 0.07, -1.0
 LOST_BEAT_ODDS, LOST_BEAT_BINS = -2.5, (-9, 12)
 #: An interval this long is vouched for, with less noise than this and blocked P waves after its T wave.
 LONG_RR_S, READABLE_NOISE, T_WAVE_S = 1.0, 0.06, 0.3
+#: A recovered beat is given up if it is no beat with this chance.
+DOUBTED = 0.25
 
 
 class Reading(NamedTuple):
@@ -27,9 +34,14 @@ class Reading(NamedTuple):
     p_waves: PWaves
     conducted: Mask
     pr: Times
-    #: An item for each mark that was given.
+    #: The rest have an item for each mark that was given, and for each beat that has been recovered.
+    t: Times
+    recovered: Mask
+    rr: Times
     is_beat: Mask
     label: Words
+    #: Of each of CLASSES. NaN without the labeller.
+    chances: Floats
     trusted: Mask
     trusted_rr: Mask
     atria: Words
@@ -38,16 +50,32 @@ class Reading(NamedTuple):
     qt: Floats
 
 
-def read_section(raw: Floats, leads: list[Lead], times: Times, labels: Words, v1: int | None) -> Reading:
-    """`raw` is what the network made of the leads, and `v1` is the place of that lead among them."""
+def read_section(raw: Floats, section: Section, how: Relabelling | None) -> Reading:
+    """`raw` is what the rhythm network made of its leads. Without `how`, the labeller is left out."""
+    leads, times, opinion, v1 = section[:4]
     outputs = joined_outputs(raw, leads)
     waves = atria.find_p_waves(outputs)
-    is_beat = _real_beats(outputs, times, waves)
+    recovered = np.zeros(len(times), bool)
+    if how and len(lost := lost_beats(leads, times, outputs)):
+        places = times.searchsorted(lost)
+        times, recovered = np.insert(times, places, lost), np.insert(recovered, places, True)
+        opinion = opinion.with_unknown(places)
+        leads = [Lead(lead.ticks, times * RATE_HZ) for lead in leads]
+    fibrillating, fluttering = atria.in_af(outputs, times)
+    is_beat, shares = _real_beats(outputs, times, waves), opinion.chances() * np.float32(np.nan)
+    labels = np.array(CLASSES)[opinion.label]
+    if how:
+        real = np.flatnonzero(is_beat)
+        chances = label_chances(how, leads, times[real], opinion.take(real), outputs)
+        shares[real] = class_chances(chances, fibrillating[real])
+        labels[real] = np.array(CLASSES)[shares[real].argmax(1)]
+        is_beat[real] = ~false_marks(chances, times[real]) & ~(
+            recovered[real] & (chances[:, NO_BEAT] > DOUBTED)
+        )
     rr = np.full(len(times), np.inf)
     rr[is_beat] = np.diff(times[is_beat], prepend=-np.inf)
     beats = Beats(outputs, leads, times, rr)
 
-    fibrillating, fluttering = atria.in_af(outputs, times)
     waves = waves.take(~np.append(fibrillating, fibrillating[-1:].any())[times.searchsorted(waves.t)])
     from_above = beats.chances[:, [SINUS, ATRIAL]].sum(1) > 0.5
     gave = np.append(np.flatnonzero(is_beat), -1)[
@@ -64,7 +92,7 @@ def read_section(raw: Floats, leads: list[Lead], times: Times, labels: Words, v1
     beats.reassign(gave[sinus], ATRIAL, SINUS)
     likeness = beats.likeness(has_p)
     origin = beats.origins(has_p, _would_show(waves, beats.noise), fibrillating, likeness)
-    label, trusted = beats.relabelled(labels, origin, fibrillating, likeness)
+    label, trusted = beats.relabelled(labels, origin, fibrillating, likeness, shares)
     supraventricular = np.isin(label, ["N", "S"]) & ~np.isin(origin, ["ventricular", "paced"])
 
     conducted = gave >= 0
@@ -74,8 +102,12 @@ def read_section(raw: Floats, leads: list[Lead], times: Times, labels: Words, v1
         waves._replace(chance=np.where(lost_beat & (waves.blocked_odds > 0), waves.chance / 4, waves.chance)),
         conducted | (lost_beat & (waves.blocked_odds <= 0)),
         atria.pr_intervals(waves, gave, times, beats.outputs[:, Output.PR]),
+        times,
+        recovered,
+        rr,
         is_beat,
         label,
+        shares,
         trusted,
         _readable_blocks(outputs, times, rr, blocked),
         np.select([fluttering, fibrillating, origin != ""], ["flutter", "fibrillation", "organised"], ""),

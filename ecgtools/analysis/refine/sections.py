@@ -12,7 +12,7 @@ from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.feed import LATENESS_S, MOST_EARLY_BEATS, lacks_filter
 from ecgtools.analysis.leads import LeadFeed
 from ecgtools.analysis.refine.atria import Times
-from ecgtools.analysis.refine.beats import Words
+from ecgtools.analysis.refine.context import Opinion
 from ecgtools.analysis.refine.inputs import RATE_HZ, Lead, resampled
 from ecgtools.analysis.refine.network import PROGRAM_TICKS
 from ecgtools.analysis.refine.outputs import BIN_TICKS
@@ -27,11 +27,11 @@ MOST_LEADS = 4
 
 
 class Section(NamedTuple):
-    """The leads, `times` and `labels` take in the margins, and start at `zero`. Times are in seconds."""
+    """The leads, `times` and `opinion` take in the margins, and start at `zero`. Times are in seconds."""
 
     leads: list[Lead]
     times: Times
-    labels: Words
+    opinion: Opinion
     #: The place of that lead, if there is one.
     v1: int | None
     zero: float
@@ -50,9 +50,13 @@ class Sections:
         self._signal: deque[list[Any]] = deque()
         self._signal_from = self._signal_to = 0  # in samples from the record's first
         self._samples: list[int] = []  # of the beats that a section to come may need,
-        self._labels: list[str] = []  # and their labels
+        self._said: tuple[list[Any], ...] = [], [], []  # and the beat model's label, p and quality
         self._unread = 0  # the place among those of the first beat that no section has answered for
         self._known = self._last_beat = -inf
+        stages = (step.get("stage") for step in record.header["history"][::-1] if isinstance(step, dict))
+        self._was_refined = (
+            next((each for each in stages if each in ("classify", "refine")), None) == "refine"
+        )
         self._tick = 0  # at which the next section starts
 
     def add_samples(self, block: Message) -> None:
@@ -72,7 +76,14 @@ class Sections:
         if len(self._samples) > MOST_EARLY_BEATS:
             raise EcgError(f"{name}: beats come without their samples; check the command before")
         self._samples += beats.sample
-        self._labels += labels
+        chances = beats.column("p")
+        if self._was_refined:
+            labels = [
+                a if a in CLASSES else b for a, b in zip(beats.column("first_label"), labels, strict=True)
+            ]
+            chances = [b if a is None else a for a, b in zip(beats.column("first_p"), chances, strict=True)]
+        for kept, column in zip(self._said, (labels, chances, beats.column("quality")), strict=True):
+            kept += column
         self._last_beat = beats.sample[-1]
         self._known = max(self._known, self._last_beat)
 
@@ -109,14 +120,15 @@ class Sections:
         section = Section(
             [Lead(ticks, times * RATE_HZ) for ticks in self._ticks(first, stop)],
             times,
-            np.array(self._labels[:seen], "U1"),
+            Opinion.of(*(column[:seen] for column in self._said)),
             self._feed.place_of("V1"),
             start / fs + first / RATE_HZ,
             slice(self._unread, own),
             start / fs + self._tick / RATE_HZ,
             start / fs + min(end / RATE_HZ, self._signal_to / fs),
         )
-        del self._samples[:past], self._labels[:past]
+        for column in (self._samples, *self._said):
+            del column[:past]
         self._tick, self._unread = self._tick + SECTION_TICKS, own - past
         return section
 

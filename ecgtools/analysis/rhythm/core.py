@@ -67,8 +67,12 @@ def beat_flags(beats: BeatBlock) -> bytes:
 
 
 def packed_beats(beats: BeatBlock, flags: bytes) -> bytes:
-    """An ecg_rhythm_beat for each."""
-    columns = beats.sample, beats.column("label"), beats.column("p"), beats.column("quality")
+    """An ecg_rhythm_beat for each. The networks are shown the beat model's opinion, as in training."""
+    p = [
+        now if first is None else first
+        for now, first in zip(beats.column("p"), beats.column("first_p"), strict=True)
+    ]
+    columns = beats.sample, beats.column("label"), p, beats.column("quality")
     packed = _core.rhythm_beats(*columns, flags)
     if not any(first_labels := beats.column("first_label")):
         return packed

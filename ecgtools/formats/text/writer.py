@@ -31,7 +31,7 @@ EVENT_COLUMNS = {
 _OCCASIONAL_COLUMNS = {
     "episode": ("priority", "beats", "hr", "cause", "flutter", "lost", "kind", "side", "irregular")
 }
-_OCCASIONAL_REFINED = ("first_label", "trusted", "trusted_rr")
+_OCCASIONAL_REFINED = ("first_label", "trusted", "trusted_rr", "first_p", "recovered")
 
 _MAX_EXACT_DECIMALS = 15
 _GUARD_DECIMALS = 3

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -30,8 +31,9 @@ _CHAPMAN = {
 _CINC2017 = {"af": [AF], "normal": [SINUS], "other": []}
 
 
-def diagnosed_records() -> Iterator[Message]:
-    """All the leads of chapman, cinc2015 and the readable training records of cinc2017."""
+@cache
+def diagnoses_of() -> dict[str, list[str]]:
+    """By record: chapman, cinc2015 and the readable training records of cinc2017."""
     known: dict[str, list[str]] = {name: [] for name in recordings.names_in("cinc2015")}
     known |= {
         f"cinc2017/{name}": _CINC2017[rhythm]
@@ -40,8 +42,13 @@ def diagnosed_records() -> Iterator[Message]:
     }
     for name in recordings.names_in("chapman"):
         known[name] = sorted({_CHAPMAN[code] for code in recordings.header_words(name) if code in _CHAPMAN})
-    for name, diagnoses in known.items():
-        for message in fetch(recordings.source_of(name), leads=("all",)):
+    return known
+
+
+def diagnosed_records() -> Iterator[Message]:
+    """All their leads."""
+    for name, diagnoses in diagnoses_of().items():
+        for message in fetch(recordings.source_of(name), leads=recordings.leads_of(name)):
             extra = {DIAGNOSES: diagnoses} if message["type"] == "header" else {}
             yield {**message, **extra, **({"record": name} if "record" in message else {})}
 

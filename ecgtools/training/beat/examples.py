@@ -52,7 +52,7 @@ class Examples(NamedTuple):
 
 def as_recorded(recording: LabelledLeads) -> Examples:
     """Every beat that the detector finds in the first lead, untouched."""
-    return _examples(recording.strip(recording.leads[0].astype(float)), np.zeros(recording.leads.shape[1]))
+    return examples_of(recording.strip(recording.leads[0].astype(float)), np.zeros(recording.leads.shape[1]))
 
 
 def varied(
@@ -73,10 +73,10 @@ def varied(
         if rng.random() < RESHAPED_SHARE:
             strip = edits.other_conduction(strip, rng.uniform(*QRS_WIDENING))
         strip = edits.other_device(edit_rhythm(strip, rng) if edited else strip, rng)
-        found = _examples(strip, edits.noise_for(strip, noises, rng), rng)
+        found = examples_of(strip, edits.noise_for(strip, noises, rng), rng)
         share = kept_share[found.labels] * (0.5 if edited else 1)
         share[(found.labels == Q) & ~found.noisy] = PLAIN_KEPT_SHARE  # paced
-        share[_is_plain(found)] = PLAIN_KEPT_SHARE
+        share[is_plain(found)] = PLAIN_KEPT_SHARE
         kept = rng.random(len(share)) < share
         kept &= ~s_on_time(found.values, found.labels)
         yield Examples(found.values[kept], found.labels[kept], found.noisy[kept])
@@ -89,7 +89,7 @@ def s_on_time(values: NDArray[np.float16], labels: Integers) -> NDArray[np.bool_
     return np.asarray((labels == S) & near.all(1))
 
 
-def _is_plain(found: Examples) -> NDArray[np.bool_]:
+def is_plain(found: Examples) -> NDArray[np.bool_]:
     values = found.values
     usual = (
         (values[:, _QRS_UNSIMILARITY] < 0.45) & (values[:, _NEWNESS] < 0.3) & (values[:, _EARLINESS] > -0.2)
@@ -97,7 +97,7 @@ def _is_plain(found: Examples) -> NDArray[np.bool_]:
     return usual & (found.labels == N)
 
 
-def _examples(strip: Strip, noise: Floats, rng: np.random.Generator | None = None) -> Examples:
+def examples_of(strip: Strip, noise: Floats, rng: np.random.Generator | None = None) -> Examples:
     """A detection with no reference beat is Q, and counts as noisy."""
     counts = (strip.signal / edits.qrs_size(strip) + noise) * COUNTS_A_QRS
     stream = find_peaks(filter_signal(_stream(replace(strip, signal=counts))))

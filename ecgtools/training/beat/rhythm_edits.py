@@ -95,7 +95,7 @@ def _atrial_ectopy(plan: _Plan, rng: np.random.Generator) -> None:
     _ectopic_runs(plan, run_beats, rest_beats, coupling, rng.uniform(1.0, 1.25), rng)
 
 
-def _atrial_bigeminy(plan: _Plan, rng: np.random.Generator) -> None:
+def atrial_bigeminy(plan: _Plan, rng: np.random.Generator) -> None:
     """Every second or third beat is early, for so long that the patient's usual timing takes it in.
 
     The coupling drifts, and a focus near the sinus node hardly changes the P wave.
@@ -202,7 +202,7 @@ Edits = dict[Callable[[_Plan, np.random.Generator], None], float]
 #: How often each edit is made.
 EDITS: Edits = {
     _atrial_ectopy: 0.18,
-    _atrial_bigeminy: 0.1,
+    atrial_bigeminy: 0.1,
     _sick_sinus: 0.13,
     _escapes: 0.04,
     _ventricular_ectopy: 0.1,

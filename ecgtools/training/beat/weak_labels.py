@@ -35,15 +35,15 @@ AF_LEAST_BEATS, AF_STEP, AF_P_SIMILARITY = 100, 0.09, 0.3
 
 def label(leads: Floats, fs: float, beats: Integers, diagnoses: Collection[str]) -> Integers:
     """A label for each detected beat. `leads` are filtered, and there are at least three beats."""
-    complexes = _cut(leads, fs, beats, QRS_S)
+    complexes = cut_beats(leads, fs, beats, QRS_S)
     templates = np.median(complexes, axis=1, keepdims=True)
-    similarity = _similarity(complexes, templates)
-    sound = np.median(similarity, axis=1) > USUAL_SIMILARITY
+    likeness = similarity(complexes, templates)
+    sound = np.median(likeness, axis=1) > USUAL_SIMILARITY
     labels = np.full(len(beats), UNKNOWN)
     if not sound.any():
         return labels
-    complexes, templates, similarity = complexes[sound], templates[sound], similarity[sound]
-    usual, usual_somewhere = similarity.min(0) > USUAL_SIMILARITY, similarity.max(0) > USUAL_SIMILARITY
+    complexes, templates, likeness = complexes[sound], templates[sound], likeness[sound]
+    usual, usual_somewhere = likeness.min(0) > USUAL_SIMILARITY, likeness.max(0) > USUAL_SIMILARITY
     heights = np.abs(templates[:, 0])
     narrow = np.median((heights > 0.25 * heights.max(1, keepdims=True)).sum(1)) < NARROW_QRS_S * fs
 
@@ -61,7 +61,7 @@ def label(leads: Floats, fs: float, beats: Integers, diagnoses: Collection[str])
     calm = _earlier(steady) & _earlier(_earlier(steady)) & _earlier(usual) & _later(usual)
     early = calm & (before < EARLY) & (after > ON_TIME)
     atrial = early & usual & (PVC not in diagnoses) & (PAC in diagnoses or before + after < 1.9)
-    odd = early & (similarity.min(0) < ODD_SIMILARITY) & (before + after > 1.85) & (PAC not in diagnoses)
+    odd = early & (likeness.min(0) < ODD_SIMILARITY) & (before + after > 1.85) & (PAC not in diagnoses)
     odd &= (np.ptp(complexes, axis=2) / np.ptp(templates, axis=2)).max(0) > LEAST_ODD_SIZE
     ventricular = odd if PVC in diagnoses else _recurring(complexes, odd)
     labels[atrial], labels[ventricular] = S, V
@@ -69,13 +69,13 @@ def label(leads: Floats, fs: float, beats: Integers, diagnoses: Collection[str])
     return labels
 
 
-def _cut(leads: Floats, fs: float, beats: Integers, span_s: tuple[float, float]) -> Floats:
+def cut_beats(leads: Floats, fs: float, beats: Integers, span_s: tuple[float, float]) -> Floats:
     """As [lead, beat, sample], each about its mean."""
     waves = leads.take(beats[:, None] + np.arange(*(round(s * fs) for s in span_s)), axis=1, mode="clip")
     return np.asarray(waves - waves.mean(2, keepdims=True))
 
 
-def _similarity(a: Floats, b: Floats) -> Floats:
+def similarity(a: Floats, b: Floats) -> Floats:
     """1 for equal waves, and less as shape or size differ."""
     return np.asarray(2 * (a * b).sum(-1) / ((a * a).sum(-1) + (b * b).sum(-1) + 1e-9))
 
@@ -99,7 +99,7 @@ def _recurring(complexes: Floats, odd: Mask) -> Mask:
     """Those of the odd beats that have a twin among the others, as noise has not."""
     shapes = complexes[:, odd].transpose(1, 0, 2).reshape(odd.sum(), len(complexes) * complexes.shape[2])
     found = odd.copy()
-    found[odd] = (_similarity(shapes[:, None], shapes[None]) > RECURRING_SIMILARITY).sum(1) > 1
+    found[odd] = (similarity(shapes[:, None], shapes[None]) > RECURRING_SIMILARITY).sum(1) > 1
     return found
 
 
@@ -110,8 +110,8 @@ def _is_af(leads: Floats, fs: float, beats: Integers) -> bool:
     if min(np.median(np.abs(logs[lag:] - logs[:-lag])) for lag in (1, 2, 3, 4)) < AF_STEP:
         return False
     # After a short interval the T wave lies where the P wave would.
-    waves = _cut(leads, fs, beats[1:][logs > np.quantile(logs, 0.7)], P_WAVE_S)
+    waves = cut_beats(leads, fs, beats[1:][logs > np.quantile(logs, 0.7)], P_WAVE_S)
     lag = round(0.03 * fs)
     slopes = waves[..., lag:] - waves[..., :-lag]
     slopes -= slopes.mean(2, keepdims=True)
-    return bool(np.median(_similarity(slopes[:, 1:], slopes[:, :-1]), axis=1).max() < AF_P_SIMILARITY)
+    return bool(np.median(similarity(slopes[:, 1:], slopes[:, :-1]), axis=1).max() < AF_P_SIMILARITY)

@@ -36,6 +36,15 @@ def entries() -> list[Entry]:
         ]
 
 
+def entry_of(name: str) -> Entry:
+    return _by_name()[name]
+
+
+@cache
+def _by_name() -> dict[str, Entry]:
+    return {entry.name: entry for entry in entries()}
+
+
 def training_entries() -> list[Entry]:
     """Patients with second- or third-degree block are too few to learn from, so they are kept for scoring."""
     kept = {entry.patient for entry in entries() if entry.codes & BLOCK_CODES}

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgtools.analysis.filtering import CoreFilter
+from ecgtools.errors import EcgError
+from ecgtools.formats.leads import ALL_ECG
 from ecgtools.scoring.track import Track
 from ecgtools.sources.catalog import find_recordings
 from ecgtools.sources.fetch import fetch
@@ -20,7 +22,7 @@ from ecgtools.sources.physionet import mirror
 from ecgtools.stream import messages
 from ecgtools.stream.messages import MISSING, Message
 from ecgtools.training.data.challenge import challenge_labels
-from ecgtools.training.data.split import patient_of
+from ecgtools.training.data.patients import patient_of
 
 Floats = NDArray[np.float64]
 Span = tuple[float, float]
@@ -31,6 +33,7 @@ KEPT_FOR_NSTDB = ("mitdb/118", "mitdb/119")
 HOLTER = ("mitdb:ds1", "mitdb:paced", "svdb")
 #: Plain folders of records in the mirror, with no list of their own.
 UNLISTED = ("cinc2015", "chapman")
+RESTING_LEADS = ("I", "II", "V1", "V5")
 QRS_COUNTS = 1000  # the height given to a QRS complex when a signal is rounded for the core
 QRS_REACH_S = 0.07
 
@@ -82,7 +85,9 @@ def names_in(*sources: str) -> list[str]:
     if sources == ("cinc2017",):
         return [f"cinc2017/{name}" for name in challenge_labels().labels]
     if sources[0] in UNLISTED:
-        return [f"{sources[0]}/{path.stem}" for path in sorted(Path(mirror(), sources[0]).glob("*.hea"))]
+        if not (headers := sorted(Path(mirror(), sources[0]).glob("*.hea"))):
+            raise EcgError(f"{mirror()} has no folder {sources[0]} with records in it; run make data")
+        return [f"{sources[0]}/{path.stem}" for path in headers]
     return [each.name for each in find_recordings(sources) if each.name not in KEPT_FOR_NSTDB]
 
 
@@ -91,13 +96,24 @@ def source_of(name: str) -> str:
     return str(Path(mirror(), f"{name}.hea")) if name.startswith(UNLISTED) else name
 
 
+def leads_of(name: str) -> tuple[str, ...]:
+    """The leads that training reads. PhysioNet has twelve of a resting ECG, and pulse waves in cinc2015."""
+    return (
+        RESTING_LEADS
+        if name.startswith(("chapman", "ptb-xl"))
+        else ALL_ECG
+        if "cinc2015" in name
+        else ("all",)
+    )
+
+
 def read(name: str) -> AnnotatedRecord:
     database, _, record = name.partition("/")
     annotated = database in ("mitdb", "svdb", "cudb", "vfdb")
-    stream = list(fetch(source_of(name), leads=("all",), annotators=("atr",) if annotated else ()))
+    stream = list(fetch(source_of(name), leads=leads_of(name), annotators=("atr",) if annotated else ()))
     leads = np.hstack([np.array(m["data"], float) for m in stream if m["type"] == "samples"])
     recording = AnnotatedRecord(name, stream[0]["fs"], np.where(leads == MISSING, np.nan, leads))
-    for mark in (m for m in stream if m["type"] == "annotation"):
+    for mark in (m for m in stream if m["type"] == "annotation" and m["sample"] < leads.shape[1]):
         recording.reference.add_annotation(mark["sample"], mark["symbol"], mark.get("aux", ""))
     if database == "cinc2017":
         recording.tags = (_challenge_labels()[record],)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,21 +9,10 @@ from numpy.typing import NDArray
 
 from ecgtools.errors import warn
 from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.data.patients import patient_of as patient_of
 from ecgtools.training.settings import Settings
 
 SMOTE_NEIGHBOURS = 5
-
-_SAME_PERSON = (
-    (re.compile(r"^(.*mitdb.*/)202$"), r"\g<1>201"),
-    (re.compile(r"^.*nstdb.*/(11[89])e_?\d+$"), r"mitdb/\1"),
-    (re.compile(r"^(.*\bp\d{5})_s\d+$"), r"\1"),  # Icentia11k's segments
-)
-
-
-def patient_of(record: str) -> str:
-    for pattern, person in _SAME_PERSON:
-        record = pattern.sub(person, record)
-    return record
 
 
 def split(dataset: Dataset, settings: Settings) -> tuple[Dataset, Dataset]:
@@ -32,7 +20,7 @@ def split(dataset: Dataset, settings: Settings) -> tuple[Dataset, Dataset]:
     if settings.split == "beats":
         groups, kinds = np.arange(len(dataset)), dataset.labels
     else:
-        groups, kinds = _patients(dataset)
+        groups, kinds = _patients(dataset, settings)
     random = np.random.default_rng(settings.seed)
     # Every nth group, in order of kind, takes the right share even of kinds that have few groups.
     order = np.lexsort((random.random(len(kinds)), kinds))
@@ -47,10 +35,10 @@ def split(dataset: Dataset, settings: Settings) -> tuple[Dataset, Dataset]:
     return dataset.take(~held) if held.any() else dataset, dataset.take(held)
 
 
-def _patients(dataset: Dataset) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _patients(dataset: Dataset, settings: Settings) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Each segment's patient, and for each patient the class that they hold the largest share of."""
     names, record_of_row = np.unique(dataset.records, return_inverse=True)
-    people, person_of_record = np.unique([patient_of(name) for name in names], return_inverse=True)
+    people, person_of_record = np.unique([settings.patients.of(name) for name in names], return_inverse=True)
     person_of_row = person_of_record[record_of_row]
     counts = np.zeros((len(people), len(dataset.classes)))
     np.add.at(counts, (person_of_row, dataset.labels), 1)

@@ -7,12 +7,13 @@ import click
 import numpy as np
 
 from ecgtools.analysis.matching import match_window, pair_beats
-from ecgtools.files import atomic_path
+from ecgtools.files import atomic_path, check_output
 from ecgtools.sources.catalog import find_recordings
 from ecgtools.sources.splits import DS1, PACED
 from ecgtools.stream.messages import as_lead
 from ecgtools.training import fingerprints
 from ecgtools.training.detector import perceptrons, strips
+from ecgtools.training.program import TRIAL_STEPS, need_data, trial_option
 
 # nstdb's test records are made from these two.
 NOISE_TEST_PATIENTS = ("118", "119")
@@ -52,19 +53,24 @@ def errors(source: strips.Source, shape: np.ndarray, sequence: np.ndarray) -> tu
 @click.option("--rounds", type=click.IntRange(1), default=24, show_default=True)
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--validate", is_flag=True, help="Leave every fourth patient out, and score on those.")
-def main(output: Path, rounds: int, seed: int, validate: bool) -> None:
+@trial_option
+def main(output: Path, rounds: int, seed: int, validate: bool, trial: bool) -> None:
+    need_data("detector")
+    check_output(output)
     names = [f"mitdb/{record}" for record in (*DS1, *PACED) if str(record) not in NOISE_TEST_PATIENTS]
     names += [recording.name for recording in find_recordings(["svdb"])]
     held_out = names[::VALIDATION_EVERY] if validate else []
     sources = {name: strips.load(name) for name in names}
     names = [name for name in names if name not in held_out]
     pool = [sources[name] for name in names for _ in range(MITDB_REPEATS if name.startswith("mitdb") else 1)]
-    for number, (shape, sequence, *losses) in enumerate(
-        perceptrons.train(strips.Strips(pool, seed), rounds, seed), 1
+    size = (2, TRIAL_STEPS) if trial else (rounds, perceptrons.STRIPS_A_ROUND)
+    for number, after_round in enumerate(
+        perceptrons.train(strips.Strips(pool, seed), size[0], seed, size[1]), 1
     ):
+        shape, sequence, *losses = after_round
         click.echo(f"round {number}: losses {losses[0]:.4f} {losses[1]:.4f}", err=True)
-        with atomic_path(output) as partial:
-            partial.write_text(c_source(shape, sequence, names, seed))
+    with atomic_path(output) as partial:
+        partial.write_text(c_source(shape, sequence, names, seed))
     for name in held_out:
         missed, false = errors(sources[name], shape, sequence)
         click.echo(f"{name}: {len(sources[name].beats)} beats, {missed} missed, {false} false")

@@ -63,7 +63,9 @@ class Perceptron:
         return total / len(beats)
 
 
-def train(strips: Strips, rounds: int, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray, float, float]]:
+def train(
+    strips: Strips, rounds: int, seed: int, strips_a_round: int = STRIPS_A_ROUND
+) -> Iterator[tuple[np.ndarray, np.ndarray, float, float]]:
     """After each round: both perceptrons' weights and losses."""
     torch.manual_seed(seed)
     shape, sequence = Perceptron(SHAPE_INPUTS), Perceptron(SEQUENCE_INPUTS)
@@ -73,7 +75,7 @@ def train(strips: Strips, rounds: int, seed: int) -> Iterator[tuple[np.ndarray, 
     shape.rounds.clear()
     for number in range(rounds):
         weights = shape.weights(), sequence.weights()
-        seen = [_observe(strips.draw(), *weights) for _ in range(STRIPS_A_ROUND)]
+        seen = [_observe(strips.draw(), *weights) for _ in range(strips_a_round)]
         first, second = (
             Examples(*map(torch.cat, zip(*perceptron, strict=True))) for perceptron in zip(*seen, strict=True)
         )

@@ -19,8 +19,10 @@ from ecgtools.training.episodes import waveform_examples
 from ecgtools.training.episodes.cases import Case, all_cases
 from ecgtools.training.episodes.examples import examples_for
 from ecgtools.training.episodes.fitting import fit
+from ecgtools.training.program import TRIAL_STEPS, need_data, trial_option
 
 WAVEFORM_EXAMPLES = 450_000
+TRIAL_SHARE = 0.02
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -32,28 +34,34 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
     "--beat-folds", type=FOLDER, help="Label each patient with their fold's model, from bench/beats.py."
 )
 @click.option("--first", type=click.Choice(NETWORKS), default=NETWORKS[0], help="Keep those before this one.")
-def main(seed: int, output: Path, folds: Path, beat_folds: Path | None, first: str) -> None:
+@trial_option
+def main(seed: int, output: Path, folds: Path, beat_folds: Path | None, first: str, trial: bool) -> None:
+    need_data("episodes")
     warnings.simplefilter("ignore", EcgWarning)  # noise has no beats, and pulse waves are no ECG
     cases: list[Case] = []
-    for index, name in list(enumerate(NETWORKS))[NETWORKS.index(first) :]:
+    kept, share = NETWORKS[: NETWORKS.index(first)], TRIAL_SHARE if trial else 1
+    final = {name: load(output / (name + SUFFIX)) for name in kept}
+    for index, name in list(enumerate(NETWORKS))[len(kept) :]:
         if name == "waveform":
-            examples = waveform_examples.training_set(WAVEFORM_EXAMPLES, seed)
+            examples = waveform_examples.training_set(round(share * WAVEFORM_EXAMPLES), seed)
         else:
             models = [load(beat_folds / f"{k}{SUFFIX}" if beat_folds else "beat") for k in range(FOLDS)]
-            cases = cases or list(all_cases(models, seed))
+            cases = cases or list(all_cases(models, seed, share))
             examples = examples_for(name, cases, fold_networks(folds, NETWORKS[:index]), seed)
-        fit_folds(name, examples, seed, folds, output)
+        model = fit_folds(name, examples, seed, folds, TRIAL_STEPS if trial else None)
+        final[name] = fingerprints.stamp(model, fingerprints.of_episode_network(name, final))
+    for name in NETWORKS[len(kept) :]:  # each reads those before it, so none is replaced alone
+        _save(final[name], output)
 
 
-def fit_folds(name: str, examples: Dataset, seed: int, folds: Path, output: Path) -> None:
+def fit_folds(name: str, examples: Dataset, seed: int, folds: Path, steps: int | None = None) -> Model:
+    """Write the folds' networks, and give the one of every patient."""
     fold_of_row = folds_of(examples.records)
     for fold in range(FOLDS):
         click.echo(f"{name}: without fold {fold}", err=True)
-        _save(fit(name, examples.take(fold_of_row != fold), seed), folds / str(fold))
+        _save(fit(name, examples.take(fold_of_row != fold), seed, steps), folds / str(fold))
     click.echo(f"{name}: on every patient", err=True)
-    earlier = {each: load(output / (each + SUFFIX)) for each in NETWORKS[: NETWORKS.index(name)]}
-    fingerprint = fingerprints.of_episode_network(name, earlier)
-    _save(fingerprints.stamp(fit(name, examples, seed), fingerprint), output)
+    return fit(name, examples, seed, steps)
 
 
 def _save(model: Model, folder: Path) -> None:

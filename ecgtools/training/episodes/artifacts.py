@@ -36,6 +36,12 @@ def noise(size: int, fs: float, rng: Generator) -> Floats:
         source = _recorded(NOISES[rng.integers(len(NOISES))])
         places = rng.uniform(0, len(source)) + np.arange(size) * NOISE_FS_HZ / fs * rng.uniform(0.75, 1.4)
         return source.take(places.astype(int), mode="wrap")
+    return generated_noise(size, fs, rng, choice)
+
+
+def generated_noise(size: int, fs: float, rng: Generator, choice: float | None = None) -> Floats:
+    """Any of those but recorded noise. A `choice` from 0.6 to 1 says which."""
+    choice = rng.uniform(0.6, 1) if choice is None else choice
     if choice < 0.7:
         band = rng.uniform(0.5, 2), rng.uniform(11, 30)
         return standardized(dsp.lfilter(*dsp.butter(4, band, "bandpass", fs=fs), rng.standard_normal(size)))

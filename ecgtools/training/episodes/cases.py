@@ -48,15 +48,15 @@ class Case(NamedTuple):
     tags: tuple[str, ...] = ()
 
 
-def all_cases(beat_models: list[Model], seed: int) -> Iterator[Case]:
-    """There is a beat model for each fold."""
-    for case in _unlabelled_cases(seed):
+def all_cases(beat_models: list[Model], seed: int, share: float = 1) -> Iterator[Case]:
+    """There is a beat model for each fold. `share` scales the number of generated records."""
+    for case in _unlabelled_cases(seed, share):
         yield case._replace(stream=list(label_beats(case.stream, beat_models[fold_of(case.name)])))
     for name in names_in("afdb"):
         yield _annotated(name, "intervals", _beat_times(name, random.Random(seed)))
 
 
-def _unlabelled_cases(seed: int) -> Iterator[Case]:
+def _unlabelled_cases(seed: int, share: float) -> Iterator[Case]:
     rng = np.random.default_rng(seed)
     for name in names_in(*HOLTER):
         yield from _holter(read(name), rng)
@@ -68,10 +68,10 @@ def _unlabelled_cases(seed: int) -> Iterator[Case]:
     ):
         for recording in map(read, names_in(database)):
             yield from (_case(recording, kind, lead) for lead in recording.leads)
-    for number in range(GENERATED_RECORDS):
+    for number in range(round(share * GENERATED_RECORDS)):
         plan = _random_plan(random.Random(f"{seed} {number}"))
         yield _annotated(f"generated/{number}", "generated", synthesize(plan, annotations=True))
-    for number in range(HEARTLESS_RECORDS):
+    for number in range(round(share * HEARTLESS_RECORDS)):
         fs = float(rng.choice([128, 250, 360, 500]))
         for signal in (artifacts.noise(int(200 * fs), fs, rng), artifacts.pops(int(200 * fs), fs, rng)):
             yield _case(

@@ -111,7 +111,7 @@ DESIGNS = {
 }
 
 
-def fit(name: str, examples: Dataset, seed: int) -> Model:
+def fit(name: str, examples: Dataset, seed: int, steps: int | None = None) -> Model:
     """A target is the set of classes that an example may belong to, as bits."""
     design = DESIGNS[name]
     meta = {
@@ -122,6 +122,7 @@ def fit(name: str, examples: Dataset, seed: int) -> Model:
     }
     parts = examples, examples.take(np.zeros(0, int))
     settings = replace(design.settings, seed=seed, validation=0)
+    settings = replace(settings, epochs=1, steps=steps) if steps else settings
     return train_network(examples, design.network, settings, meta, design.augment, _set_loss, parts=parts)
 
 

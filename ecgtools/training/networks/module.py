@@ -67,6 +67,11 @@ class TorchNetwork(nn.Module):
         *_, output = self.tensors(rows)
         return output.flatten(1)
 
+    def at_any_length(self, signal: Tensor) -> Tensor:
+        """Of a network of convolutions with no stride: from [batch, length, channels] to the same."""
+        *_, output = self.tensors(signal)
+        return output
+
     def tensors(self, rows: Tensor) -> Iterator[Tensor]:
         """Each node's value in turn."""
         values: list[Tensor] = []
@@ -112,6 +117,8 @@ class TorchNetwork(nn.Module):
 
     def _evaluate(self, node: Node, rows: Tensor, sources: list[Tensor]) -> Tensor:
         if isinstance(node.layer, Input):
+            if rows.dim() == 3:
+                return rows
             return rows[:, node.layer.start : node.layer.start + node.values].reshape(
                 -1, node.length, node.channels
             )

@@ -36,8 +36,10 @@ from ecgtools.training.data.split import split
 from ecgtools.training.networks.layers import Conv, Dense, Dropout, JoinSide, Network, Output
 from ecgtools.training.settings import Settings
 from ecgtools.training.trainer import label_metrics, train_network
+from ecgtools.training.tuning import beat as tuning
 
 DEFAULTS = Settings(epochs=4, qat_epochs=0, batch=256, rate=4e-3, weight_decay=0.6, balance="none")
+TUNING = replace(DEFAULTS, epochs=2, steps=300, rate=6e-4, weight_decay=0.0, split="time", device="cpu")
 PASSES = 12  # how many times over each annotated recording is varied
 WEAK_PASSES, WEAK_BEATS = 2.5, 40  # and one with weak labels, of so many beats
 #: AF and sinus arrhythmia are where early beats are not S, and annotated patients have little of either.
@@ -85,8 +87,13 @@ def data() -> Iterator[Message]:
 
 
 def train(messages: Iterable[Message], settings: Settings) -> Model:
-    parts, varied = prepare(messages, settings)
-    return fit(parts, settings, varied)
+    if not settings.start:
+        parts, varied = prepare(messages, settings)
+        return fit(parts, settings, varied)
+    recordings, segments = _read(messages)
+    if annotated := [recording for recording in recordings if not recording.weak]:
+        return tuning.tune_on_recordings(annotated, settings)
+    return tuning.tune_on_segments(collect(segments, CLASSES), settings)
 
 
 def prepare(messages: Iterable[Message], settings: Settings) -> tuple[tuple[Dataset, Dataset], bool]:
@@ -98,9 +105,6 @@ def prepare(messages: Iterable[Message], settings: Settings) -> tuple[tuple[Data
 
 
 def fit(parts: tuple[Dataset, Dataset], settings: Settings, varied: bool = True) -> Model:
-    if settings.start and settings.start.meta["classes"] == list(CLASSES):
-        start = settings.start._replace(meta=settings.start.meta | {"classes": list(TARGETS)})
-        settings = replace(settings, start=start)
     meta = {
         "name": "beat",
         "purpose": "Labels each beat, on any single lead (the default)",

@@ -21,6 +21,7 @@ from ecgtools.models.model import Model
 from ecgtools.scoring import confusion
 from ecgtools.sources.fetch import fetch
 from ecgtools.stream.messages import Message
+from ecgtools.training.comparison import on_held_out
 from ecgtools.training.data.dataset import Dataset
 from ecgtools.training.data.split import class_weights, oversample, split
 from ecgtools.training.loop import choose_device, fit
@@ -62,6 +63,9 @@ def train(messages: Iterable[Message], settings: Settings) -> Model:
     network = snn.Network(inputs.steps, inputs.channels, inputs.timing, inputs.encoder.for_core(), stages)
     blob = snn.pack(network)
     results = _judge(blob, validation) if len(validation) else {}
+    if settings.start and results:
+        before = _judge(settings.start.blob, validation)
+        results["comparisons"] = [on_held_out(before["int8"], results["int8"], len(validation))]
     meta = {
         "name": "snn",
         "purpose": "beat classes from a two-stage spiking network",

@@ -15,8 +15,15 @@ from ecgtools.models.model import Model
 from ecgtools.sources.catalog import find_recordings, main_file
 from ecgtools.sources.fetch import fetch, open_recording
 from ecgtools.stream.messages import Message, event
+from ecgtools.training.comparison import on_held_out
 from ecgtools.training.data.challenge import challenge_labels
-from ecgtools.training.data.recordings import AF_CODE, FLUTTER_CODE, SINUS_CODES, SINUS_TACHYCARDIA_CODE
+from ecgtools.training.data.recordings import (
+    AF_CODE,
+    FLUTTER_CODE,
+    RESTING_LEADS,
+    SINUS_CODES,
+    SINUS_TACHYCARDIA_CODE,
+)
 from ecgtools.training.settings import Settings
 from ecgtools.training.trainer import run_program
 from ecgtools.training.waves.examples import examples_of, joined, training_examples
@@ -28,7 +35,6 @@ DEFAULTS = Settings(epochs=4, qat_epochs=0, batch=64, rate=8e-3, weight_decay=0.
 LUDB_LEADS = ("i", "ii", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
 FIBRILLATION_OR_FLUTTER, SINUS_TACHYCARDIA = {AF_CODE, FLUTTER_CODE}, {SINUS_TACHYCARDIA_CODE}
 SLOWER_SINUS = set(SINUS_CODES) - SINUS_TACHYCARDIA
-CHAPMAN_LEADS = 4
 NORMAL_STEP = 6  # every so many of cinc2017's normal records is enough
 
 
@@ -41,19 +47,19 @@ def data() -> Iterator[Message]:
     for number, recording in enumerate(find_recordings(["chapman"])):
         codes = set(re.findall(r"\d+", main_file(recording).read_text().partition("Dx:")[2]))
         if codes & (FIBRILLATION_OR_FLUTTER | SINUS_TACHYCARDIA):
-            for index in range(CHAPMAN_LEADS):
-                yield from _in_rhythm(recording, index, is_af=bool(codes & FIBRILLATION_OR_FLUTTER))
+            for lead in RESTING_LEADS:
+                yield from _in_rhythm(recording, lead, is_af=bool(codes & FIBRILLATION_OR_FLUTTER))
         elif codes & SLOWER_SINUS:
-            yield from _in_rhythm(recording, number % CHAPMAN_LEADS, is_af=False)
+            yield from _in_rhythm(recording, RESTING_LEADS[number % len(RESTING_LEADS)], is_af=False)
     labels = challenge_labels()
     for number, recording in enumerate(find_recordings(["cinc2017"])):
         label = labels.get(recording.name)
         if label == "af" or (label == "normal" and number % NORMAL_STEP == 0):
-            yield from _in_rhythm(recording, 0, is_af=label == "af")
+            yield from _in_rhythm(recording, "0", is_af=label == "af")
 
 
-def _in_rhythm(recording: Recording, lead: int, *, is_af: bool) -> Iterator[Message]:
-    messages = open_recording(recording, ReadOptions(leads=(str(lead),)))
+def _in_rhythm(recording: Recording, lead: str, *, is_af: bool) -> Iterator[Message]:
+    messages = open_recording(recording, ReadOptions(leads=(lead,)))
     yield (header := next(messages))
     yield event("annotation", header["record"], header["fs"], 0, symbol="+", aux="(AFIB" if is_af else "(N")
     yield from messages
@@ -61,13 +67,22 @@ def _in_rhythm(recording: Recording, lead: int, *, is_af: bool) -> Iterator[Mess
 
 def train(messages: Iterable[Message], settings: Settings) -> Model:
     strips = list(read_strips(messages))
-    names = sorted({s.record for s in strips if s.has_boundaries}, key=lambda name: zlib.crc32(name.encode()))
-    held = set(names[: int(len(names) * settings.validation)])
+    marked = {strip.record for strip in strips if strip.has_boundaries}
+    people = sorted(set(map(settings.patients.of, marked)), key=lambda name: zlib.crc32(name.encode()))
+    held_people = people[: int(len(people) * settings.validation)]
+    held = {strip.record for strip in strips if settings.patients.of(strip.record) in held_people}
     examples = training_examples((strip for strip in strips if strip.record not in held), settings.seed)
     model = train_delineator(examples, settings)
     model.meta["training"] |= {"split": "patients", "validation_records": sorted(held)}
+    model.meta["training"]["patients"] = settings.patients.assumed(strip.record for strip in strips)
     if held:
-        model.meta["training"]["int8"] = _errors(model, [s for s in strips if s.record in held])
+        scored = [strip for strip in strips if strip.record in held]
+        model.meta["training"]["int8"] = errors = _errors(model, scored)
+        if settings.start:
+            count = sum(int(np.isfinite(strip.boundaries).any(1).sum()) for strip in scored)
+            model.meta["training"]["comparisons"] = [
+                on_held_out(_errors(settings.start, scored), errors, count)
+            ]
     return model
 
 

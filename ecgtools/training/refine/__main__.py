@@ -1,4 +1,4 @@
-"""Train the network of ecg-refine from the mirror. It takes an hour on two cores, and 8 GB of memory.
+"""Train the rhythm network of ecg-refine from the mirror. It takes an hour on two cores, and 8 GB of memory.
 
 An interrupted run resumes its training, once it has made the same examples again.
 """
@@ -16,6 +16,7 @@ from ecgtools.errors import EcgWarning
 from ecgtools.models.model import save
 from ecgtools.training import fingerprints
 from ecgtools.training.data import ptbxl
+from ecgtools.training.program import need_data
 from ecgtools.training.refine.donors import Bank, bank_of
 from ecgtools.training.refine.examples import Rows, draw_rows
 from ecgtools.training.refine.network import train_network
@@ -35,13 +36,22 @@ _material: tuple[list[RealStrip], Bank]  # in a worker process
 @click.option("--rows", default=220_000, show_default=True, help="Examples, of 20 s each.")
 @click.option("--epochs", default=4, show_default=True)
 @click.option("--every", default=1, show_default=True, help="Use only every Nth record, for a trial.")
+@click.option("--holter/--no-holter", default=True, help="With mitdb, svdb and vfdb, or with none of them.")
 @click.option("--seed", default=0, show_default=True)
 @click.option("--checkpoint", type=FILE, default="build/refine.checkpoint", show_default=True)
 @click.option("--keep-float", is_flag=True, help="Store the float weights beside the int8 ones.")
 def main(
-    output: Path, rows: int, epochs: int, every: int, seed: int, checkpoint: Path, keep_float: bool
+    output: Path,
+    rows: int,
+    epochs: int,
+    every: int,
+    holter: bool,
+    seed: int,
+    checkpoint: Path,
+    keep_float: bool,
 ) -> None:
-    names, codes = training_names()[::every], {entry.name: entry.codes for entry in ptbxl.entries()}
+    need_data("refine")
+    names, codes = training_names(holter)[::every], {entry.name: entry.codes for entry in ptbxl.entries()}
     click.echo(f"reading {len(names):,} records", err=True)
     with ProcessPoolExecutor(initializer=warnings.simplefilter, initargs=("ignore", EcgWarning)) as pool:
         strips = [

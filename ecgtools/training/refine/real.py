@@ -92,8 +92,8 @@ class _Reading(NamedTuple):
     boundaries: Floats
 
 
-def training_names() -> list[str]:
-    others = [*names_in("chapman"), *names_in("cinc2017"), *names_in(*HOLTER, "vfdb")]
+def training_names(holter: bool = True) -> list[str]:
+    others = [*names_in("chapman"), *names_in("cinc2017"), *(names_in(*HOLTER, "vfdb") if holter else ())]
     return [entry.name for entry in ptbxl.training_entries()] + [
         name for name in others if fold_of(name) != VALIDATION_FOLD
     ]

@@ -7,14 +7,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from math import inf
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from ecgtools.sources.physionet import find_version, mirror
 from ecgtools.training.data.recordings import Floats, fold_of
+from ecgtools.training.data.sets import annotation_tables
 from ecgtools.training.episodes.artifacts import log_uniform
 from ecgtools.training.refine.heart import Atrial, Heart, Phase, Timing, Ventricular
 from ecgtools.training.refine.real import VALIDATION_FOLD
@@ -276,7 +275,7 @@ def _recorded_timing(pr: float, seconds: float, rng: Generator) -> Timing:
 def _recorded() -> tuple[list[Recorded], list[Recorded]]:
     """VitalDB's stretches with ectopy or a sick sinus node, and those of irregular AF."""
     ectopy, fibrillation = [], []
-    for path in sorted(Path(mirror(), find_version("vitaldb-arrhythmia"), "Annotation_Files").glob("*.csv")):
+    for path in annotation_tables():
         if fold_of(f"vitaldb-arrhythmia/{path.stem}") == VALIDATION_FOLD:
             continue
         with open(path, newline="", encoding="utf-8-sig") as file:

@@ -1,0 +1,1 @@
+"""Training the labeller of ecg-refine."""
