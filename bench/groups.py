@@ -1,7 +1,8 @@
 """Score ecg-review's groups with a simulated reviewer, who gives each of a record's 30 largest groups its
 commonest reference label. Where most of a group are no beats, it is deleted.
 
-Each patient is labelled by a beat model that was trained without them: `make beat-folds` trains those.
+Each patient is labelled by a beat model and a labeller that were trained without them, from
+`make validate-labeller`. The rhythm network is the shipped one, which has seen most of them.
 """
 
 import subprocess
@@ -15,6 +16,7 @@ import numpy as np
 
 from ecgtools.analysis.aami import BEAT_CLASS
 from ecgtools.analysis.matching import match_window, pair_beats
+from ecgtools.models.model import LABELLER, load, save
 from ecgtools.scoring.compare import score_records
 from ecgtools.sources.catalog import find_recordings
 from ecgtools.stream.messages import Message
@@ -66,6 +68,9 @@ def main(databases: tuple[str, ...], folds: Path) -> None:
             before, after = np.zeros((2, 2, 4), int)
             for fold in range(FOLDS):
                 with tempfile.TemporaryDirectory() as no_corrections:
+                    model, path = load(folds / f"{fold}.model"), Path(no_corrections, "fold.model")
+                    model.sections[LABELLER] = (folds.parent / "labellers" / f"{fold}.model").read_bytes()
+                    save(model, path)
                     options = [
                         "--groups",
                         "-b",
@@ -77,7 +82,7 @@ def main(databases: tuple[str, ...], folds: Path) -> None:
                         no_corrections,
                     ]
                     own = [name for name in names if fold_of(name) == fold]
-                    command = ["ecg-review", *options, "--model", str(folds / f"{fold}.model"), *own]
+                    command = ["ecg-review", *options, "--model", str(path), *own]
                     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
                         for record in records(Reader(process.stdout)):
                             stream = [record.header, *record, record.summary, record.end]

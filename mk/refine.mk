@@ -19,8 +19,10 @@ model-labeller: $(BUILD)/beats/3.model $(BUILD)/no-holter.model ## Train its shi
 $(BUILD)/labellers/3.model: $(BUILD)/beats/3.model $(BUILD)/no-holter.model
 	$(TRAIN_LABELLER) -o $(BUILD)/labellers/all.model
 
-validate-labeller: $(BUILD)/labellers/3.model ## Cross-validate the labels after ecg-refine, and fine-tuning
+validate-labeller: $(BUILD)/labellers/3.model ## Cross-validate the labeller and fine-tuning, after make episodes
 	$(PYTHON) bench/beats.py --refine
+	$(PYTHON) bench/episodes.py --folds build/episodes --beat-folds build/beats --refine
+	$(PYTHON) bench/episodes.py --folds build/episodes --beat-folds build/beats --refine --fuse alarms af-and-vt
 	$(PYTHON) bench/tuning.py
 
 score-labeller: ## Score the labels after ecg-refine on DS2

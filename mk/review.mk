@@ -1,7 +1,7 @@
 # The figures and the picture in docs/review.md.
 .PHONY: score-groups bench-review picture-review
 
-score-groups: beat-folds ## Score ecg-review's groups with a simulated reviewer, out of fold
+score-groups: $(BUILD)/labellers/3.model ## Score ecg-review's groups with a simulated reviewer, out of fold
 	$(PYTHON) bench/groups.py --folds build/beats
 
 bench-review: $(VENV)/.installed-bench ## Time the review page on a day of two leads (needs Chromium)

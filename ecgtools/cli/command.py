@@ -92,6 +92,9 @@ class Command(click.Command):
         # Messages hold no cycles, so the usual collection after every 700 objects would only cost time.
         gc.freeze()
         gc.set_threshold(COLLECT_EVERY_OBJECTS)
+        os.environ.setdefault(
+            "OPENBLAS_NUM_THREADS", "1"
+        )  # our matrices are small, and its threads would spin
         warnings.showwarning = self._show_warning
         warnings.simplefilter("always", EcgWarning)
         try:

@@ -79,7 +79,6 @@ def main(
     if list_only:
         fetch.print_names(sources, options)
         return
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are narrow
     from ecgtools.review.session_cache import SessionCache, Settings, find_entries
 
     _check_outputs(paths)

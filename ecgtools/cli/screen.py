@@ -1,6 +1,5 @@
 """ecg-screen: the whole analysis over many recordings."""
 
-import os
 import sys
 from functools import partial
 from pathlib import Path
@@ -122,7 +121,6 @@ def main(
     if json and plain:
         raise click.UsageError("--json and --plain exclude each other")
     # The matrices are tiny, and each core has a process of its own.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from ecgtools.batch import cluster, pool
     from ecgtools.batch.console import announcer
     from ecgtools.batch.job import Settings

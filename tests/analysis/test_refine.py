@@ -211,9 +211,9 @@ def test_a_p_wave_that_was_taken_for_a_beat_is_removed_and_a_lost_beat_is_no_blo
     edited = sorted([*beats[:-10], *beats[-9:], false], key=lambda each: each["t"])
     rest = [m for m in stream if m["type"] != "beat"]
     result = list(find_episodes(refine([rest[0], *edited, *rest[1:]])))
-    assert [each["t"] for each in of_type(result, "beat")] == [
-        each["t"] for each in edited if each is not false
-    ]
+    found = of_type(result, "beat")
+    assert [each["t"] for each in found] == pytest.approx([each["t"] for each in beats], abs=0.03)
+    assert [each for each in found if "recovered" in each] == [found[-10]]
     assert [each["label"] for each in findings(result)] == ["AVB3"]
     after = next(each for each in of_type(result, "beat") if each["t"] > lone["t"])
     assert after["rr"] == pytest.approx(60 / 36, abs=0.01)
@@ -335,7 +335,7 @@ def test_the_laboratory_strips(shared, name, options, found, absent, reading):
 
 
 @pytest.mark.parametrize(("record", "symbol"), [("mitdb/116", "V"), ("svdb/880", "V"), ("svdb/822", "S")])
-def test_single_ectopic_beats_keep_the_beat_models_label(database, record, symbol):
+def test_without_the_labeller_single_ectopic_beats_keep_their_label(database, record, symbol):
     database(record.partition("/")[0])
     first = list(label_beats(fetch(record, leads=("0",), annotators=("atr",))))
     marked = np.array([each["t"] for each in of_type(first, "annotation") if each["symbol"] == symbol])
@@ -344,4 +344,4 @@ def test_single_ectopic_beats_keep_the_beat_models_label(database, record, symbo
         ours = [each["t"] for each in of_type(stream, "beat") if each["label"] == symbol]
         return sum(np.abs(marked - t).min() < 0.15 for t in ours)
 
-    assert found(refine(first)) >= 0.97 * found(first) > 50
+    assert found(refine(first, relabel=False)) >= 0.97 * found(first) > 50

@@ -109,6 +109,8 @@ def test_new_columns_go_last(home):
         "first_label",
         "trusted",
         "trusted_rr",
+        "first_p",
+        "recovered",
     ]
     assert columns("", "episodes.csv")[-4:] == ["lost", "kind", "side", "irregular"]
 

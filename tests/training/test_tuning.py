@@ -78,9 +78,10 @@ def test_whole_patients_are_held_out_too_when_there_are_enough(mirror, tmp_path)
 
 @pytest.mark.parametrize(("recipe", "only"), [("beat", "--only header,segment,end"), ("vgg", "")])
 def test_any_model_is_compared_with_its_start_and_harm_is_warned_of(tmp_path, recipe, only):
-    cut = f"ecg-synth --seconds 200 --pvc 0.2 --ann atr | ecg-filter | ecg-peaks | ecg-segment --for {recipe} {only}"
+    cut = "ecg-synth --seconds 200 --pvc 0.2 --ann atr | ecg-filter | ecg-peaks"
+    cut += f" | ecg-segment --for {recipe} {only}"
     line = f"{cut} | ecg-train {recipe} --init {recipe} --split beats --epochs 1 --steps 3 --qat-epochs 0"
-    done = run(f"{line} --rate 30 --json", cwd=tmp_path)
+    done = run(f"{line} --rate 0.3 --json", cwd=tmp_path)
     (comparison,) = json.loads(done.stdout)["comparisons"]
     assert comparison["before"]["N"] > 0.85 and "F1 got worse on the" in done.stderr
     assert "nothing was held out" in run(f"{line} --validation 0", cwd=tmp_path).stderr

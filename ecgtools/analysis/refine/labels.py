@@ -9,7 +9,7 @@ from ecgtools.analysis.classify import DEFAULT_MODEL
 from ecgtools.analysis.refine import labeller
 from ecgtools.analysis.refine.atria import Mask, Times, bins_at
 from ecgtools.analysis.refine.context import Opinion, context_of
-from ecgtools.analysis.refine.inputs import Floats, Lead, around
+from ecgtools.analysis.refine.inputs import NEIGHBOURS, Floats, Lead, around
 from ecgtools.analysis.refine.labeller import NO_BEAT
 from ecgtools.analysis.refine.outputs import Output
 from ecgtools.errors import note
@@ -18,15 +18,17 @@ from ecgtools.stream.records import Record
 
 N, S, V, F, Q = range(len(CLASSES))
 #: The operating point, added to the log odds of each of the labeller's outputs.
-LOGIT_BIAS = (0.0, 0.8, 0.4, 1.5, 0.0, 0.0)
+LOGIT_BIAS = (0.0, 0.9, 1.4, 2.5, 0.0, 0.0)
 #: How much the beat model's log odds count beside the labeller's; and those of one that has been fine-tuned,
 #: if the labeller has not.
-OPINION_WEIGHT, TUNED_OPINION_WEIGHT = 0.2, 1.0
+OPINION_WEIGHT, TUNED_OPINION_WEIGHT = 0.4, 1.0
 #: Few of the labeller's patients are paced, so the rhythm network's doubt of that counts once more.
 PACED_WEIGHT = 0.7
 #: S yields to N as far as the atria may fibrillate, with the log odds of that raised by the first.
 #: It yields the second in a rhythm that is steady within this share, which is mostly the sinus node's.
-AF_ODDS, STEADY_ODDS, STEADY_SHARE = 3.0, 1.5, 0.08
+AF_ODDS, STEADY_ODDS, STEADY_SHARE = 2.0, 1.5, 0.08
+#: V and F lose these log odds within so many beats at one rate. Their bias is meant for single beats.
+RUN_ODDS, RUN_REACH = 1.5, 5
 LEAST_CHANCE = 0.02  # that the beat model is taken to give any label
 #: A mark is removed if it is no beat with this chance, and the interval without it is at most so many of
 #: those on either side. Within longer noise the marks stay, since they are what shows it to be noise.
@@ -74,17 +76,23 @@ def label_chances(
     heard = outputs[bins_at(times, len(outputs))]
     odds[:, Q] += PACED_WEIGHT * np.minimum(heard[:, Output.PACED], 0)
     af_odds = around(heard[:, Output.FIBRILLATION], "reflect").mean(1)
+    is_steady, in_run = _steadiness(times)
+    odds[in_run, V] -= RUN_ODDS
+    odds[in_run, F] -= RUN_ODDS
     conducted = np.logaddexp(odds[:, N], odds[:, S])
-    odds[:, S] -= np.logaddexp(0, af_odds + AF_ODDS) + STEADY_ODDS * _is_steady(times)
+    odds[:, S] -= np.logaddexp(0, af_odds + AF_ODDS) + STEADY_ODDS * is_steady
     odds[:, [N, S]] += (conducted - np.logaddexp(odds[:, N], odds[:, S]))[:, None]
     shares = np.exp(odds - odds.max(1, keepdims=True))
     return np.asarray(shares / shares.sum(1, keepdims=True))
 
 
-def _is_steady(times: Times) -> Mask:
-    """No interval near is much longer than the beat's own."""
+def _steadiness(times: Times) -> tuple[Mask, Mask]:
+    """The beats near which no interval is much longer than their own; and those in a run at one rate."""
     intervals = np.diff(times, prepend=2 * times[0] - times[min(1, len(times) - 1)])
-    return np.asarray(np.abs(intervals / (around(intervals, "reflect").max(1) + 1e-9) - 1) < STEADY_SHARE)
+    near = around(intervals, "reflect") / (intervals[:, None] + 1e-9) - 1
+    same = np.abs(near) < STEADY_SHARE
+    before, after = same[:, NEIGHBOURS - RUN_REACH : NEIGHBOURS], same[:, NEIGHBOURS + 1 :][:, :RUN_REACH]
+    return near.max(1) < STEADY_SHARE, before.all(1) | after.all(1)
 
 
 def class_chances(chances: Floats, fibrillating: Mask) -> Floats:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ecgtools.analysis.feed import LATENESS_S
 from ecgtools.analysis.filtering import check_analysis_rate
 from ecgtools.analysis.refine import network
@@ -23,6 +25,7 @@ from ecgtools.stream.records import Record, per_record_in_blocks
 
 #: The longest that a message is held, beyond the length of a block of samples.
 DELAY_S = (SECTION_TICKS + MARGIN_TICKS) / RATE_HZ + LATENESS_S
+KEPT_BYTES = 16 << 20
 HIGHEST_HIGHPASS_HZ, LOWEST_LOWPASS_HZ = 2, 15  # beyond these, a filter has taken the P waves
 
 
@@ -49,6 +52,8 @@ def refine(
     """
     chosen = model if isinstance(model, Model) else load(model) if model else network.shipped_model()
     network.check_model(chosen)
+    # Once it has freed so large a block, glibc reuses the sections' memory, and maps no new pages.
+    np.empty(KEPT_BYTES, np.uint8)
     given = labeller if isinstance(labeller, Model) else load(labeller) if labeller else None
     given = given and (labeller_in(given) or checked(given))
     return per_record_in_blocks(messages, partial(_refine_record, chosen, given, relabel, threads))

@@ -8,7 +8,7 @@ from statistics import median
 
 from ecgtools.analysis.refine.beats import FAST_RR_S
 
-#: It begins with this many fast, steady beats that may be S, at no more than this share of the interval before.
+#: It begins with so many fast, steady beats that may be S, at this share of the interval before, or less.
 FIRST_BEATS, ABRUPT = 6, 0.78
 #: It goes on while intervals stay within this share of its own, but for so many in a row.
 SAME_RATE, MOST_ODD_BEATS = 0.12, 2
