@@ -180,3 +180,13 @@ def test_each_kind_of_error_in_a_record_that_has_it(database, record, label, lea
     """These are training records, so this guards against a fault and measures nothing."""
     database(record.partition("/")[0])
     assert share(refine(label_beats(fetch(record, annotators=("atr",)))), label, "se") > least
+
+
+def test_a_rate_that_swings_with_each_breath_is_sinus_rhythm(shared):
+    summary = parse(run(f"ecg-analyze --fs 125 {shared}/lab/sinus-arrhythmia.txt --only summary").stdout)[0]
+    assert summary["beats"] - summary["labels"]["N"] <= 1 and summary["verdict"] == "normal"
+
+
+def test_the_end_of_a_two_to_one_block_is_no_svt():
+    stream = refine(first_reading(Plan(seconds=90, rate=112, avb2=(Span(0, 40),), avb2_kind="2:1")))
+    assert set(labels(stream)) == {"N"}

@@ -175,6 +175,7 @@ class Beats:
     def _completes_run(self, is_v: Mask, shares: Floats) -> Mask:
         """A beat that may be ventricular, in a fast row with two that are."""
         may_be = shares[:, [CLASSES.index("V"), CLASSES.index("F")]].sum(1) > COMPLETING
+        may_be &= self.noise < CLEAN
         return _in_triplets(is_v | may_be, self._rr < FAST_RR_S) & (_neighbours(is_v, 2) >= 2) & ~is_v
 
     def _settles_vt(self, labels: Words, shares: Floats, looks_conducted: Mask) -> Mask:

@@ -27,8 +27,9 @@ PACED_WEIGHT = 0.7
 #: S yields to N as far as the atria may fibrillate, with the log odds of that raised by the first.
 #: It yields the second in a rhythm that is steady within this share, which is mostly the sinus node's.
 AF_ODDS, STEADY_ODDS, STEADY_SHARE = 2.0, 1.5, 0.08
-#: V and F lose these log odds within so many beats at one rate. Their bias is meant for single beats.
-RUN_ODDS, RUN_REACH = 1.5, 5
+#: V and F lose these log odds within so many beats at one rate, and in noise of so many QRS heights. Their
+#: bias is meant for single beats that can be seen.
+RUN_ODDS, RUN_REACH, NOISY = 1.5, 5, 0.06
 LEAST_CHANCE = 0.02  # that the beat model is taken to give any label
 #: A mark is removed if it is no beat with this chance, and the interval without it is at most so many of
 #: those on either side. Within longer noise the marks stay, since they are what shows it to be noise.
@@ -77,8 +78,7 @@ def label_chances(
     odds[:, Q] += PACED_WEIGHT * np.minimum(heard[:, Output.PACED], 0)
     af_odds = around(heard[:, Output.FIBRILLATION], "reflect").mean(1)
     is_steady, in_run = _steadiness(times)
-    odds[in_run, V] -= RUN_ODDS
-    odds[in_run, F] -= RUN_ODDS
+    odds[in_run | (10 ** heard[:, Output.NOISE] > NOISY), V:Q] -= RUN_ODDS
     conducted = np.logaddexp(odds[:, N], odds[:, S])
     odds[:, S] -= np.logaddexp(0, af_odds + AF_ODDS) + STEADY_ODDS * is_steady
     odds[:, [N, S]] += (conducted - np.logaddexp(odds[:, N], odds[:, S]))[:, None]
@@ -99,8 +99,13 @@ def class_chances(chances: Floats, fibrillating: Mask) -> Floats:
     """For each of CLASSES. A mark that is no beat is Q, and in AF no beat is premature."""
     shares = chances[:, :NO_BEAT].copy()
     shares[:, Q] += chances[:, NO_BEAT]
-    shares[fibrillating, N] += shares[fibrillating, S]
-    shares[fibrillating, S] = 0
+    return without_s(shares, fibrillating)
+
+
+def without_s(shares: Floats, where: Mask) -> Floats:
+    """There, the chance of S goes to N."""
+    shares[where, N] += shares[where, S]
+    shares[where, S] = 0
     return shares
 
 

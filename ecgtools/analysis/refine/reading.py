@@ -10,11 +10,12 @@ from ecgtools.analysis.refine.atria import Mask, PWaves, Times, bins_at
 from ecgtools.analysis.refine.beats import ATRIAL, RUN_BEATS, SINUS, SURE, Beats, Words
 from ecgtools.analysis.refine.inputs import RATE_HZ, Floats, Lead, cut
 from ecgtools.analysis.refine.labeller import NO_BEAT
-from ecgtools.analysis.refine.labels import Relabelling, class_chances, false_marks, label_chances
+from ecgtools.analysis.refine.labels import Relabelling, class_chances, false_marks, label_chances, without_s
 from ecgtools.analysis.refine.lost_beats import lost_beats
 from ecgtools.analysis.refine.network import joined_outputs
 from ecgtools.analysis.refine.outputs import Output
 from ecgtools.analysis.refine.sections import Section
+from ecgtools.analysis.refine.sinus import among_dropped_beats, in_sinus_arrhythmia
 
 #: P waves of this chance have been seen, and would be again where they are so many times the noise.
 SEEN_P, PLAIN_CLARITY = 0.7, 3.5
@@ -98,6 +99,11 @@ def read_section(raw: Floats, section: Section, how: Relabelling | None) -> Read
     conducted = gave >= 0
     lost_beat = ~conducted & _near_lost_beat(outputs, times[is_beat], waves)
     blocked = waves.t[~conducted & ~lost_beat & (waves.chance > SURE) & (waves.ectopic_odds < 0)]
+    if how:
+        is_sinus = among_dropped_beats(waves, gave, times) & (origin == "sinus")
+        is_sinus |= (swings := in_sinus_arrhythmia(leads, times, rr, label, has_p))
+        label[is_sinus & (label == "S")], origin[swings] = "N", "sinus"
+        shares = without_s(shares, is_sinus)
     return Reading(
         waves._replace(chance=np.where(lost_beat & (waves.blocked_odds > 0), waves.chance / 4, waves.chance)),
         conducted | (lost_beat & (waves.blocked_odds <= 0)),

@@ -12,6 +12,7 @@ from torch.nn import functional
 
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.refine.labeller import ENCODER
+from ecgtools.analysis.refine.labels import LOGIT_BIAS
 from ecgtools.models.model import Model
 from ecgtools.training.data.dataset import Dataset
 from ecgtools.training.labeller.examples import Run
@@ -23,10 +24,9 @@ from ecgtools.training.quantization.decompiler import FLOAT_SECTION, pack_floats
 from ecgtools.training.settings import Settings
 
 #: What a departure from the old answers costs, beside a wrong label.
-ANCHOR_WEIGHT = 15.0
+ANCHOR_WEIGHT = 10.0
 LEAST_STEPS = 200  # in an epoch: a few beats are gone over more often
 RUN_BEATS = 32  # a batch has one of the labeller's runs for so many beats
-LABELLER_STEPS_SHARE = 0.5
 CALIBRATION_ROWS = 2048
 
 
@@ -91,9 +91,8 @@ def tuned_labeller(start: Model, own: Sequence[Run], anchors: Sequence[Run], set
         with torch.no_grad():
             before = old(others)
         moved = (_departure(module(others), before) * (others.weights > 0)).sum() / (others.weights > 0).sum()
-        return loss_of(module(batch), batch) + ANCHOR_WEIGHT * moved
+        return loss_of(module(batch) + torch.tensor(LOGIT_BIAS), batch) + ANCHOR_WEIGHT * moved
 
     places = _repeated(len(own), settings, float(sum(int(run.kinds.sum()) for run in own)))
-    steps = round(LABELLER_STEPS_SHARE * min(len(places) // settings.batch, settings.steps or len(places)))
-    fit(module, places, loss, replace(settings, steps=max(steps, 1)), "tuning the labeller")
+    fit(module, places, loss, settings, "tuning the labeller")
     return quantized(module, [*own, *anchors], settings)
