@@ -25,6 +25,7 @@ ROUTED_IN_TESTS_FPGA = "ecg-fpga build --board icebreaker"
 SHORTER = [
     (r"^ecg-fetch (?=.*(mitdb[: ]|ecg-flash run|ecg-fpga run))", "ecg-fetch --to 20 "),
     (r"(ecg-train \w+)", r"\1 --epochs 1 --steps 2 --qat-epochs 0"),
+    (r"python examples/", f"{sys.executable} {ROOT}/examples/"),
     (r"--realtime", "--seconds 45"),
     (r"--speed 1\b", "--speed 1000"),
 ]

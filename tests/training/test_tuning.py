@@ -1,13 +1,14 @@
 """ecg-train --init: it helps on the user's patients, keeps the others, and says how it did."""
 
 import json
+import sys
 import warnings
 
 import pytest
 
 from ecgtools.training.comparison import compared, warn_of_doubts
 from ecgtools.training.trainer import figures
-from tests.support import of_type, parse, run
+from tests.support import ROOT, of_type, parse, run
 
 pytestmark = pytest.mark.torch
 
@@ -99,3 +100,15 @@ def test_the_warnings_go_by_the_scores_and_the_counts():
     assert warned(99, 100) == []
     assert warned(60, 100) == ["F1 got worse on these: N from 1.000 to 0.978, V from 1.000 to 0.750"]
     assert warned(7, 7) == ["the scores on these rest on too few examples to go by: 7 V"]
+
+
+def test_a_model_of_your_own_learns_from_npz_and_is_scored_as_a_stage(tmp_path):
+    def beats(seed):
+        source = f"ecg-synth --seconds 200 --pvc 0.2 --seed {seed} --ann atr"
+        return f"{source} | ecg-filter | ecg-peaks | ecg-segment --for snn"
+
+    example = f"{sys.executable} {ROOT}/examples/own-model"
+    run(f"{beats(1)} -o beats.npz && {example}/train.py beats.npz mine.onnx", cwd=tmp_path)
+    labelled = f"{beats(2)} --json | {example}/label.py mine.onnx"
+    assert f1(labelled, "V", tmp_path) > 0.95
+    assert parse(run(f"{labelled} | ecg-refine", cwd=tmp_path).stdout)[0]["history"][-1]["labeller"] is None
