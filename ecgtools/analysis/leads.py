@@ -140,8 +140,10 @@ class LeadFeed:
 
         def is_new(index: int, slot: int) -> bool:
             others = self._chosen[:slot] + self._chosen[slot + 1 :]
+            if index in others or self._is_one_view:
+                return index not in others
             own, *rest = (slopes(array("i", recent(i)), self._fs) for i in (index, *others))
-            return index not in others and (self._is_one_view or not is_derived(own, rest))
+            return not is_derived(own, rest)
 
         self._switched = [False] * self.count
         if failed := [slot for slot, index in enumerate(self._chosen) if spikiness(index) < FAILED_SPIKINESS]:

@@ -83,9 +83,7 @@ def test_it_learns_and_the_int8_programs_agree_with_torch():
     module = train_module(runs, settings)
     model, right, same = quantized(module, runs, settings), [], []
     for run in held:
-        ours = log_odds(
-            model, Context(run.leads / np.float32(127), run.shared / np.float32(127), None)
-        ).argmax(1)
+        ours = log_odds(model, Context(run.leads / np.float32(127), run.shared / np.float32(127))).argmax(1)
         with torch.no_grad():
             theirs = module(batch_of([run], vary=False))[SPACE : SPACE + len(ours)].argmax(1).numpy()
         right += ((run.kinds >> ours) & 1)[run.kinds != Kind.N].tolist()

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.refine.atria import Times, bins_at
-from ecgtools.analysis.refine.inputs import P_TICKS, RATE_HZ, Floats, Lead, cut, squeezed
+from ecgtools.analysis.refine.inputs import P_TICKS, RATE_HZ, Floats, Lead, around, cut, squeezed
 from ecgtools.analysis.refine.outputs import MEASURES, Output, chances
 
 #: A beat is shown from BEFORE ticks ahead of its middle. Its T wave is followed to TAIL, for the next beat.
@@ -69,8 +69,6 @@ class Context(NamedTuple):
     #: For each lead, a row a beat.
     leads: Floats
     shared: Floats
-    #: Each row has the shares, which add up to 1, of the beat itself and of those like it.
-    like: Floats
 
 
 def context_of(leads: list[Lead], times: Times, opinion: Opinion, outputs: Floats) -> Context:
@@ -99,7 +97,7 @@ def context_of(leads: list[Lead], times: Times, opinion: Opinion, outputs: Float
     each = [
         _lead_inputs(own, lead, places, cycles, usual, like) for own, lead in zip(rows, leads, strict=True)
     ]
-    return Context(np.stack(each), np.hstack(shared, dtype=np.float32).clip(-1, 1), like)
+    return Context(np.stack(each), np.hstack(shared, dtype=np.float32).clip(-1, 1))
 
 
 def _middles(leads: list[Lead], marks: Times) -> Times:
@@ -123,11 +121,6 @@ def _rows(level: Floats, places: Times) -> Floats:
     return np.asarray(rows - rows[:, BEFORE - 11 : BEFORE - 6].mean(1, keepdims=True))
 
 
-def _around(values: Floats, reach: int) -> Floats:
-    places = np.arange(-reach, len(values) + reach) % (2 * len(values))
-    return sliding_window_view(values[np.minimum(places, 2 * len(values) - 1 - places)], 2 * reach + 1)
-
-
 class _Timing:
     """Logarithms of intervals. The one before the first beat, and that after the last, are the usual."""
 
@@ -135,15 +128,15 @@ class _Timing:
         logs = np.log(intervals.clip(SHORTEST_RR_S, LONGEST_RR_S) / 0.8).astype(np.float32)
         ends = [np.median(part) if len(part) else np.float32(0) for part in (logs[:NEAR], logs[-NEAR:])]
         self.before, self.after = np.append(ends[0], logs), np.append(logs, ends[1])
-        self.local = np.sort(_around((self.before + self.after) / 2, NEAR), axis=1)[:, NEAR]
-        self._ranked = np.sort(_around(self.before, FAR), axis=1)
+        self.local = np.sort(around((self.before + self.after) / 2, "reflect", NEAR), axis=1)[:, NEAR]
+        self._ranked = np.sort(around(self.before, "reflect", FAR), axis=1)
         self.slow = self._ranked[:, round(1.8 * FAR)]
 
     def features(self) -> list[NDArray[Any]]:
         own, count = self.before, len(self.before)
-        near = _around(own, NEAR)
+        near = around(own, "reflect", NEAR)
         steps, lagged = (np.abs(own - near[:, NEAR - lag]) for lag in (1, 2))
-        unrest = np.sort(_around(steps, FAR), axis=1)
+        unrest = np.sort(around(steps, "reflect", FAR), axis=1)
         return [
             own / 2,
             *(own - other for other in (self.local, self.after, near[:, NEAR - 1], near[:, NEAR - 2])),
@@ -152,7 +145,7 @@ class _Timing:
             own - near[:, NEAR + 1 :].mean(1),
             self.after - self.local,
             self.local - np.sort(self.local)[int(0.9 * count)],
-            *(2 * np.sort(_around(each, NEAR), axis=1)[:, NEAR] for each in (steps, lagged)),
+            *(2 * np.sort(around(each, "reflect", NEAR), axis=1)[:, NEAR] for each in (steps, lagged)),
             4 * unrest[:, FAR // 2],
             2 * unrest[:, FAR],
             0.1 * (own - near[:, NEAR - 1]) / (unrest[:, FAR // 2] + 0.01),

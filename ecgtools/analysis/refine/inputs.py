@@ -118,15 +118,15 @@ def cut(signal: NDArray[Any], places: NDArray[np.intp], first: int, stop: int) -
     return rows[places + first + len(margin)]
 
 
-def around(values: NDArray[Any], beyond: str = "zeros") -> NDArray[Any]:
-    """Each beat's row with those of its neighbours, along a new last axis."""
+def around(values: NDArray[Any], beyond: str = "zeros", reach: int = NEIGHBOURS) -> NDArray[Any]:
+    """Each beat's row with those of so many neighbours on each side, along a new last axis."""
     if beyond == "zeros":
-        margin = np.zeros((NEIGHBOURS, *values.shape[1:]), values.dtype)
+        margin = np.zeros((reach, *values.shape[1:]), values.dtype)
         padded = np.concatenate([margin, values, margin])
     else:
-        places = np.arange(-NEIGHBOURS, len(values) + NEIGHBOURS) % (2 * len(values))
+        places = np.arange(-reach, len(values) + reach) % (2 * len(values))
         padded = values[np.minimum(places, 2 * len(values) - 1 - places)]
-    return sliding_window_view(padded, 2 * NEIGHBOURS + 1, axis=0)
+    return sliding_window_view(padded, 2 * reach + 1, axis=0)
 
 
 def moving_mean(values: NDArray[Any], width: int) -> Floats:

@@ -63,7 +63,8 @@ def _fault_of(name: str) -> str | None:
         return "all of it"
     try:
         if name == VITALDB:
-            return None if annotation_tables() else "all of it"
+            annotation_tables()
+            return None
         if name in _TABLES:
             database_file(name, _TABLES[name])
         found = list(find_recordings([name]))

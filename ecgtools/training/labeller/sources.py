@@ -48,7 +48,6 @@ RESTING_TIMES = {
 PLAIN_SHARE = 0.15
 AF_TIMES, VT_TIMES, VT_STRIP_S, MOST_VT_STRIPS = 4, 3, 40, 12
 COMPOSED_JOBS, COMPOSED_AT_ONCE, DONOR_EVERY = 60, 200, 4
-LEAST_BEATS = 6
 
 
 class Material(NamedTuple):
@@ -128,7 +127,7 @@ def _marks(record: AnnotatedRecord) -> np.ndarray:
 
 def _diagnosed(record: AnnotatedRecord) -> Iterator[tuple[Strip, int]]:
     """The recording with its weak labels, and how many times to vary it."""
-    if len(marks := _marks(record)) < LEAST_BEATS:
+    if len(marks := _marks(record)) < diagnosed.LEAST_BEATS:
         return
     leads = np.array([filtered(lead, record.fs) for lead in record.leads], float)
     if record.name.startswith("ptb-xl"):
@@ -150,6 +149,6 @@ def _tachycardia(record: AnnotatedRecord) -> Iterator[tuple[Strip, int]]:
     starts = [t for start, end in spans for t in np.arange(start - VT_STRIP_S / 2, end - 20, 2 * VT_STRIP_S)]
     for t in starts[:: len(starts) // MOST_VT_STRIPS + 1]:
         first = max(round(t * record.fs), 0)
-        if (inside := (marks >= first) & (marks < first + size)).sum() >= LEAST_BEATS:
+        if (inside := (marks >= first) & (marks < first + size)).sum() >= diagnosed.LEAST_BEATS:
             leads = record.leads[:, first : first + size]
             yield Strip(leads, record.fs, marks[inside] - first, kinds[inside], Kind.ANY), VT_TIMES

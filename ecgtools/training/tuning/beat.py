@@ -124,9 +124,10 @@ def _hold_out(
         names = np.repeat([each.name for each in recordings], [len(each.labels) for each in recordings])
         settings = replace(settings, split="patients")
         held = split(Dataset(np.zeros((len(labels), 0), np.float32), labels, names, CLASSES), settings)[1]
-        if others := [(each, 0) for each in recordings if each.name in held.record_names()]:
+        held_names = held.record_names()
+        if others := [(each, 0) for each in recordings if each.name in held_names]:
             trials.append(Trial(f"the held-out patients' {len(others)} recordings", others))
-            recordings = [each for each in recordings if each.name not in held.record_names()]
+            recordings = [each for each in recordings if each.name not in held_names]
     counts = [max(round(len(each.beats) * (1 - settings.validation)), LEAST_BEATS) for each in recordings]
     ends = [(each, count) for each, count in zip(recordings, counts, strict=True) if count < len(each.beats)]
     if ends:
