@@ -36,18 +36,23 @@ class Folds(NamedTuple):
     labeller: list[Model]
     #: The rhythm network that has seen no Holter patient.
     holter_rhythm: Model | None
+    activity: list[Model]
 
 
 def with_labellers(beat: list[Model], build: Path) -> Folds:
-    labellers = [load(build / "labellers" / f"{fold}.model") for fold in range(FOLDS)]
-    return Folds(beat, labellers, load(build / "no-holter.model"))
+    labellers, activity = (
+        [load(build / folder / f"{fold}.model") for fold in range(FOLDS)]
+        for folder in ("labellers", "activity")
+    )
+    return Folds(beat, labellers, load(build / "no-holter.model"), activity)
 
 
 def second_reading(models: Folds, name: str, messages: Iterator[Message]) -> Iterator[Message]:
     if not models.labeller:
         return messages
     rhythm = models.holter_rhythm if name.startswith(("mitdb", "svdb", "vfdb", "nstdb")) else None
-    return refine(messages, rhythm, labeller=models.labeller[fold_of(name)])
+    fold = fold_of(name)
+    return refine(messages, rhythm, labeller=models.labeller[fold], activity=models.activity[fold])
 
 
 def train_folds(folder: Path, trial: bool) -> None:
@@ -143,7 +148,7 @@ def main(parts: tuple[str, ...], folds: Path, model: str | None, refines: bool, 
             train_folds(folds, trial)
         else:
             beat = [load(model or folds / f"{fold}.model") for fold in range(FOLDS)]
-            PARTS[part](with_labellers(beat, folds.parent) if refines else Folds(beat, [], None))
+            PARTS[part](with_labellers(beat, folds.parent) if refines else Folds(beat, [], None, []))
 
 
 if __name__ == "__main__":

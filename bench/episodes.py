@@ -32,6 +32,7 @@ from ecgtools.training.episodes.__main__ import fold_networks
 
 LIVE_BLOCK_S = 0.2
 STEP_S = 0.1
+LONE_VF_S = 40
 CRITICAL = ("VF", "asystole")
 
 
@@ -71,7 +72,7 @@ class Bench:
         kept = [
             m
             for m in self.stream(name, signal or self.fetch(name, **options))
-            if m["type"] not in ("samples", "beat", "p_wave")
+            if m["type"] not in ("samples", "beat", "p_wave", "activity")
         ]
         return Result(kept[0], [m for m in kept if m["type"] == "episode"], kept[-2])
 
@@ -193,6 +194,29 @@ def alarms(bench: Bench) -> None:
             f"Alarms, {group}:", *(f"{key} {total[key, 0]}/{total[key, 1]}" for key in ("se", "sp", "normal"))
         )
     share("Alarm score", totals["All"]["score", 0], totals["All"]["score", 1])
+
+
+def not_ecg(bench: Bench) -> None:
+    """Signals that are no ECG; and VF with no heartbeat around it, which must not be taken for one."""
+    summaries = {name: bench.analyse(name).summary for name in names_in("not-ecg")}
+    urgent = [name for name, each in summaries.items() if each["priority"] in ("high", "critical")]
+    judged = [name for name, each in summaries.items() if each["verdict"] != "unreadable"]
+    share("Signals that are no ECG, and are high or critical", len(urgent), len(summaries))
+    share("  with any verdict but unreadable", len(judged), len(summaries))
+    bench.detail(*((name, summaries[name]["findings"]) for name in sorted({*urgent, *judged})))
+    priorities = {
+        (name, t): bench.analyse(name, start_s=t, stop_s=t + LONE_VF_S).summary["priority"]
+        for name in names_in("cudb", "vfdb")
+        for start, end in recordings.read(name).fibrillation()
+        for t in range(int(start) + 2, int(end) - LONE_VF_S - 1, 60)
+    }
+    missed = [key for key, priority in priorities.items() if priority != "critical"]
+    share(
+        f"Excerpts of {LONE_VF_S} s within VF that are critical",
+        len(priorities) - len(missed),
+        len(priorities),
+    )
+    bench.detail(*missed)
 
 
 @cache
@@ -326,7 +350,8 @@ def af_and_vt(bench: Bench) -> None:
 
 
 PARTS: dict[str, Callable[[Bench], None]] = {
-    part.__name__.replace("_", "-"): part for part in (arrests, delays, alarms, false_alarms, af_and_vt)
+    part.__name__.replace("_", "-"): part
+    for part in (arrests, delays, alarms, not_ecg, false_alarms, af_and_vt)
 }
 FOLDER = click.Path(exists=True, file_okay=False, path_type=Path)
 

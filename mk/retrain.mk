@@ -11,4 +11,4 @@ detector: ## Train the beat detector, and rebuild the core with it
 retrain: check-data ## Train all the weights again, each after those that it depends on; see TRIAL in Makefile
 	mkdir -p $(SHIPPED)/delineation
 	$(MAKE) --jobs 1 detector $(addprefix model-,beat vgg snn autoencoder rhythm squeeze waves)
-	$(MAKE) --jobs 1 episodes model-refine model-labeller
+	$(MAKE) --jobs 1 episodes model-refine model-activity model-labeller

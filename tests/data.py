@@ -9,7 +9,11 @@ import tempfile
 import zipfile
 from pathlib import Path, PurePosixPath
 
+import numpy as np
+import wfdb
+
 from ecgtools.errors import EcgError
+from ecgtools.sources.fetch import fetch
 from ecgtools.sources.physionet import SUMS, open_database
 
 _ANNOTATED = r"[^/]+\.(hea|dat|atr)"
@@ -36,6 +40,10 @@ CHALLENGES = {
     "cinc2017": ("challenge-2017/1.0.0", "training2017.zip", "REFERENCE-v3.csv"),
     "cinc2015": ("challenge-2015/1.0.0", "training.zip"),
 }
+
+#: not-ecg is cut from cinc2015's other signals, and from these files of a database of EEG.
+EEG, EEG_FILES = "eegmat/1.0.0", r"Subject\d+_2\.edf"
+OTHER_SIGNALS, OTHER_S, EEG_S, EVERY_EEG = ("PLETH", "ABP", "RESP"), 25, 40, 4
 
 
 def copy_database(name, folder):
@@ -75,10 +83,36 @@ def unpack_challenge(name, folder):
         shutil.copy(database.file(file), folder)
 
 
+def cut_other_signals(mirror, folder):
+    """Each record's comment begins with the kind of its signal."""
+
+    def write(name, fs, values, comment):
+        if np.isfinite(values).all() and np.ptp(values):
+            scaled = (values[:, None] - values.mean()) / values.std()
+            wfdb.wrsamp(
+                name, fs, ["NU"], ["signal"], scaled, fmt=["16"], comments=[comment], write_dir=str(folder)
+            )
+
+    for header in sorted((mirror / "cinc2015").glob("*.hea")):
+        record = wfdb.rdrecord(str(header.with_suffix("")))
+        for kind, values in zip(record.sig_name, record.p_signal[: int(OTHER_S * record.fs)].T, strict=True):
+            if kind in OTHER_SIGNALS:
+                write(f"{kind.lower()}-{header.stem}", record.fs, values, f"{kind}; cinc2015 {header.stem}")
+    database = open_database(EEG)
+    for number, file in enumerate(name for name in database.names() if re.fullmatch(EEG_FILES, name)):
+        head, *rest = fetch(str(database.file(file)), leads=("all",), stop_s=EEG_S)
+        signals = np.hstack([np.array(m["data"], float) for m in rest if m["type"] == "samples"])
+        named = [(lead["name"], values) for lead, values in zip(head["leads"], signals, strict=True)]
+        for name, values in [each for each in named if re.fullmatch(r"EEG \w+", each[0])][
+            number % EVERY_EEG :: EVERY_EEG
+        ]:
+            write(f"eeg-s{number:02d}{name[4:].lower()}", head["fs"], values, f"{name}; eegmat {file}")
+
+
 def make_mirror(mirror):
     """A set appears only when it is whole, so an interrupted run can be started again."""
     mirror.mkdir(parents=True, exist_ok=True)
-    for name in (*DATABASES, *CHALLENGES, *FOLDERS):
+    for name in (*DATABASES, *CHALLENGES, *FOLDERS, "not-ecg"):
         top = name.partition("/")[0]
         if (mirror / top).exists():
             continue
@@ -86,10 +120,14 @@ def make_mirror(mirror):
         with tempfile.TemporaryDirectory(prefix=".partial-", dir=mirror) as partial:
             folder = Path(partial, name)
             folder.mkdir(parents=True)
-            take = (
-                copy_database if name in DATABASES else copy_folder if name in FOLDERS else unpack_challenge
-            )
-            take(name, folder)
+            if name in DATABASES:
+                copy_database(name, folder)
+            elif name in FOLDERS:
+                copy_folder(name, folder)
+            elif name in CHALLENGES:
+                unpack_challenge(name, folder)
+            else:
+                cut_other_signals(mirror, folder)
             os.rename(Path(partial, top), mirror / top)
 
 

@@ -4,6 +4,9 @@ import re
 import sys
 import zipfile
 
+import edfio
+import numpy as np
+
 from ecgtools.training.data.sets import SETS
 from tests import data
 from tests.sources.test_downloads import VALUES, publish, server  # noqa: F401
@@ -24,11 +27,17 @@ def test_the_downloaded_sets_form_a_mirror_that_the_commands_read(server, tmp_pa
         folder = server.root / published
         folder.mkdir(parents=True)
         with zipfile.ZipFile(folder / archive, "w") as members:
+            members.writestr("training/s.hea", f"s 1 250 {len(VALUES)}\nr.dat 16 200/NU 16 0 0 0 0 PLETH\n")
             for file in ("r.hea", "r.dat", "RECORDS"):
                 members.write(server.root / "db/1.0.0" / file, f"training/{file}")
         for file in others:
             (folder / file).write_text("r,N\n")
         publish(folder, records=())
+    (eeg := server.root / data.EEG).mkdir(parents=True)
+    waves = np.sin(np.arange(1000) / 9)
+    signals = [edfio.EdfSignal(waves, 500, label=label) for label in ("EEG Fp1", "EEG Fp2", "ECG ECG")]
+    edfio.Edf(signals).write(eeg / "Subject00_2.edf")
+    publish(eeg, records=())
     mirror, command = tmp_path / "mirror", f"{sys.executable} -m tests.data {tmp_path}/mirror"
 
     server.faults[:] = [404]
@@ -38,6 +47,9 @@ def test_the_downloaded_sets_form_a_mirror_that_the_commands_read(server, tmp_pa
     run(command, cwd=ROOT)
     for name in ("mitdb/r", "vfdb/r", "cinc2017/r", "cinc2015", "chapman", "ludb", "qtdb", "ptb-xl"):
         assert (signal_of(parse(run(f"ecg-fetch {name}", ECGTOOLS_MIRROR=mirror).stdout)) == VALUES).all()
+    other = signal_of(parse(run("ecg-fetch not-ecg/eeg-s00fp1", ECGTOOLS_MIRROR=mirror).stdout))
+    assert np.corrcoef(other, waves)[0, 1] > 0.999
+    assert sorted(path.stem for path in mirror.glob("not-ecg/*.hea")) == ["eeg-s00fp1", "pleth-s"]
     assert (mirror / "cinc2017/REFERENCE-v3.csv").is_file()
     assert {path.name for path in mirror.iterdir()} == {name for names in SETS.values() for name in names}
     assert (mirror / "ptb-xl/1.0.3/ptbxl_database.csv").is_file() and list(

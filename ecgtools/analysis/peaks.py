@@ -121,7 +121,7 @@ def add_beats(record: Record, finder: BeatFinder, **step: Any) -> Iterator[Messa
         return [BeatBlock(name, fs, [record.start + peak for peak in peaks])] if peaks else []
 
     for message in record:
-        if message["type"] not in ("beat", BLOCK, "p_wave"):
+        if message["type"] not in ("beat", BLOCK, "p_wave", "activity"):
             yield message
         if message["type"] == "samples":
             first = message["data"][leads[0]]

@@ -209,6 +209,20 @@ static PyObject *rhythm_window(PyObject *Py_UNUSED(self), PyObject *args)
     Py_RETURN_NONE;
 }
 
+static PyObject *rhythm_activity(PyObject *Py_UNUSED(self), PyObject *args)
+{
+    PyObject *capsule;
+    long long start, end;
+    int kind;
+    if (!PyArg_ParseTuple(args, "OLLi", &capsule, &start, &end, &kind))
+        return NULL;
+    analysis *state = PyCapsule_GetPointer(capsule, CAPSULE);
+    if (!state)
+        return NULL;
+    ecg_rhythm_push_activity(&state->rhythm, (ecg_span){start, end}, kind);
+    Py_RETURN_NONE;
+}
+
 /* The memory that a run changes: the ecg_rhythm, the samples pushed and the leads. */
 static size_t saved_size(const analysis *state)
 {
@@ -271,6 +285,7 @@ PyMethodDef ecg_rhythm_methods[] = {
     {"rhythm_beats", rhythm_beats, METH_VARARGS, NULL},
     {"rhythm_push", rhythm_push, METH_VARARGS, NULL},
     {"rhythm_window", rhythm_window, METH_VARARGS, NULL},
+    {"rhythm_activity", rhythm_activity, METH_VARARGS, NULL},
     {"rhythm_save", rhythm_save, METH_O, NULL},
     {"rhythm_restore", rhythm_restore, METH_VARARGS, NULL},
     {"rhythm_finish", rhythm_finish, METH_VARARGS, NULL},

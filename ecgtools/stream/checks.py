@@ -14,9 +14,7 @@ MAX_SAMPLE_INDEX = 2**40
 _NEAR_S = 600
 #: All such jumps in one record together.
 MAX_LEAPS_S = 366 * 86_400
-_TIMED = frozenset(
-    ("beat", "p_wave", "annotation", "window", "onset", "episode", "hrv", "segment", "spikes", "notice")
-)
+_TIMED = frozenset(messages.TYPES) - {"header", "samples", "frame", "summary", "end", "failure"}
 _NUMBER, _TEXT = (int, float), (str,)
 _NUMBER_OR_NULL = (int, float, type(None))
 _SPAN: dict[str, tuple[type, ...]] = {"t": _NUMBER, "end": _NUMBER, "label": _TEXT}
@@ -25,6 +23,7 @@ _REQUIRED: dict[str, dict[str, tuple[type, ...]]] = {
     "header": {"record": _TEXT, "fs": _NUMBER, "leads": (list,)},
     "annotation": {"symbol": _TEXT},
     "p_wave": {"t": _NUMBER, "conducted": (bool,)},
+    "activity": _SPAN,
     "window": _SPAN,
     "episode": _SPAN,
 }

@@ -98,6 +98,14 @@ class PWaveMessage(TypedDict):
     p: NotRequired[float]
 
 
+class ActivityMessage(TypedDict):
+    type: Literal["activity"]
+    record: str
+    t: float
+    end: float
+    label: str
+
+
 class WindowMessage(TypedDict):
     type: Literal["window"]
     record: str

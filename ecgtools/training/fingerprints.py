@@ -20,6 +20,7 @@ from ecgtools import _core
 from ecgtools.analysis.filtering import filter_signal
 from ecgtools.analysis.peaks import find_peaks
 from ecgtools.analysis.pipeline import label_beats
+from ecgtools.analysis.refine import activity
 from ecgtools.analysis.refine import inputs as refine_inputs
 from ecgtools.analysis.refine import network as refine_network
 from ecgtools.analysis.refine.labeller import shipped_labeller
@@ -80,6 +81,8 @@ def of_model(model: Model) -> str:
         return _of_delineator()
     if cut["cut"] == "refine":
         return _of_second_reading()
+    if cut["cut"] == "activity":
+        return _of_activity()
     if cut["cut"] == "context":
         return _of_labeller()
     segmenter, pieces = classifier.new_segmenter(cut, FS), []
@@ -106,6 +109,12 @@ def _of_second_reading() -> str:
         refine_inputs.resampled(counts, FS, 0, int(len(counts) * share)), _probe_peaks().astype(float) * share
     )
     return _checksum([np.rint(16 * lead.inputs()[::7]).astype(np.int8).tobytes()])
+
+
+def _of_activity() -> str:
+    counts = filtered(probe(False), FS)
+    ticks = refine_inputs.resampled(counts, FS, 0, len(counts) * refine_inputs.RATE_HZ // FS)
+    return _checksum([np.rint(8 * activity.inputs(ticks)[::29]).astype(np.int8).tobytes()])
 
 
 def _of_labeller() -> str:
@@ -153,6 +162,7 @@ def stale_targets(detector_source: Path) -> list[str]:
     models = [(f"model-{name}", model := load(name), of_model(model)) for name in shipped_names()]
     models.append(("model-waves", model := load(delineator.SHIPPED_MODEL), of_model(model)))
     models.append(("model-refine", model := load(refine_network.SHIPPED_MODEL), of_model(model)))
+    models.append(("model-activity", model := activity.shipped_activity(), of_model(model)))
     models.append(("model-labeller", model := shipped_labeller(), of_model(model)))
     networks = shipped_networks()
     models += [("episodes", networks[name], of_episode_network(name, networks)) for name in NETWORKS]

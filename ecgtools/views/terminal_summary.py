@@ -20,7 +20,7 @@ MIN_NAME_COLUMNS, TEXT_COLUMNS = 10, 66
 
 Row = tuple[str, str]
 
-_UNCOUNTED = ("samples", "beat", "onset", "episode", "window", "segment", "end")
+_UNCOUNTED = ("samples", "beat", "activity", "onset", "episode", "window", "segment", "end")
 #: The summary's fields that get words of their own. Any other is shown by its name.
 _WORDED = (
     *(

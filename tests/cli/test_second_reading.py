@@ -234,3 +234,15 @@ def test_a_live_stream_is_not_held_back_but_its_file_is_read_twice(home, tmp_pat
         for script in ("cat live.ndjson | ecg-analyze -", "ecg-analyze live.ndjson")
     )
     assert not of_type(piped, "p_wave") and "AVB2" in stored[-2]["findings"]
+
+
+def test_an_edit_leaves_the_second_readings_vf_and_its_silence_as_they_are():
+    """They lie across the place at which the core's memory is saved."""
+    script = "ecg-synth --seconds 700 --fs 128 --vf 590-620 --asystole 620-640 | ecg-analyze -"
+    held = held_of(parse(run(script).stdout))
+    assert held.activity and held.summary["findings"][:2] == ["VF", "asystole"]
+    corrected = Corrected(held, [edits.on_beats((held.sample[[20, -20]] / held.fs).tolist(), "V")])
+    for label in ("VF", "asystole"):
+        assert labelled(corrected.episodes, label) == [
+            {**each, "review": None} for each in labelled(held.episodes, label)
+        ]

@@ -68,7 +68,8 @@ static void fuzz(const void *const *programs, const size_t *sizes)
 
     uint32_t pushed = 0, kinds[ECG_RHYTHM_MAX_LEADS] = {0}, period = 1, v_share = 0;
     const uint32_t trusted_eighths = draw(2) ? draw(9) : 0;
-    int64_t last = -1;
+    const bool is_told = !draw(3);
+    int64_t last = -1, told = 0;
     for (uint32_t block = 0, blocks = draw(300); block < blocks; block++) {
         const uint32_t size = 1 + draw(fs);
         if (!block || !draw(20)) {
@@ -83,6 +84,11 @@ static void fuzz(const void *const *programs, const size_t *sizes)
             samples[i] = malloc(size * sizeof(int32_t));
             for (uint32_t k = 0; k < size; k++)
                 samples[i][k] = sample_of_kind(kinds[i], pushed + k, period);
+        }
+        while (is_told && told <= pushed) {
+            const ecg_span span = {told, told + 1 + draw(fs * (draw(2) ? 1 : 20))};
+            ecg_rhythm_push_activity(&rhythm, span, (int)draw(ECG_ACTIVITIES + 2) - 1);
+            told = draw(9) ? span.end : span.end - (span.end - span.start) / 2;
         }
         pushed += size;
         const size_t found = ecg_fusion_push(&fusion, (const int32_t *const *)samples, size, beats);

@@ -15,7 +15,7 @@ from tests.support import ROOT, run
 SHIPPED = ROOT / SHIPPED_DIR
 #: Of each set, every so many records; and so many seconds of those that are Holter records.
 EVERY = {"svdb": 13, "cudb": 6, "vfdb": 2, "afdb": 17, "ludb": 45, "qtdb": 12}
-EVERY |= {"chapman": 33, "cinc2015": 12, "cinc2017": 53, "ptb-xl": 83}
+EVERY |= {"chapman": 33, "cinc2015": 12, "cinc2017": 53, "ptb-xl": 83, "not-ecg": 27}
 HOLTER_S = 70
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from ecgtools import _core
 from ecgtools.analysis.aami import CLASSES
 from ecgtools.analysis.corrections.journal import Identity
+from ecgtools.analysis.rhythm.activity import Activity, activity_of
 from ecgtools.analysis.rhythm.core import beat_flags, packed_beats
 from ecgtools.analysis.rhythm.second_reading import SecondReading, is_refined
 from ecgtools.analysis.rhythm.thresholds import Thresholds, thresholds_of
@@ -74,6 +75,7 @@ class HeldRecord:
         self.header, self.name, self.fs = record.header, record.name, record.fs
         self.episodes: list[EpisodeMessage] = []
         self.reading = SecondReading(record.fs) if is_refined(record.header) else None
+        self.activity: list[Activity] = []
         self._starts, self._offsets, self._widths = array("q"), array("q"), array("b")
         self._more_fields: dict[int, Message] = {}
         self._checksums = [0] * len(record.header["leads"])
@@ -122,6 +124,8 @@ class HeldRecord:
             elif kind not in ("onset", "hrv"):
                 if kind == "p_wave" and self.reading:
                     self.reading.add_p_wave(message)
+                elif kind == "activity" and self.reading:
+                    self.activity.append(activity_of(message, self.fs))
                 self._others.file.write(ndjson.dumps([len(self._starts), message]) + b"\n")
         for scratch in (self._signal, self._beats, self._others):
             scratch.file.flush()

@@ -72,6 +72,8 @@ class Replay:
             if not (known := next((each[key] for each in self._runs if key in each), None)):
                 core.restore(memory)
                 core.add_beats(part.tobytes())
+                first, stop = self._ends[number - 1] if number else -inf, self._ends[number]
+                core.add_activity(each for each in held.activity if first <= each.start < stop)
                 for leads in next(islice(signal, number - unread, None)):
                     core.add_samples(leads)
                 known, unread = (core.advance(inf), core.save()), number + 1

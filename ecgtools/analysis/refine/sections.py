@@ -39,6 +39,7 @@ class Section(NamedTuple):
     own: slice
     start: float
     end: float
+    is_last: bool
 
 
 class Sections:
@@ -126,6 +127,7 @@ class Sections:
             slice(self._unread, own),
             start / fs + self._tick / RATE_HZ,
             start / fs + min(end / RATE_HZ, self._signal_to / fs),
+            end == inf,
         )
         for column in (self._samples, *self._said):
             del column[:past]

@@ -10,6 +10,8 @@ import numpy as np
 from ecgtools.analysis.feed import LATENESS_S
 from ecgtools.analysis.filtering import check_analysis_rate
 from ecgtools.analysis.refine import network
+from ecgtools.analysis.refine.activity import check_activity, shipped_activity
+from ecgtools.analysis.refine.activity_spans import ActivitySpans, distrusted
 from ecgtools.analysis.refine.backlog import Backlog
 from ecgtools.analysis.refine.inputs import RATE_HZ
 from ecgtools.analysis.refine.labeller import checked, labeller_in
@@ -20,6 +22,7 @@ from ecgtools.analysis.species import check_human
 from ecgtools.errors import EcgError, warn
 from ecgtools.models.model import Model, load
 from ecgtools.stream.beat_blocks import BeatBlock, gathered
+from ecgtools.stream.message_types import ActivityMessage
 from ecgtools.stream.messages import Message, with_history
 from ecgtools.stream.records import Record, per_record_in_blocks
 
@@ -36,6 +39,7 @@ def refine(
     threads: bool = False,
     labeller: Model | str | os.PathLike[str] | None = None,
     relabel: bool | None = None,
+    activity: Model | None = None,
 ) -> Iterator[Message]:
     """Read labelled beats a second time, with hindsight and up to four leads.
 
@@ -56,11 +60,13 @@ def refine(
     np.empty(KEPT_BYTES, np.uint8)
     given = labeller if isinstance(labeller, Model) else load(labeller) if labeller else None
     given = given and (labeller_in(given) or checked(given))
-    return per_record_in_blocks(messages, partial(_refine_record, chosen, given, relabel, threads))
+    judge = activity or shipped_activity()
+    check_activity(judge)
+    return per_record_in_blocks(messages, partial(_refine_record, chosen, given, judge, relabel, threads))
 
 
 def _refine_record(
-    model: Model, labeller: Model | None, relabel: bool | None, threads: bool, record: Record
+    model: Model, labeller: Model | None, activity: Model, relabel: bool | None, threads: bool, record: Record
 ) -> Iterator[Message]:
     check_human(record, "ecg-refine")
     if not record.header["leads"] or _has_lost_p_waves(record):
@@ -75,15 +81,22 @@ def _refine_record(
         network.Runner[Section](model, threads),
         Backlog(record, relabels=how is not None),
     )
+    spans, said = ActivitySpans(activity, record.name), list[ActivityMessage]()
 
     def read(ready: Iterable[Section], is_last: bool = False) -> Iterator[Message]:
+        nonlocal said
         for section, raw in runner.results(((each, each.leads) for each in ready), is_last):
-            yield from held.release(section, read_section(raw, section, how))
+            said = [
+                *(each for each in said if each["end"] > section.start),
+                *(new := list(spans.of(section))),
+            ]
+            yield from new
+            yield from held.release(section, distrusted(read_section(raw, section, how), said, section.zero))
         yield from held.finish() if is_last else ()
 
     try:
         for message in gathered(record.with_beats(), record.header):
-            if message["type"] == "p_wave":
+            if message["type"] in ("p_wave", "activity"):
                 continue
             if type(message) is BeatBlock:
                 sections.add_beats(message)

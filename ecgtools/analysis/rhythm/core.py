@@ -4,13 +4,14 @@ import os
 import struct
 import sys
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from math import inf
 from typing import Any, NamedTuple
 
 from ecgtools import _core
 from ecgtools.analysis.aami import CLASSES
+from ecgtools.analysis.rhythm.activity import Activity
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import EcgError
 from ecgtools.models.kernels import choose_kernels
@@ -103,6 +104,7 @@ class Core:
         self.position = 0
         self._blocks: deque[list[memoryview]] = deque()
         self._windows: deque[tuple[int, int, float, float]] = deque()
+        self._activity: deque[Activity] = deque()
         self._beats = bytearray()
         self._fs, self._has_leads, self._has_beats = fs, leads > 0, False
         self._events, self._rows = bytearray(), rows
@@ -137,14 +139,22 @@ class Core:
         """A window model's log odds for a span of samples."""
         self._windows.append((start - self.origin, end - self.origin, af, noise))
 
+    def add_activity(self, spans: Iterable[Activity]) -> None:
+        """In order of time, and before their samples are analysed."""
+        self._activity += spans
+
     def advance(self, until: float) -> bytes:
         """Analyse the samples before `until`, and give the events so far."""
-        blocks, windows = self._blocks, self._windows
+        blocks, windows, activity = self._blocks, self._windows, self._activity
         while blocks and (room := until - self.origin - self.position) >= 1:
             while windows and windows[0][0] <= self.position:
                 _core.rhythm_window(self._state, *windows.popleft())
+            while activity and activity[0].start - self.origin <= self.position:
+                start, end, kind = activity.popleft()
+                _core.rhythm_activity(self._state, start - self.origin, end - self.origin, kind)
             leads = blocks.popleft()
-            size = int(min(room, len(leads[0]), windows[0][0] - self.position if windows else inf))
+            due = min(windows[0][0] if windows else inf, activity[0].start - self.origin if activity else inf)
+            size = int(min(room, len(leads[0]), due - self.position))
             if size < len(leads[0]):
                 blocks.appendleft([lead[size:] for lead in leads])
             self._push(*(lead[:size] for lead in leads))

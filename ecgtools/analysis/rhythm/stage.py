@@ -11,6 +11,7 @@ from ecgtools.analysis.feed import LATENESS_S, lacks_filter
 from ecgtools.analysis.filtering import check_analysis_rate
 from ecgtools.analysis.labelling import Labeller
 from ecgtools.analysis.leads import LeadFeed
+from ecgtools.analysis.rhythm.activity import activity_of
 from ecgtools.analysis.rhythm.core import (
     BEAT_DELAY_S,
     EVENT,
@@ -100,6 +101,8 @@ def analyse_record(
             yield from analysis.add_samples(message)
         elif message["type"] == "p_wave" and analysis.reading:
             analysis.reading.add_p_wave(message)
+        elif message["type"] == "activity" and analysis.reading and has_signal:
+            analysis.core.add_activity([activity_of(message, record.fs)])
         elif is_window(message) and windowed:
             analysis.core.add_window(*opinion(message, record.fs))
     yield from analysis.finish()

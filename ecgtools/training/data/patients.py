@@ -19,6 +19,8 @@ _SAME_PERSON = (
     (re.compile(r"^(.*mitdb.*/)202$"), r"\g<1>201"),
     (re.compile(r"^.*nstdb.*/(11[89])e_?\d+$"), r"mitdb/\1"),
     (re.compile(r"^(.*\bp\d{5})_s\d+$"), r"\1"),  # Icentia11k's segments
+    (re.compile(r"^not-ecg/(?:pleth|abp|resp)-(\w+)$"), r"cinc2015/\1"),
+    (re.compile(r"^(not-ecg/eeg-s\d+)\w+$"), r"\1"),
 )
 _BIDS = re.compile(r"(?:^|[/_])(sub-[^\W_]+)(?=$|[/_.])")
 _PTBXL = re.compile(r"\d{5}_[lh]r")

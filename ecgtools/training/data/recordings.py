@@ -32,7 +32,7 @@ FOLDS = 4
 KEPT_FOR_NSTDB = ("mitdb/118", "mitdb/119")
 HOLTER = ("mitdb:ds1", "mitdb:paced", "svdb")
 #: Plain folders of records in the mirror, with no list of their own.
-UNLISTED = ("cinc2015", "chapman")
+UNLISTED = ("cinc2015", "chapman", "not-ecg")
 RESTING_LEADS = ("I", "II", "V1", "V5")
 QRS_COUNTS = 1000  # the height given to a QRS complex when a signal is rounded for the core
 QRS_REACH_S = 0.07
@@ -123,7 +123,7 @@ def read(name: str) -> AnnotatedRecord:
 
 
 def header_words(name: str) -> tuple[str, ...]:
-    """The words in the comments of the header of a record of cinc2015 or chapman."""
+    """The words in the comments of the header of a record of an UNLISTED set."""
     comments = re.findall("^#.*", Path(source_of(name)).read_text(), re.M)
     return tuple(re.findall(r"\w+", " ".join(comments)))
 

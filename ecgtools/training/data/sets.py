@@ -13,6 +13,7 @@ from ecgtools.sources.physionet import database_file, find_version, mirror
 VITALDB = "vitaldb-arrhythmia"
 _WEAKLY_LABELLED = ("chapman", "cinc2015", "cinc2017")
 _COMPOSING = ("ptb-xl", VITALDB, "nstdb")
+_WAVEFORMS = ("mitdb", "svdb", "nstdb", "cudb", "vfdb", "ptb-xl", "not-ecg", *_WEAKLY_LABELLED)
 
 SETS = {
     "detector": ("mitdb", "svdb", "nstdb"),
@@ -23,7 +24,8 @@ SETS = {
     "rhythm": ("mitdb", "svdb", "cinc2017"),
     "squeeze": ("cinc2017",),
     "waves": ("ludb", "qtdb", "chapman", "cinc2017", "nstdb"),
-    "episodes": ("mitdb", "svdb", "nstdb", "afdb", "cudb", "vfdb", *_WEAKLY_LABELLED),
+    "episodes": (*_WAVEFORMS, "afdb"),
+    "activity": _WAVEFORMS,
     "refine": ("mitdb", "svdb", "vfdb", "chapman", "cinc2017", *_COMPOSING),
     "labeller": ("mitdb", "svdb", "vfdb", *_WEAKLY_LABELLED, *_COMPOSING),
 }
@@ -59,7 +61,7 @@ def annotation_tables() -> list[Path]:
 def _fault_of(name: str) -> str | None:
     """A server is asked for the first record alone, and gives the rest as they are needed."""
     is_folder = Path(mirror()).is_dir()
-    if not Path(mirror(), name).is_dir() and (is_folder or name in (*_WEAKLY_LABELLED, VITALDB)):
+    if not Path(mirror(), name).is_dir() and (is_folder or name in (*_WEAKLY_LABELLED, VITALDB, "not-ecg")):
         return "all of it"
     try:
         if name == VITALDB:

@@ -20,9 +20,10 @@ from ecgtools.training.episodes.cases import Case, all_cases
 from ecgtools.training.episodes.examples import examples_for
 from ecgtools.training.episodes.fitting import fit
 from ecgtools.training.program import TRIAL_STEPS, need_data, trial_option
+from ecgtools.training.waveform.excerpts import all_strips
 
-WAVEFORM_EXAMPLES = 450_000
-TRIAL_SHARE = 0.02
+WAVEFORM_EXAMPLES = 900_000
+TRIAL_SHARE = 0.015
 FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
@@ -43,7 +44,9 @@ def main(seed: int, output: Path, folds: Path, beat_folds: Path | None, first: s
     final = {name: load(output / (name + SUFFIX)) for name in kept}
     for index, name in list(enumerate(NETWORKS))[len(kept) :]:
         if name == "waveform":
-            examples = waveform_examples.training_set(round(share * WAVEFORM_EXAMPLES), seed)
+            examples = waveform_examples.training_set(
+                all_strips(seed, share), round(share * WAVEFORM_EXAMPLES), seed
+            )
         else:
             models = [load(beat_folds / f"{k}{SUFFIX}" if beat_folds else "beat") for k in range(FOLDS)]
             cases = cases or list(all_cases(models, seed, share))

@@ -126,3 +126,41 @@ def pulse_wave(size: int, fs: float, rng: Generator) -> Floats:
         + rng.uniform(0, 0.3) * wandering(size, 2 * fs, rng)
         + rng.normal(0, log_uniform(1e-3, 0.05, rng), size)
     )
+
+
+def rubbing(size: int, fs: float, rng: Generator) -> Floats:
+    """What a toothbrush, a tremor or tapping on the chest adds to an ECG. SD 1."""
+    hertz, choice = rng.uniform(2.3, 8), rng.random()
+    if choice < 0.65:
+        waves = oscillation(size, fs, hertz, rng.uniform(0.05, 0.4), rng)
+        return standardized(np.tanh(waves * rng.uniform(1, 5))) if choice < 0.12 else waves
+    length = round(rng.uniform(0.08, 0.3) * fs)
+    knock = wandering(length, rng.uniform(0.015, 0.08) * fs, rng) * np.hanning(2 * length)[length:] ** 2
+    knocks = repeated(knock, size, fs / min(hertz, 6), rng.uniform(0.03, 0.2), rng)
+    return standardized(knocks * np.exp(0.4 * wandering(size, 0.3 * fs, rng)))
+
+
+def handling(size: int, fs: float, rng: Generator) -> Floats:
+    """A recorder that nobody wears: a quiet line or hum, with bursts whenever it is touched."""
+    signal = rng.normal(0, log_uniform(5e-4, 0.02, rng), size) + hum(size, fs, rng) * rng.choice(
+        [0, 0.03, 0.3]
+    )
+    at = round(rng.uniform(1, 8) * fs)
+    while (length := min(round(log_uniform(0.7, 12, rng) * fs), size - at)) > fs / 2:
+        band = rng.uniform(0.4, 3), rng.uniform(4, 14)
+        shaking = dsp.lfilter(
+            *dsp.butter(rng.integers(1, 5), band, "bandpass", fs=fs), rng.normal(size=length)
+        )
+        burst = standardized(shaking) if rng.random() < 0.6 else noise(length, fs, rng)
+        swell = dsp.windows.tukey(length, rng.uniform(0.05, 1))
+        signal[at : at + length] += burst * swell * log_uniform(0.1, 2, rng)
+        at += length + round(log_uniform(1, 12, rng) * fs)
+    return signal
+
+
+def compressions(size: int, fs: float, rng: Generator) -> Floats:
+    """What pushing on the chest adds to an ECG. SD 1."""
+    hertz = rng.uniform(0.9, 2.2)
+    length = round(rng.uniform(0.5, 1.1) / hertz * fs)
+    push = np.hanning(length) * (rng.normal() + wandering(length, length / rng.uniform(2, 5), rng))
+    return standardized(repeated(push, size, fs / hertz, rng.uniform(0.02, 0.1), rng))

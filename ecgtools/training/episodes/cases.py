@@ -65,6 +65,7 @@ def _unlabelled_cases(seed: int, share: float) -> Iterator[Case]:
         ("cinc2015", "alarm"),
         ("chapman", "resting"),
         ("cinc2017", "handheld"),
+        ("not-ecg", "heartless"),
     ):
         for recording in map(read, names_in(database)):
             yield from (_case(recording, kind, lead) for lead in recording.leads)

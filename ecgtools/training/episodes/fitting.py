@@ -16,10 +16,8 @@ from ecgtools.training.episodes import waveform_examples
 from ecgtools.training.networks.layers import Conv, Dense, Dropout, JoinSide, MaxPool, Network, Output
 from ecgtools.training.settings import Settings
 from ecgtools.training.trainer import Augment, train_network
+from ecgtools.training.waveform.loss import set_loss
 
-LABEL_SMOOTHING = 0.003  # keeps the log odds within the range that the trackers add up
-#: An example that may be of the first class, the ordinary one, usually is.
-FIRST_CLASS_PULL = 0.1
 JITTER = 0.05
 
 
@@ -55,18 +53,27 @@ DESIGNS = {
         Network(
             length=waveform_examples.WINDOW,
             layers=[
-                Conv(16, 11, stride=4),
-                Conv(16, 5, stride=2),
+                Conv(16, 12, stride=4),
+                Conv(24, 5, stride=2),
                 Conv(32, 5, stride=2),
-                Conv(32, 5, stride=2),
-                Conv(32, 5, stride=2),
+                Conv(40, 5, stride=2),
+                Conv(48, 4, stride=2),
                 MaxPool(),
-                Dropout(0.15),
+                Dropout(0.1),
                 Dense(32),
                 Output(len(waveform_examples.CLASSES)),
             ],
         ),
-        Settings(epochs=5, qat_epochs=0, batch=256, rate=8e-3, weight_decay=0.15, balance="none"),
+        Settings(
+            epochs=3,
+            qat_epochs=0,
+            batch=512,
+            rate=8e-3,
+            weight_decay=0.1,
+            balance="none",
+            muon=True,
+            bfloat16=True,
+        ),
         _either_polarity,
     ),
     "run": Design(
@@ -123,12 +130,12 @@ def fit(name: str, examples: Dataset, seed: int, steps: int | None = None) -> Mo
     parts = examples, examples.take(np.zeros(0, int))
     settings = replace(design.settings, seed=seed, validation=0)
     settings = replace(settings, epochs=1, steps=steps) if steps else settings
-    return train_network(examples, design.network, settings, meta, design.augment, _set_loss, parts=parts)
-
-
-def _set_loss(outputs: Tensor, _: Tensor, targets: Tensor) -> Tensor:
-    allowed = (targets[:, None] >> torch.arange(outputs.shape[1], device=outputs.device) & 1).bool()
-    logs = outputs.log_softmax(1)
-    inside = logs.masked_fill(~allowed, -torch.inf).logsumexp(1)
-    first = (logs[:, 0] - inside) * allowed[:, 0]
-    return -(inside + FIRST_CLASS_PULL * first + LABEL_SMOOTHING * logs.mean(1)).mean()
+    return train_network(
+        examples,
+        design.network,
+        settings,
+        meta,
+        design.augment,
+        lambda outputs, _, targets: set_loss(outputs, targets),
+        parts=parts,
+    )

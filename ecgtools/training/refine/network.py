@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,10 @@ from ecgtools.analysis.refine.outputs import COLUMNS, Output
 from ecgtools.models.model import Model
 from ecgtools.training.data.dataset import Dataset
 from ecgtools.training.loop import choose_device, fit
-from ecgtools.training.networks.graph import lay_out, multiply_adds, stored_values
-from ecgtools.training.networks.layers import Conv, Dequantize, Layer, Network, Residual, Upsample, describe
+from ecgtools.training.networks.layers import Conv, Dequantize, Network, Residual
 from ecgtools.training.networks.module import TorchNetwork
-from ecgtools.training.quantization.compiler import compile_program
-from ecgtools.training.quantization.decompiler import FLOAT_SECTION, pack_floats, recover
+from ecgtools.training.networks.unet import as_model, coarser
+from ecgtools.training.quantization.decompiler import recover
 from ecgtools.training.refine.examples import (
     ATRIA,
     INPUT_STEPS,
@@ -43,12 +41,6 @@ LONG_PR_SOFTNESS = 0.5
 SUREST = 12.0
 
 
-def _coarser(width: int, outer_width: int, *inner: Layer) -> Residual:
-    """One level of a U-Net: half the positions, so each sees twice as far."""
-    body = [Conv(width, 4, stride=2), Residual([Conv(width, 5)]), *inner]
-    return Residual([*body, Conv(2 * outer_width, 3), Upsample()])
-
-
 NETWORK = Network(
     length=ROW_TICKS,
     channels=CHANNELS,
@@ -57,7 +49,7 @@ NETWORK = Network(
         Conv(32, 3),
         Conv(48, 4, stride=2),
         Residual([Conv(48, 5)]),
-        _coarser(64, 48, _coarser(80, 64, _coarser(96, 80, _coarser(96, 96, Residual([Conv(96, 5)]))))),
+        coarser(64, 48, coarser(80, 64, coarser(96, 80, coarser(96, 96, Residual([Conv(96, 5)]))))),
         Residual([Conv(48, 5)]),
         Residual([Conv(48, 3)]),
         Conv(COLUMNS, 1, norm=False, relu=False),
@@ -79,29 +71,14 @@ def train_network(rows: Rows, records: list[str], settings: Settings) -> Model:
         return torch.stack(list(losses(outputs, targets[places.cpu()].to(device).float()).values())).sum()
 
     fit(module, dataset, batch_loss, settings)
-    floats, parameters = module.fold(), stored_values(module.nodes)
-    grids = TorchNetwork(NETWORK, floats).calibrate(torch.from_numpy(inputs[:CALIBRATION_ROWS]) / INPUT_STEPS)
-    shortest = replace(NETWORK, length=PROGRAM_TICKS)
-    nodes = lay_out(shortest)
-    meta: dict[str, Any] = {
-        "engine": "net",
+    meta = {
         "name": "refine",
         "purpose": PURPOSE,
         "classes": [output.name.lower() for output in Output],
         "input": {"cut": "refine", "fs": RATE_HZ, "length": PROGRAM_TICKS},
-        "network": describe(shortest),
-        "grids": [list(grid) for grid in grids],
-        "parameters": parameters,
-        "multiply_adds": multiply_adds(nodes),
-        "training": {
-            "data": ", ".join(sorted({name.partition("/")[0] for name in records})),
-            "records": records,
-            "rows": len(inputs),
-            **settings.recorded(),
-        },
     }
-    sections = {"net": compile_program(nodes, floats, grids)}
-    return Model(meta, sections | ({FLOAT_SECTION: pack_floats(floats)} if settings.keep_float else {}))
+    calibration = torch.from_numpy(inputs[:CALIBRATION_ROWS]) / INPUT_STEPS
+    return as_model(NETWORK, module, calibration, meta, records, len(inputs), settings)
 
 
 def losses(outputs: Tensor, targets: Tensor) -> dict[str, Tensor]:

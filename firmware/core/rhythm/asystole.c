@@ -1,5 +1,6 @@
 #include "asystole.h"
 
+#include "activity.h"
 #include "clock.h"
 #include "inference.h"
 #include "report.h"
@@ -176,7 +177,9 @@ static void consider(ecg_rhythm *rhythm, int index, int64_t now)
     if (now < lead->refused_until || ecg_sample_at(rhythm, now - SHORTEST / 2) < first)
         return;
     lead->refused_until = NEVER;
-    if (!stayed_on(lead, start, stop) || shows_a_heart(rhythm, start, stop))
+    const ecg_span silence = {first, ecg_sample_at(rhythm, stop)};
+    if (ecg_activity_share(rhythm, silence, ECG_NO_ECG) > 0.5f || !stayed_on(lead, start, stop) ||
+        shows_a_heart(rhythm, start, stop))
         return;
     *state = (ecg_asystole){.open = true, .lead = index, .span = {first, first}};
     ecg_announce(rhythm, ECG_EPISODE_ASYSTOLE, first);
@@ -210,16 +213,38 @@ static void follow_lead(ecg_rhythm *rhythm, int index, int64_t last_tick)
     consider(rhythm, index, ecg_earlier(lead->ticks - ECG_BIN_LAG, last_tick));
 }
 
+/* While a second reading says that there is silence, no lead has a say. */
+static void follow_activity(ecg_rhythm *rhythm)
+{
+    ecg_asystole *state = &rhythm->asystole;
+    const ecg_span second = {ecg_sample_at_second(rhythm, rhythm->seconds - 2),
+                             ecg_sample_at_second(rhythm, rhythm->seconds - 1)};
+    const ecg_span part = ecg_activity_part(rhythm, second, ECG_ACTIVITY_SILENCE);
+    const int64_t first = ecg_later(part.start, last_arrest(rhythm));
+    if (!state->open && first < part.end && !rhythm->ventricular.vf.open) {
+        *state = (ecg_asystole){.open = true, .span = {first, first}};
+        ecg_announce(rhythm, ECG_EPISODE_ASYSTOLE, first);
+    }
+    if (state->open && part.start < part.end) {
+        state->lead = -1;
+        extend(rhythm, part.end);
+    }
+    if (state->lead < 0 && state->span.end < second.end)
+        ecg_asystole_close(rhythm, state->span.end);
+}
+
 void ecg_asystole_advance(ecg_rhythm *rhythm)
 {
     ecg_asystole *state = &rhythm->asystole;
     const int64_t last_tick = rhythm->limit == INT64_MAX ? INT64_MAX : rhythm->leads[0].resampler.count;
+    if (rhythm->seconds >= 2)
+        follow_activity(rhythm);
     const bool was_open = state->open;
     for (int i = 0; i < rhythm->lead_count; i++)
         follow_lead(rhythm, i, last_tick);
-    ecg_lead *lead = &rhythm->leads[state->lead];
-    if (!state->open || !was_open || lead->ticks > last_tick)
+    if (!state->open || !was_open || state->lead < 0 || rhythm->leads[0].ticks > last_tick)
         return;
+    const ecg_lead *lead = &rhythm->leads[state->lead];
     /* The lead may yet come off, or small beats return. The episode trails by the time that it takes to tell. */
     const bool lost = lead->whole_since > lead->ticks - ECG_TICK_HZ || !is_live(lead, lead->seconds[0].roughness);
     bool organised = false;

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "activity.h"
 #include "af_features.h"
 #include "clock.h"
 #include "inference.h"
@@ -25,7 +26,8 @@ static float odds_of_noise(ecg_rhythm *rhythm, const ecg_epoch *epoch, const ecg
         noise += lead->noise[second % 16] / (float)(int32_t)(stop_s - first_s);
         pulse += lead->pulse[second % 16] / (float)(int32_t)(stop_s - first_s);
     }
-    if (pulse > PULSE_EPOCH_SHARE)
+    const bool is_told = ecg_activity_share(rhythm, epoch->span, 1u << ECG_ACTIVITY_UNKNOWN) < 0.5f;
+    if ((is_told ? ecg_activity_share(rhythm, epoch->span, ECG_NO_ECG) : pulse) > PULSE_EPOCH_SHARE)
         return ECG_SURE;
     if (noise < STEADY_NOISE && ecg_epoch_is_steady(rhythm, epoch))
         return -ECG_SURE;

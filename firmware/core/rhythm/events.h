@@ -28,6 +28,19 @@ typedef struct {
     uint8_t flags;      /* ECG_BEAT_ */
 } ecg_rhythm_beat;
 
+/* What a second reading says of a stretch. An ECG may lie under noise; where it is NOT_ECG, none is anywhere near. */
+enum {
+    ECG_ACTIVITY_UNKNOWN,
+    ECG_ACTIVITY_ORGANISED,
+    ECG_ACTIVITY_VT,
+    ECG_ACTIVITY_VF,
+    ECG_ACTIVITY_NOISE,
+    ECG_ACTIVITY_PULSE,
+    ECG_ACTIVITY_NOT_ECG,
+    ECG_ACTIVITY_SILENCE,
+    ECG_ACTIVITIES
+};
+
 enum {
     ECG_EVENT_ONSET,   /* an episode has met its definition, and may go on for hours */
     ECG_EVENT_EPISODE, /* it is over */

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "activity.h"
 #include "asystole.h"
 #include "clock.h"
 #include "epochs.h"
@@ -159,6 +160,11 @@ void ecg_rhythm_push_window(ecg_rhythm *rhythm, ecg_span span, float af, float n
     rhythm->windows[i].span = span;
     rhythm->windows[i].af = af;
     rhythm->windows[i].noise = noise;
+}
+
+void ecg_rhythm_push_activity(ecg_rhythm *rhythm, ecg_span span, int kind)
+{
+    ecg_activity_add(rhythm, span, kind);
 }
 
 ecg_rhythm_totals ecg_rhythm_finish(ecg_rhythm *rhythm, int64_t end)

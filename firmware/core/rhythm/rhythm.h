@@ -7,7 +7,7 @@
  *   An epoch of 8 s after that         epochs, over usable (what is noise, outside all that the others found) and af
  *
  * Those are files of this folder. Each calls only the headers that it includes, and none of those leads back to it.
- * Under them all lie clock, report and inference, and under those the memory that they share, in state.h.
+ * Under them all lie clock, report, inference and activity, and the memory that they share, in state.h.
  *
  *     ecg_rhythm_open(&rhythm, programs, sizes);
  *     ecg_rhythm_start(&rhythm, &options, leads, 1, arena, listener, context);
@@ -45,6 +45,9 @@ void ecg_rhythm_push_beat(ecg_rhythm *rhythm, const ecg_rhythm_beat *beat);
 
 /* Optional: a window model's log odds, which are added to the analysis' own. Due as a beat in its middle is. */
 void ecg_rhythm_push_window(ecg_rhythm *rhythm, ecg_span span, float af, float noise);
+
+/* Optional: an ECG_ACTIVITY_ from a second reading. They come in order, each as the samples reach its start. */
+void ecg_rhythm_push_activity(ecg_rhythm *rhythm, ecg_span span, int kind);
 
 /* Closes the episodes that are still open at `end`, the length of the recording. */
 ecg_rhythm_totals ecg_rhythm_finish(ecg_rhythm *rhythm, int64_t end);

@@ -1,5 +1,6 @@
 #include "runs.h"
 
+#include "activity.h"
 #include "clock.h"
 #include "inference.h"
 #include "noise_features.h"
@@ -102,6 +103,8 @@ static bool is_real(ecg_rhythm *rhythm, uint32_t next, uint32_t count)
     /* One trusted beat speaks for its neighbours, but not amid noise. */
     if (rhythm->run.trusted >= (rhythm->usable.in_noise ? count : 1))
         return true;
+    if (ecg_activity_share(rhythm, span, ECG_NO_ECG | 1u << ECG_ACTIVITY_NOISE) > 0.5f)
+        return false;
     for (int i = 0; i < rhythm->lead_count; i++) {
         const float weight = describe_run(rhythm, i, next, count) + ECG_LEAST_LEAD_WEIGHT;
         ecg_infer(rhythm, ECG_NET_RUN, span, p);

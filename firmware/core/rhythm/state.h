@@ -15,6 +15,7 @@
 #define ECG_EPOCH_S 8
 #define ECG_TRUST_AHEAD_S 2 /* how far VT looks past the inspected beats for one that denies it */
 #define ECG_EDGE_EPOCHS 3
+#define ECG_ACTIVITY_SPANS 8
 
 enum { ECG_NET_WAVEFORM, ECG_NET_RUN, ECG_NET_NOISE, ECG_NET_AF, ECG_RHYTHM_NETS };
 
@@ -90,7 +91,7 @@ typedef struct {
 
 typedef struct {
     bool open;
-    int lead; /* that showed it */
+    int lead; /* that showed it, or -1 for a second reading */
     ecg_span span;
     int organised_seconds;
 } ecg_asystole;
@@ -151,6 +152,12 @@ typedef struct {
     bool proven;
 } ecg_usable;
 
+typedef struct {
+    ecg_span spans[ECG_ACTIVITY_SPANS]; /* a ring */
+    uint8_t kinds[ECG_ACTIVITY_SPANS], latest;
+    uint8_t seconds[16]; /* the kind of each, by its number */
+} ecg_activity;
+
 typedef void ecg_rhythm_listener(void *context, const ecg_rhythm_event *event);
 
 /* For training: it is shown each input to a network, and the stretch that it describes. */
@@ -181,6 +188,7 @@ typedef struct {
         float af, noise;
     } windows[4];
     uint32_t window_count;
+    ecg_activity activity;
 
     ecg_spans gaps;    /* where every lead is missing */
     ecg_spans arrests; /* VF and asystole */

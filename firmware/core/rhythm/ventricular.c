@@ -1,5 +1,6 @@
 #include "ventricular.h"
 
+#include "activity.h"
 #include "asystole.h"
 #include "clock.h"
 #include "report.h"
@@ -66,6 +67,17 @@ static void close_vf(ecg_rhythm *rhythm)
     ecg_report(rhythm, (ecg_rhythm_event){.start = state->vf.start, .end = state->vf.end, .label = ECG_EPISODE_VF});
 }
 
+static void open_vf(ecg_rhythm *rhythm, int64_t oldest)
+{
+    ecg_ventricular *state = &rhythm->ventricular;
+    ecg_cusum *vf = &state->vf;
+    ecg_asystole_close(rhythm, vf->start);
+    vf->start = ecg_later(ecg_later(vf->start, oldest), ecg_later(state->episode.end, rhythm->asystole.span.end));
+    vf->open = true;
+    close_vt(rhythm);
+    ecg_announce(rhythm, ECG_EPISODE_VF, vf->start);
+}
+
 static void follow_vf(ecg_rhythm *rhythm, ecg_span second, const float *p)
 {
     ecg_ventricular *state = &rhythm->ventricular;
@@ -83,11 +95,7 @@ static void follow_vf(ecg_rhythm *rhythm, ecg_span second, const float *p)
         close_vf(rhythm);
     if (!vf->open && vf->sum > VF_ONSET && vf->end - vf->start >= ecg_in_samples(rhythm, SHORTEST_VF_MS) - 1) {
         const int64_t oldest = second.end - ecg_in_samples(rhythm, (uint32_t)LONGEST_DOUBT_S * 1000u);
-        ecg_asystole_close(rhythm, vf->start);
-        vf->start = ecg_later(ecg_later(vf->start, oldest), ecg_later(state->episode.end, rhythm->asystole.span.end));
-        vf->open = true;
-        close_vt(rhythm);
-        ecg_announce(rhythm, ECG_EPISODE_VF, vf->start);
+        open_vf(rhythm, oldest);
     }
     if (vf->open)
         ecg_spans_add(&rhythm->arrests, vf->start, vf->end);
@@ -104,6 +112,29 @@ void ecg_ventricular_add(ecg_rhythm *rhythm, ecg_span second, const float *p)
     vt->open |= vt->sum > VT_ONSET;
     if (vt->open)
         ecg_spans_add(&rhythm->ventricular.wave_vt, vt->start, vt->end);
+}
+
+void ecg_ventricular_take(ecg_rhythm *rhythm, ecg_span second)
+{
+    ecg_ventricular *state = &rhythm->ventricular;
+    const ecg_span vf = ecg_activity_part(rhythm, second, ECG_ACTIVITY_VF),
+                   vt = ecg_activity_part(rhythm, second, ECG_ACTIVITY_VT);
+    if (vf.start < vf.end) {
+        if (!state->vf.open) {
+            state->vf.start = vf.start;
+            open_vf(rhythm, vf.start);
+        }
+        state->vf.end = ecg_later(vf.end, state->vf.start);
+        ecg_spans_add(&rhythm->arrests, state->vf.start, vf.end);
+    }
+    if (state->vf.open && state->vf.end < second.end) {
+        state->vf.open = false;
+        close_vf(rhythm);
+    }
+    ecg_spans_add(&state->wave_vt, vt.start, vt.end);
+    /* The sums, should the waveform network have to go on from here. */
+    state->vf.sum = state->vf.peak = state->vf.open ? VF_ONSET : 0.0f;
+    state->vt = (ecg_cusum){0};
 }
 
 static float cycle_at(ecg_rhythm *rhythm, int64_t sample)
@@ -207,7 +238,8 @@ static void take_wave_vt(ecg_rhythm *rhythm, int64_t until, int64_t denial)
         if (is_cut && !state->in_vt && ecg_vt_beats_within(rhythm, start, end) < rhythm->options.vt_beats)
             continue;
         const float cycle = cycle_at(rhythm, ecg_later(span.start, end - ecg_in_samples(rhythm, 2500)));
-        if (cycle * rhythm->fs >= rhythm->options.vt_interval || (brief && beats_deny(rhythm, span, cycle)))
+        const bool is_told = ecg_activity_share(rhythm, span, 1u << ECG_ACTIVITY_VT) > 0.0f;
+        if (cycle * rhythm->fs >= rhythm->options.vt_interval || (brief && !is_told && beats_deny(rhythm, span, cycle)))
             continue;
         extend_vt(rhythm, start, end, ecg_in_seconds(rhythm, end - start) / cycle, false, is_near(rhythm, start));
         state->by_wave = state->in_vt;

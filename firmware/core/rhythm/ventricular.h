@@ -7,6 +7,9 @@
 /* `p` is the leads' joint answer for a second. */
 void ecg_ventricular_add(ecg_rhythm *rhythm, ecg_span second, const float *p);
 
+/* In place of that, for a second that a second reading has judged. */
+void ecg_ventricular_take(ecg_rhythm *rhythm, ecg_span second);
+
 /* A fast stretch of a run of V beats. If it `continues` one that was added before, they share the beat `first`. */
 void ecg_vt_add_beats(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t beats, bool continues);
 

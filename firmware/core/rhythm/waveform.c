@@ -1,5 +1,6 @@
 #include "waveform.h"
 
+#include "activity.h"
 #include "clock.h"
 #include "inference.h"
 #include "ventricular.h"
@@ -58,8 +59,11 @@ void ecg_classify_second(ecg_rhythm *rhythm)
     }
     for (int kind = 0; kind < ECG_WAVE_CLASSES; kind++)
         joint[kind] /= weights;
-    rhythm->pulse_seconds += joint[ECG_WAVE_PULSE] > 0.5f;
-    const int64_t tick = second * ECG_TICK_HZ;
-    ecg_ventricular_add(rhythm, (ecg_span){ecg_sample_at(rhythm, tick), ecg_sample_at(rhythm, tick + ECG_TICK_HZ)},
-                        joint);
+    const ecg_span span = {ecg_sample_at_second(rhythm, second), ecg_sample_at_second(rhythm, second + 1)};
+    const int activity = ecg_activity_enter(rhythm, second);
+    rhythm->pulse_seconds += activity ? activity == ECG_ACTIVITY_PULSE : joint[ECG_WAVE_PULSE] > 0.5f;
+    if (activity)
+        ecg_ventricular_take(rhythm, span);
+    else
+        ecg_ventricular_add(rhythm, span, joint);
 }
