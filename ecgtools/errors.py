@@ -18,6 +18,10 @@ class CutShortError(EcgError):
     """A record had no `end`. It is raised after all that came has been dealt with."""
 
 
+class NotARecordingError(EcgError):
+    """A file is sound, but holds something else. In a folder or an archive it is passed over."""
+
+
 class UpstreamError(EcgError):
     """The stream that was read from `place` bears the mark of a command that failed, for this `reason`."""
 

@@ -21,6 +21,7 @@ from ecgtools.errors import CutShortError, EcgError, warn
 from ecgtools.files import Inputs
 from ecgtools.formats.leads import ALL_ECG, choose_leads, standard_units
 from ecgtools.formats.recording import ReadOptions
+from ecgtools.formats.shape import Samples
 from ecgtools.sources.assembly import assemble
 from ecgtools.sources.catalog import find_recordings
 from ecgtools.sources.fetch import open_recording
@@ -242,7 +243,9 @@ def _from_memory(source: Any, options: ReadOptions) -> Iterator[Message]:
     else:
         leads = list(signals.as_leads(source, "source"))
         table = frames.Table(leads, signals.lead_names(len(leads)), signals.checked_rate(options.fs), None)
-    chosen = choose_leads(table.names, options.leads, signals.NAME)
+    chosen = choose_leads(
+        table.names, options.leads, signals.NAME, samples=lambda at: Samples(table.fs, [table.leads[at]])
+    )
     if not chosen:
         raise EcgError("lead= must choose at least one lead")
     opened = signals.open_arrays([table.leads[i] for i in chosen], table.fs, [table.names[i] for i in chosen])

@@ -33,7 +33,7 @@ from ecgtools.sources.fetch import open_recordings
     "annotators",
     metavar="EXT",
     multiple=True,
-    help="Send the annotations in RECORD.EXT, such as atr or qrs,atr; edf for those inside an EDF+ file.",
+    help="Send the annotations in RECORD.EXT, such as atr or qrs,atr; events for a recording's own markers.",
 )
 @click.option(
     "--fs", type=POSITIVE, metavar="HZ", help="The sampling rate, if the file has none or a wrong one."

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import logging
+import re
 from functools import partial
 
 from ecgtools.formats.channels import Channel, open_channels
 from ecgtools.formats.input_file import InputFile, check_size
 from ecgtools.formats.libraries import reading_as
 from ecgtools.formats.recording import Part, ReadOptions, Signal
+
+#: A channel that is calibrated in one of these is no ECG, whatever it is called.
+_OTHER_UNITS = re.compile(r"(?i)siemens|mho|mmhg|cmh2o|bpm|deg|lit[er]{2}|ohm|gram|kg|%")
 
 
 def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
@@ -35,5 +39,6 @@ def _open(input_file: InputFile, options: ReadOptions) -> Signal:
             else Channel(c.name, c.units, c.samples_per_second, c.raw_data, c.raw_scale_factor, c.raw_offset)
             for c in recording.channels
         ]
+        channels = [c._replace(is_other=bool(_OTHER_UNITS.search(c.units))) for c in channels]
         started = recording.earliest_marker_created_at if recording.event_markers else None
     return open_channels(channels, options, place, started.isoformat() if started else None)

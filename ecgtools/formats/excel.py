@@ -13,7 +13,7 @@ from ecgtools.errors import EcgError
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.libraries import reading_as
 from ecgtools.formats.recording import NotARecordingError, Part, ReadOptions
-from ecgtools.formats.text.decoding import plain_signs, text_of
+from ecgtools.formats.text.decoding import text_of
 from ecgtools.formats.text.packets import as_cell
 from ecgtools.formats.text.reader import parts_of_text
 from ecgtools.formats.text.reshaping import MAX_COLUMNS
@@ -96,7 +96,7 @@ def _choose(sheets: Sheets, options: ReadOptions, place: str) -> tuple[str, Read
 def _lines(rows: Callable[[], Iterable[Iterable[Any]]], place: str) -> Iterator[str]:
     with reading_as("Excel", place):
         for row in islice(rows(), MAX_ROWS):
-            yield plain_signs("\t".join(map(as_cell, row))).rstrip("\t") + "\n"
+            yield "\t".join(map(as_cell, row)).rstrip("\t") + "\n"
 
 
 def _xlsx_rows(sheet: Any) -> Iterator[Iterable[Any]]:

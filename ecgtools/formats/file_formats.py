@@ -53,6 +53,10 @@ EDF = FileFormat(
     may_grow=True,
     holds_signals=True,
 )
+# Before version 1.3 there was no name, only section 0 with a pointer to itself.
+SCP = FileFormat(
+    "scp.reader", rb".{16}SCPECG|.{8}\0\0.{12}\0\0.{4}\x07\0\0\0", (), (".scp",), holds_signals=True
+)
 TEXT = FileFormat(
     "text.reader", b"", (".csv", ".tsv", ".txt"), (".json",), has_parts=True, isolated=False, may_grow=True
 )
@@ -60,10 +64,23 @@ TEXT = FileFormat(
 #: A file is of the first format whose signature it has.
 FORMATS = (
     STREAM,
+    SCP,
+    FileFormat("atc", rb"ALIVE\0\0\0", (".atc",), holds_signals=True),
+    FileFormat("fit", rb"[\x0c\x0e].{7}\.FIT", (), (".fit",)),
+    FileFormat("xdf.reader", rb"XDF:", (), (".xdf", ".xdfz"), has_parts=True, holds_signals=True),
+    # The first tag is the file's identifier.
+    FileFormat("fif.reader", rb"\0\0\0\x64\0\0\0\x1f\0\0\0\x14", (), (".fif",), holds_signals=True),
+    FileFormat(
+        "brainvision.reader",
+        _BYTE_ORDER_MARK + rb"\s*Brain ?Vision[^\n]{0,40} Header File",
+        (),
+        (".vhdr",),
+        holds_signals=True,
+    ),
     FileFormat(
         "ishne", rb"ISHNE1\.0", (), (".ecg", ".ishne"), isolated=False, may_grow=True, holds_signals=True
     ),
-    FileFormat("dicom", rb".{128}DICM", (), (".dcm",), holds_signals=True),
+    FileFormat("dicom", rb".{128}DICM", (), (".dcm",), has_parts=True, holds_signals=True),
     FileFormat("wav", rb"(RIFF|RIFX|RF64)....WAVE", (), (".wav",)),
     FileFormat("numpy_arrays", rb"\x93NUMPY", (), (".npy",)),
     FileFormat(
@@ -73,7 +90,7 @@ FORMATS = (
         rb"|[\0-\x34]\0{3}.{8}[\0\x01]\0{3}[\x02-\x41]\0{3}[A-Za-z]"
         rb"|\0\0[\x03\x04].{9}\0{3}[\0\x01]\0{3}[\x02-\x41][A-Za-z]",
         (),
-        (".mat",),
+        (".mat", ".set"),
         holds_signals=True,
     ),
     FileFormat("parquet", rb"PAR1[\x15P]|PAR1[\0-\x08]", (), (".parquet",), has_parts=True),
@@ -88,9 +105,10 @@ FORMATS = (
         (".acq",),
         holds_signals=True,
     ),
+    POLAR := FileFormat("polar", rb"\s*\[Params\]", (), (".hrm",), isolated=False),
     XML := FileFormat(
         "xml.reader",
-        rb"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(AnnotatedECG|RestingECG|restingecgdata)\b)",
+        rb"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(AnnotatedECG|RestingECG|restingecgdata|Observation|Bundle)\b)",
         (),
         (".xml",),
         has_parts=True,
@@ -103,10 +121,6 @@ SUFFIXES = (*(suffix for each in FORMATS for suffix in each.suffixes), *SHARED_S
 
 _REFUSED = (
     (rb"%PDF", "a PDF, which holds only a picture of the ECG; export CSV or EDF instead"),
-    (
-        rb".{16}SCPECG",
-        "SCP-ECG, which is not supported; export DICOM, aECG or EDF, or convert it with BioSig",
-    ),
     (rb"BZh[1-9]1AY", "compressed with bzip2; pipe it through bzcat into `ecg-fetch -`"),
     (rb"\xfd7zXZ", "compressed with xz; pipe it through xzcat into `ecg-fetch -`"),
     (
@@ -121,10 +135,13 @@ def recognise(start: bytes, place: str) -> FileFormat:
     if not start:
         raise EcgError(f"{place}: the file is empty; check the export or the command that wrote it")
     for signature, description in _REFUSED:
-        if re.match(signature, start, re.DOTALL):
+        # SCP-ECG starts with a checksum, which may look like anything.
+        if re.match(signature, start, re.DOTALL) and not re.match(SCP.signature, start, re.DOTALL):
             raise NotARecordingError(f"{place}: this is {description}")
-    # XML may be in UTF-16.
+    # Text may be in UTF-16.
     narrow = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     return next(
-        each for each in FORMATS if re.match(each.signature, narrow if each is XML else start, re.DOTALL)
+        each
+        for each in FORMATS
+        if re.match(each.signature, narrow if each in (XML, POLAR) else start, re.DOTALL)
     )

@@ -44,6 +44,8 @@ class InputFile:
         self.path = source if isinstance(source, Path) and source.is_file() else None
         #: Set if the content is in a regular file, packed or not.
         self.stored_path = self.path
+        #: Where the file was asked for, which is where its companions are, even if it is a link or a copy.
+        self.named_path = self.path
         self._opener = opener if self.path or not isinstance(source, Path) else None
         with ExitStack() as files:
             file = files.enter_context(opener()) if opener else sys.stdin.buffer
@@ -66,6 +68,7 @@ class InputFile:
         """The same content from its start, if it is `rereadable`. It closes with this one, if not before."""
         assert self._opener
         other = self.holding(InputFile(self.stored_path or self._opener, self.place, self.is_member))
+        other.named_path = self.named_path
         if self._version and other._version:
             self._version.check_same(other._version.status)
         return other
@@ -85,12 +88,16 @@ class InputFile:
             import tempfile
 
             self.path = Path(self._files.enter_context(tempfile.TemporaryDirectory()), "content")
-            with self.path.open("wb") as copy:
-                while part := self.file.read(1 << 20):
-                    copy.write(part)
-                    self.check_expansion()
+            self.copy_to(self.path)
             self.stored_path, self._opener = self.path, partial(self.path.open, "rb")
             self.file = self._files.enter_context(self.path.open("rb"))
+
+    def copy_to(self, path: Path) -> None:
+        """Write out the content, unpacked."""
+        with path.open("wb") as copy:
+            while part := self.file.read(1 << 20):
+                copy.write(part)
+                self.check_expansion()
 
     def check_expansion(self) -> None:
         """Text and XML cost far more to parse than their bytes do to unpack."""

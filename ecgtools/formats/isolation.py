@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 from ecgtools.errors import EcgError, note, warn
 from ecgtools.formats import opening
+from ecgtools.formats.companions import companions
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.recording import Part, PassedOver, ReadOptions, Signal
 
@@ -149,10 +150,14 @@ def _reading(input_file: InputFile) -> Iterator[_Reader]:
     input_file.make_rereadable()
     assert input_file.stored_path
     path = input_file.stored_path.resolve()  # /dev/stdin means something else to another process
-    size, reader = path.stat().st_size, _take_reader()
+    named = input_file.named_path and input_file.named_path.absolute()
+    if named and named.is_relative_to("/dev"):
+        named = None
+    size = sum(file.stat().st_size for file in (path, *(companions(named) if named else ())))
+    reader = _take_reader()
     reader.place, reader.limits = input_file.place, Limits.of(size)
     try:
-        reader.call("open", path, input_file.place)
+        reader.call("open", path, named, input_file.place)
         yield reader
     finally:
         if reader.is_alive and size <= KEPT_AFTER_BYTES and not _idle and not sys.is_finalizing():

@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
+from typing import TYPE_CHECKING, Any
 
-from ecgtools.errors import EcgError, note
+from ecgtools.errors import EcgError, NotARecordingError, note, warn
+from ecgtools.formats.signal_names import brain_electrodes, is_neutral, named_ecg, unidentified
+from ecgtools.formats.signal_names import is_ecg_name as is_ecg_name
+from ecgtools.formats.signal_names import is_other_signal as is_other_signal
+
+if TYPE_CHECKING:
+    from ecgtools.formats.shape import Samples
 
 MILLIVOLTS_PER_UNIT = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
 
@@ -21,31 +27,15 @@ RECORDING_KEY = (
     f"{SUBJECT_KEY}|device|dev|recorder|sensor|node|serial|mac|address|recording|record|session|trial|id"
 )
 
-_LEAD = r"(i{1,3}|av[rlf]|v[1-9]r?|ml\s?(i{1,3}|[1-6])|mcl[1-6]?|c[mcs][1-6]|d(i{1,3}|[1-3]))"
-_ECG = rf"(?<![a-z])(e[ck]g|[эе]кг)|心电|心電|심전도|cardiogra|[ck]ardiogra|^((lead|mod\.?)[ _-]?)?{_LEAD}$"
-_OTHER = (
-    r"(?<![a-z])(e[emo]g|eda|gsr|resp|pleth|ppg|abp|art|bp|cvp|pap|icp|s[ap]o2|co2|temp|acc|gyr"
-    r"|flow|hr|pulse|status|marker|event)"
-)
-_MAX_NAMES_SHOWN = 16
+_MAX_NAMES_SHOWN = 32
 
-
-def is_ecg_name(name: str) -> bool:
-    """Whether a signal's name says that it is an ECG lead."""
-    return re.search(_ECG, name.strip().lower()) is not None
-
-
-def is_other_signal(name: str) -> bool:
-    """Whether a signal's name says that it is something else, such as a pulse wave."""
-    return re.search(_OTHER, name.lower()) is not None
+#: Gives the samples of the signal with an index.
+SamplesOf = Callable[[int], "Samples"]
 
 
 def ecg_indices(names: Sequence[str]) -> list[int]:
     """The signals that are ECG leads. If any is named as one, a signal with an unknown name is not."""
-    # Bedside monitors call their one chest lead V.
-    named = [index for index, name in enumerate(names) if is_ecg_name(name) or name.strip() == "V"]
-    plain = [index for index in named or range(len(names)) if not is_other_signal(names[index])]
-    return plain or named
+    return named_ecg(names) or unidentified(names)
 
 
 def standard_units(units: str) -> str:
@@ -59,7 +49,8 @@ def standard_units(units: str) -> str:
 
 def standard_lead(name: str, is_ecg: bool = False) -> str:
     """`Lead AVR` as `aVR`. Another name stays, but says ECG if the format knows that it is one."""
-    if match := re.fullmatch(r"(?i)(?:lead[ _])?(i{1,3}|av[rlf]|v[1-9]r?)(?: \(\w+\))?", name.strip()):
+    standard = r"i{1,3}|av[rlf]|v[1-9]r?|mcl[1-6]?|c[cms][1-7]"
+    if match := re.fullmatch(rf"(?i)(?:lead[ _])?({standard})(?: \(\w+\))?", name.strip()):
         return re.sub("^A", "a", match[1].upper())
     return f"ECG {name}".strip() if is_ecg and not is_ecg_name(name) else name
 
@@ -75,27 +66,35 @@ def is_dead(values: Any) -> bool:
 def live_lead(names: Sequence[str], default: int, dead: Callable[[int], bool], place: str) -> int:
     """The `default` lead, or if that is dead the first ECG lead that is not."""
     if len(names) > 1 and dead(default):
-        for index, name in enumerate(names):
-            alike = is_ecg_name(name) if is_ecg_name(names[default]) else not re.search(_OTHER, name.lower())
-            if alike and not dead(index):
-                note(f"{place}: lead {names[default]!r} is flat or missing; using {name!r} (see --lead)")
+        for index in ecg_indices(names):
+            if not dead(index):
+                own, other = names[default], names[index]
+                note(f"{place}: lead {own!r} is flat or missing; using {other!r} (see --lead)")
                 return index
     return default
 
 
 def choose_leads(
-    names: Sequence[str], wanted: Sequence[str], place: str, rates: Sequence[float] | None = None
+    names: Sequence[str],
+    wanted: Sequence[str],
+    place: str,
+    rates: Sequence[float] | None = None,
+    samples: SamplesOf | None = None,
+    others: Collection[int] = (),
 ) -> list[int]:
-    """Indices of the `wanted` leads among `names`. A stream has one rate, so they must share it."""
+    """Indices of the `wanted` leads among `names`. A stream has one rate, so they must share it.
+
+    `samples` lets the shape choose where the names do not. The file states that the `others` are no ECG.
+    """
     if list(wanted) == ["none"] or (not names and tuple(wanted) in ((), ALL_ECG)):
         return []
-    if not wanted:
-        return [_first_ecg(names, place)]
     rates = rates or [1.0] * len(names)
     if list(wanted) == ["all"]:
         return _all_at_one_rate(names, rates, place)
-    if tuple(wanted) == ALL_ECG:
-        ecg = ecg_indices(names) or [_first_ecg(names, place)]
+    if tuple(wanted) in ((), ALL_ECG):
+        ecg = _find_ecg(names, place, samples, others)
+        if not wanted:
+            return [next((index for index in ecg if is_ecg_name(names[index])), ecg[0])]
         return [ecg[at] for at in _all_at_one_rate([names[i] for i in ecg], [rates[i] for i in ecg], place)]
     chosen = [index for word in wanted for index in find_leads(names, word, place)]
     if len({rates[index] for index in chosen}) > 1:
@@ -124,21 +123,57 @@ def find_leads(names: Sequence[str], word: str, place: str) -> list[int]:
 
 def describe_choices(names: Sequence[str]) -> str:
     """The leads on offer, for a message."""
-    shown = [f"{index} or {name!r}" for index, name in enumerate(names[:_MAX_NAMES_SHOWN])]
-    more = ", ..." if len(names) > _MAX_NAMES_SHOWN else ""
-    return ", ".join(shown) + more if names else "nothing here, as there are no signals"
+    shown = [f"{index} or {name!r}" for index, name in enumerate(names)]
+    return abridged(shown) if names else "nothing here, as there are no signals"
 
 
-def _first_ecg(names: Sequence[str], place: str) -> int:
-    for index, name in enumerate(names):
-        if is_ecg_name(name):
-            return index
-    for index, name in enumerate(names):
-        if not is_other_signal(name):
-            if index > 0:
-                note(f"{place}: no signal is named as an ECG; using {name!r} (see --lead)")
-            return index
-    raise EcgError(f"{place}: no signal is an ECG by its name; --lead takes {describe_choices(names)}")
+def abridged(choices: list[str]) -> str:
+    """A long list keeps its end too, where an EEG has its spare inputs."""
+    half = _MAX_NAMES_SHOWN // 2
+    return ", ".join(choices if len(choices) <= 2 * half else [*choices[:half], "...", *choices[-half:]])
+
+
+def no_ecg(choices: str, place: str, by_shape: bool = False) -> NotARecordingError:
+    """The refusal to guess among signals."""
+    how = "by its name or its shape" if by_shape else "by its name"
+    return NotARecordingError(f"{place}: found no ECG, as no signal is an ECG {how}; --lead takes {choices}")
+
+
+def warn_of_doubt(place: str) -> None:
+    warn(f"{place}: no signal is plainly the ECG, by its name or its shape; --lead chooses among them")
+
+
+def _find_ecg(
+    names: Sequence[str], place: str, samples: SamplesOf | None, others: Collection[int]
+) -> list[int]:
+    if len(names) == 1:
+        return [0]
+    if named := named_ecg(names):
+        return named
+    offered = [index for index in unidentified(names) if index not in others]
+    # VF shows no heartbeats, so a neutral name is enough. Not so in an EEG, whose spare inputs pick up EEG.
+    in_eeg = bool(brain_electrodes(names))
+    neutral = [] if in_eeg else [index for index in offered if is_neutral(names[index])]
+    if not offered or (offered == neutral and len(neutral) == 1):
+        found = neutral
+    elif samples:
+        found = _by_shape({index: samples(index) for index in offered}, neutral, in_eeg, place)
+    else:
+        found = [] if in_eeg else offered
+    if not found:
+        raise no_ecg(describe_choices(names), place, by_shape=bool(offered and samples))
+    if found[0] > 0:
+        note(f"{place}: no signal is named as an ECG; using {names[found[0]]!r} (see --lead)")
+    return found
+
+
+def _by_shape(signals: dict[int, Samples], neutral: list[int], in_eeg: bool, place: str) -> list[int]:
+    from ecgtools.formats.shape import most_like_ecg
+
+    found, is_sure = most_like_ecg(signals, neutral, in_eeg)
+    if neutral and not is_sure:
+        warn_of_doubt(place)
+    return found or neutral
 
 
 def _all_at_one_rate(names: Sequence[str], rates: Sequence[float], place: str) -> list[int]:

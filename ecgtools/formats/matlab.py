@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from ecgtools.formats import eeglab
 from ecgtools.formats.input_file import InputFile, check_arrays, check_size
 from ecgtools.formats.libraries import reading_as
 from ecgtools.formats.recording import Part, ReadOptions, Signal
@@ -54,7 +55,20 @@ def _open(input_file: InputFile, options: ReadOptions) -> Signal:
     is_hdf5 = file.read(10).startswith((b"MATLAB 7.3", b"\x89HDF"))
     file.seek(0)
     with reading_as("MATLAB 7.3" if is_hdf5 else "MATLAB", place):
-        arrays = _read_hdf5(file, place) if is_hdf5 else _read_classic(file, place)
+        if is_hdf5:
+            import h5py
+
+            root = h5py.File(file, "r")
+            if data_set := eeglab.in_hdf5(root):
+                _check_stored(data_set["data"], place)
+            arrays = {} if data_set else _read_hdf5(root, place)
+        else:
+            variables = _read_classic(file, place)
+            data_set = eeglab.in_classic(variables)
+            own = {} if data_set else {name: value for name, value in variables.items() if name[:2] != "__"}
+            arrays = dict(pair for name, value in own.items() for pair in _flat(name, value, 0))
+    if data_set:
+        return eeglab.open_data_set(data_set, input_file, options)
     return open_variables(arrays, "HDF5" if is_hdf5 else "MATLAB", options, place)
 
 
@@ -63,10 +77,13 @@ def _read_classic(file: IO[bytes], place: str) -> dict[str, Any]:
 
     check_arrays(sum(8 * math.prod(shape) for _, shape, _ in whosmat(file)), file.seek(0, 2), place)
     file.seek(0)
-    variables = loadmat(file, simplify_cells=True)
-    return dict(
-        pair for name, value in variables.items() if name[:2] != "__" for pair in _flat(name, value, 0)
-    )
+    return dict(loadmat(file, simplify_cells=True))
+
+
+def _check_stored(item: Any, place: str) -> None:
+    """Chunks that were never written cost no bytes, and would be read for ever."""
+    if hasattr(item, "id") and item.size * item.dtype.itemsize > 2000 * item.id.get_storage_size():
+        check_size(item.size * item.dtype.itemsize, place)
 
 
 def _flat(path: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
@@ -85,7 +102,7 @@ def _flat(path: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
             yield from _flat(f"{path}.{field}", inner, depth + 1)
 
 
-def _read_hdf5(file: IO[bytes], place: str) -> dict[str, Any]:
+def _read_hdf5(root: Any, place: str) -> dict[str, Any]:
     import h5py
 
     arrays: dict[str, Any] = {}
@@ -105,9 +122,7 @@ def _read_hdf5(file: IO[bytes], place: str) -> dict[str, Any]:
         if matlab_class == b"char" and item.size <= _MAX_TEXT_CHARS:
             arrays[path] = np.array(["".join(map(chr, row)) for row in np.atleast_2d(item[...]).T])
         elif matlab_class not in (b"char", b"logical"):
-            # Chunks that were never written cost no bytes, and would be read for ever.
-            if item.size * item.dtype.itemsize > 2000 * item.id.get_storage_size():
-                check_size(item.size * item.dtype.itemsize, place)
+            _check_stored(item, place)
             arrays[path] = _Dataset(item, place)
             arrays.update(
                 {
@@ -117,6 +132,5 @@ def _read_hdf5(file: IO[bytes], place: str) -> dict[str, Any]:
                 }
             )
 
-    root = h5py.File(file, "r")
     root.visititems(add)  # which follows no link to another file
     return {key: np.asarray(value) for key, value in root.attrs.items() if np.ndim(value) == 0} | arrays

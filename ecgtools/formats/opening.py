@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError
-from ecgtools.formats.file_formats import TEXT
+from ecgtools.formats.file_formats import STREAM, TEXT
 from ecgtools.formats.input_file import InputFile
-from ecgtools.formats.leads import RECORDING_KEY, is_ecg_name
+from ecgtools.formats.leads import RECORDING_KEY, is_ecg_name, is_other_signal
 from ecgtools.formats.libraries import MissingLibraryError
 from ecgtools.formats.recording import Block, NotARecordingError, Part, PassedOver, ReadOptions, Signal
 
@@ -36,7 +36,7 @@ def find_parts(
 ) -> list[Part]:
     """The recordings in a file that is not a stream. If there is just one, its name is empty."""
     reader = import_module(f"ecgtools.formats.{input_file.format.reader}")
-    parts = []
+    options, parts = _with_stated_leads(input_file, options), []
     with _unchanged(input_file):
         for part in reader.find_parts(input_file, options):
             if part.passed_over:
@@ -70,10 +70,18 @@ def why_not_by_name(name: str, suffixes: tuple[str, ...]) -> str:
     return "" if plain.endswith(suffixes) else "the name does not end as a recording's does"
 
 
+def _with_stated_leads(input_file: InputFile, options: ReadOptions) -> ReadOptions:
+    if not (input_file.named_path and input_file.named_path.name.startswith("sub-")):
+        return options
+    from ecgtools.formats.bids.sidecars import with_stated_leads
+
+    return with_stated_leads(input_file.named_path, options)
+
+
 def _why_no_recording(input_file: InputFile, options: ReadOptions) -> str:
     """A signal that can be read is a recording however it looks, since VF looks like no ECG."""
     known = input_file.format
-    if (known.holds_signals and not known.isolated) or not (fault := _fault(input_file, options)):
+    if known is STREAM or not (fault := _fault(input_file, options)):
         return ""
     if isinstance(fault, MissingLibraryError):
         return "" if known.holds_signals or is_ecg_name(Path(input_file.place).stem) else str(fault)
@@ -86,9 +94,13 @@ def _why_no_recording(input_file: InputFile, options: ReadOptions) -> str:
 def _fault(input_file: InputFile, options: ReadOptions) -> EcgError | None:
     try:
         with quietly(), input_file.again() as trial:
-            find_parts(trial, options)[0].open()
+            signal = find_parts(trial, options)[0].open()
     except EcgError as error:
         return error
+    # A lone channel is analysed whatever it is, but only in a file that was asked for.
+    lone = signal.leads[0]["name"] if options.leaves_choice and len(signal.leads) == 1 else None
+    if lone and (signal.is_other or is_other_signal(lone)) and not is_ecg_name(lone):
+        return NotARecordingError(f"its one signal, {lone!r}, is no ECG")
     return None
 
 

@@ -74,12 +74,20 @@ def _open_numbers(table: Any, times: list[Any], options: ReadOptions, place: str
     names = ["time (s)" if field in times else field.name for field in table.schema_arrow]
     signal = open_grid(numeric_grid(names, chunks, "Parquet", place), options, place)
     stamps = [field for field in times if hasattr(field.type, "tz")]
-    return signal._replace(started=_start_time(stamps[0].type, origins[stamps[0].name])) if stamps else signal
+    if not stamps:
+        return signal
+    return signal._replace(started=_start_time(stamps[0].type, origins[stamps[0].name], place))
 
 
-def _start_time(kind: Any, ticks: int) -> str | None:
+def _start_time(kind: Any, ticks: int, place: str) -> str | None:
+    """Stamps are stored in UTC, and the column's zone gives the time on the wall."""
     try:
         moment = datetime.fromtimestamp(ticks / _TICKS_A_SECOND[kind.unit], UTC)
     except (ValueError, OverflowError, OSError):
         return None
-    return (moment if kind.tz else moment.replace(tzinfo=None)).isoformat()
+    if not kind.tz:
+        return moment.replace(tzinfo=None).isoformat()
+    with reading_as("Parquet", place):
+        import pyarrow
+
+        return str(pyarrow.scalar(moment, pyarrow.timestamp("us", kind.tz)).as_py().isoformat())

@@ -29,9 +29,10 @@ class OpenFile:
         self._parts: list[Part] = []
         self._blocks: Iterator[Block] = iter(())
 
-    def open(self, path: Path, place: str) -> None:
+    def open(self, path: Path, named_path: Path | None, place: str) -> None:
         self.place = place
         self._file = self._held.enter_context(InputFile(path, place))
+        self._file.named_path = named_path
 
     def survey(self, options: ReadOptions, doubted: bool) -> opening.Survey:
         return opening.survey(self._file, options, doubted)

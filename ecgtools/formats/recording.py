@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ecgtools.errors import EcgError
+from ecgtools.errors import NotARecordingError as NotARecordingError
 from ecgtools.formats.leads import ALL_ECG
 from ecgtools.stream.message_types import Fields
 from ecgtools.stream.messages import Message
@@ -19,10 +20,6 @@ Block = list["array[int]"]
 
 class MissingFileError(EcgError):
     """A file is not there, as opposed to damaged or out of reach."""
-
-
-class NotARecordingError(EcgError):
-    """A file is sound, but holds something else. In a folder or an archive it is passed over."""
 
 
 #: Told the path of a file that is not read, and the reason.
@@ -76,6 +73,13 @@ class ReadOptions(NamedTuple):
         return round(self.start_s * fs), sys.maxsize if self.stop_s is None else round(self.stop_s * fs)
 
 
+class Gap(NamedTuple):
+    """So many samples are missing `before` the stored one with this index."""
+
+    before: int
+    samples: int
+
+
 class Signal(NamedTuple):
     """An open recording."""
 
@@ -92,10 +96,14 @@ class Signal(NamedTuple):
     samples_per_frame: int = 1
     #: ISO 8601 date and time, or time alone, of sample 0.
     started: str | None = None
-    #: Annotations that the file itself holds (EDF+), in order of time, without `record` and `t`.
+    #: The file's own annotations, such as its markers, in order of time, without `record` and `t`.
     notes: Iterator[Message] | None = None
     #: For a list of beats, which has no leads: their fields in order of time, without `record` and `t`.
     beats: list[Fields] | None = None
+    #: Where the recorder paused, for markers that count the stored samples only.
+    gaps: Sequence[Gap] = ()
+    #: Whether the file states that each of the leads is something other than an ECG.
+    is_other: bool = False
 
 
 class Part(NamedTuple):

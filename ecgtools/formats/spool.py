@@ -30,6 +30,8 @@ class Mark(NamedTuple):
     subtype: int = 0
     chan: int = 0
     num: int = 0
+    #: Which EDF+ has, and WFDB has not.
+    duration_s: float = 0.0
 
 
 class Track:
@@ -99,8 +101,9 @@ class Spool:
                     self._ranges[lead] = min(ends), max(ends)
         elif kind == "annotation":
             subtype, chan, num = (n if isinstance(n := message.get(key), int) else 0 for key in _FIELDS)
+            mark = Mark(message["symbol"], message.get("aux", ""), subtype, chan, num)
             self.annotations.add(
-                message["sample"], Mark(message["symbol"], message.get("aux", ""), subtype, chan, num)
+                message["sample"], mark._replace(duration_s=max(0, message.get("duration", 0)))
             )
         elif is_beat(message):
             self.beats.add(message["sample"], Mark(message.get("label", "")))

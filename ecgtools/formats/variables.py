@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ecgtools.errors import EcgError
+from ecgtools.formats.leads import abridged, no_ecg
 from ecgtools.formats.recording import NotARecordingError, ReadOptions, Signal
+from ecgtools.formats.shape import Samples, most_like_ecg
+from ecgtools.formats.signal_names import unidentified
 from ecgtools.formats.text import vocabulary
 from ecgtools.formats.text.columns import is_recording
 from ecgtools.formats.text.grid import CHUNK_ROWS, numeric_grid, open_grid
+from ecgtools.formats.text.preamble import stated_rates
 from ecgtools.formats.text.table import Floats
 from ecgtools.formats.text.vocabulary import INDEX, OTHER, TIME, names_ecg, plain
 from ecgtools.stream.messages import MAX_LEADS
@@ -76,7 +81,8 @@ def open_variables(arrays: Mapping[str, Any], kind: str, options: ReadOptions, p
         raise NotARecordingError(f"{place}: no array is an ECG by its name or its shape")
     if "datastart" in arrays:
         raise EcgError(f"{place}: LabChart's MATLAB export puts its channels end to end; export text instead")
-    chosen, options = _choose(signals, options, place)
+    statements = partial(_statements, arrays, numeric)
+    chosen, options = _choose(signals, statements, options, place)
     chosen = [v for v in usable if v.is_axis and v.length == chosen[0].length] + chosen
     names = [name for variable in chosen for name in _column_names(variable, arrays, chosen)]
 
@@ -84,12 +90,12 @@ def open_variables(arrays: Mapping[str, Any], kind: str, options: ReadOptions, p
         for start in range(0, chosen[0].length, CHUNK_ROWS):
             yield np.hstack([variable.rows(start) for variable in chosen])
 
-    grid = numeric_grid(names, chunks, kind, place, _statements(arrays, numeric, chosen[-1]))
+    grid = numeric_grid(names, chunks, kind, place, statements(chosen[-1]))
     return open_grid(grid, options._replace(only_ecg=False), place)
 
 
 def _choose(
-    signals: list[_Variable], options: ReadOptions, place: str
+    signals: list[_Variable], statements: Callable[[_Variable], list[str]], options: ReadOptions, place: str
 ) -> tuple[list[_Variable], ReadOptions]:
     """The variables to make a table of, and what is left of --lead for choosing among its columns."""
     words = [word for text in options.leads for word in text.split(",")]
@@ -105,15 +111,27 @@ def _choose(
             raise EcgError(f"{place}: {', '.join(named)} differ in length; fetch them one at a time")
         return list(named.values()), options
     likely = [v for v in signals if names_ecg(v.name)] or [v for v in signals if names_ecg(v.path)]
-    unknown = [v for v in signals if not OTHER.search(plain(v.name).removesuffix("s"))] or signals
+    listed = abridged([f"{v.path!r} ({v.length} samples)" for v in signals])
+    unknown = [signals[at] for at in unidentified([v.name for v in signals])]
+    unknown = [v for v in unknown if not OTHER.search(plain(v.name).removesuffix("s"))]
+    if not (likely or unknown) and len(signals) > 1 and options.leaves_choice:
+        raise no_ecg(listed, place)
+    unknown = unknown or signals
     # Beside a long signal lie short lists, such as of its peaks.
     longest = max(v.length for v in unknown)
     likely = likely or [v for v in unknown if v.length * _MIN_SAMPLES_AN_EVENT > longest]
     lengths = {v.length for v in likely}
     if len(likely) > 1 and (len(lengths) > 1 or (options.leaves_choice and not names_ecg(likely[0].name))):
-        listed = ", ".join(f"{v.path!r} ({v.length} samples)" for v in signals[:16])
+        if options.leaves_choice and not names_ecg(likely[0].name):
+            fs = options.fs or next(iter(stated_rates(statements(likely[0]))), 0.0)
+            if len(shaped := [variable for variable in likely if _is_shaped(variable, fs)]) == 1:
+                return shaped, options
         raise EcgError(f"{place}: cannot tell which variable is the ECG; --lead takes {listed}")
     return [v for v in signals if v.length in lengths], options
+
+
+def _is_shaped(variable: _Variable, fs: float) -> bool:
+    return most_like_ecg({at: Samples(fs, [lead]) for at, lead in enumerate(variable.rows(0).T)}, ())[1]
 
 
 def _column_names(variable: _Variable, arrays: Mapping[str, Any], chosen: list[_Variable]) -> list[str]:

@@ -29,16 +29,17 @@ def assemble(
         check_start(name, first, signal.length, fs)
     yield header if signal.beats is None else messages.with_history(header, "peaks", method="imported")
 
-    queue = _Queue(_within(annotations, first, stop), name, fs)
+    queue = _Queue(_within(annotations, first, stop, fs), name, fs)
     count = 0
-    for start, block in _trimmed(name, signal, first, stop):
-        count += len(block[0])
-        yield from queue.before(first + count)
-        yield messages.samples(start, block)
     beats = [fields for fields in signal.beats or () if first <= fields["sample"] < stop]
     for fields in beats:
         yield from queue.before(fields["sample"] + 1)
         yield messages.event("beat", name, fs, **fields)
+    # A list of beats has no blocks, but a truncated one raises its error here.
+    for start, block in _trimmed(name, signal, first, stop):
+        count += len(block[0])
+        yield from queue.before(first + count)
+        yield messages.samples(start, block)
     yield from queue.before(math.inf)
     if not leads:
         count = max(0, min(signal.length or queue.last_sample + 1, stop) - first)
@@ -69,22 +70,29 @@ def _trimmed(name: str, signal: Signal, first: int, stop: int) -> Iterator[tuple
         check_start(name, first, position, signal.fs)
 
 
-def _within(annotations: Iterable[Message], first: int, stop: int) -> Iterator[Message]:
-    """The annotations in range. The rhythm in force at `first` is repeated there, marked `carried`."""
-    rhythm = None
+def _within(annotations: Iterable[Message], first: int, stop: int, fs: float) -> Iterator[Message]:
+    """Those in range. The rhythm and the events in force at `first` are repeated there, as `carried`."""
+    rhythm: list[Message] = []
+    lasting: list[Message] = []
+
+    def carried() -> Iterator[Message]:
+        for held in (rhythm, lasting):
+            yield from [{**fields, "sample": first, "carried": True} for fields in held]
+            held.clear()
+
     for fields in annotations:
         if fields["sample"] < first:
             if fields["symbol"] == "+" and fields.get("aux", "").startswith(("(", ")")):
-                rhythm = fields if fields["aux"].startswith("(") else None
+                rhythm[:] = [fields] if fields["aux"].startswith("(") else []
+            elif (left_s := round(fields.get("duration", 0) - (first - fields["sample"]) / fs, 6)) > 0:
+                lasting.append({**fields, "duration": left_s})
             continue
-        if rhythm:
-            yield {**rhythm, "sample": first, "carried": True}
-            rhythm = None
+        if rhythm or lasting:
+            yield from carried()
         if fields["sample"] >= stop:
             return
         yield fields
-    if rhythm:
-        yield {**rhythm, "sample": first, "carried": True}
+    yield from carried()
 
 
 class _Queue:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from ecgtools.errors import EcgError
 from ecgtools.files import note_input
+from ecgtools.formats.companions import companions, main_file_of
 from ecgtools.formats.file_formats import EDF, STREAM, SUFFIXES, TEXT
 from ecgtools.formats.paths import contained
 from ecgtools.formats.recording import (
@@ -123,6 +124,15 @@ def recording_files(recording: Recording) -> list[Path]:
         files += [locate(recording, name) for name in companion_files(files[0])]
         for segment in [path for path in files[1:] if path.suffix == HEADER]:
             files += [locate(recording, name) for name in companion_files(segment)]
+    else:
+        files += noted_companions(files[0])
+    return files
+
+
+def noted_companions(path: Path) -> list[Path]:
+    """The other files of the recording at `path`, which no output may then replace."""
+    for file in (files := companions(path)):
+        note_input(file)
     return files
 
 
@@ -144,7 +154,7 @@ def _expand(text: str, name: str, alone: bool, search: Search) -> Iterator[Recor
             raise MissingFileError(f"{text}: the folder has no recordings ({kinds}); check the path")
     elif os.path.exists(text):
         own_format = suffix.lower() in (*EDF.suffixes, *TEXT.suffixes, *STREAM.suffixes, ".gz")
-        path = base + HEADER if not own_format and _names_record(text) else text
+        path = base + HEADER if not own_format and _names_record(text) else main_file_of(text)
         yield from in_file(path, name, search)
     elif split_part(text)[1]:
         file, part = split_part(text)

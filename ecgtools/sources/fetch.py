@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgtools.errors import EcgError, Faults, as_fault_of, note, warn
+from ecgtools.files import note_input
 from ecgtools.formats.file_formats import STREAM
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.isolation import find_parts
@@ -27,6 +28,10 @@ from ecgtools.sources.unread import UnreadFiles
 from ecgtools.stream.beat_blocks import BlockStream, in_blocks
 from ecgtools.stream.messages import Message, event
 from ecgtools.stream.reader import Reader, raising_failure
+
+#: What --ann takes for the annotations that a recording has itself.
+EVENTS = "events"
+_OWN_ANNOTATORS = (EVENTS, "edf", "bdf", "vmrk")
 
 
 class NoAnnotationsError(MissingFileError):
@@ -120,6 +125,7 @@ def _messages(recording: Recording, options: ReadOptions, open_files: ExitStack)
         saved = input_file.rationed(Reader(input_file.file, place))
         return replay(raising_failure(saved, place), options, keep_annotations=True)
     wanted = "" if recording.database else catalog.split_part(recording.path)[1]
+    catalog.noted_companions(path)
     unread = UnreadFiles()
     parts = find_parts(input_file, options._replace(part=wanted), unread.add)
     parts = [part for part in parts if wanted in ("", part.name)]
@@ -156,21 +162,33 @@ def _open_record(recording: Recording, path: Path, options: ReadOptions) -> Sign
 
 
 def _with_annotations(recording: Recording, signal: Signal, options: ReadOptions) -> Iterator[Message]:
-    tracks = []
+    tracks: list[Iterator[Message]] = []
+    own = _own_annotations(recording, signal) if options.annotators else None
     for extension in options.annotators:
         try:
             path = _annotation_file(recording, extension)
         except NoAnnotationsError:
-            if signal.notes is None:
+            if own is None:
                 raise
-            if extension not in ("edf", "bdf"):
+            if extension not in _OWN_ANNOTATORS:
                 note(f"{recording.name}: no .{extension} file, so the annotations inside it are sent")
-            if signal.notes not in tracks:
-                tracks.append(signal.notes)
+            if own not in tracks:
+                tracks.append(own)
         else:
             tracks.append(read_annotation_file(path, signal.fs, signal.samples_per_frame))
     annotations = tracks[0] if len(tracks) == 1 else heapq.merge(*tracks, key=itemgetter("sample"))
     return assemble(recording.name, signal, annotations, options, _source(recording, signal))
+
+
+def _own_annotations(recording: Recording, signal: Signal) -> Iterator[Message] | None:
+    """The recording's markers. In BIDS, events.tsv repeats and corrects those inside the file."""
+    from ecgtools.formats.bids.sidecars import events
+    from ecgtools.formats.markers import as_annotations
+
+    if recording.database or not (found := events(catalog.split_part(recording.path)[0])):
+        return signal.notes
+    note_input(found[0])
+    return as_annotations(found[1], signal.fs, signal.gaps)
 
 
 def _annotation_file(recording: Recording, extension: str) -> Path:
@@ -178,7 +196,7 @@ def _annotation_file(recording: Recording, extension: str) -> Path:
     stem = catalog.stem(name)
     # PhysioNet puts the annotations of r01.edf in r01.edf.qrs.
     for base in [stem] if name.endswith(catalog.HEADER) else [stem, name]:
-        if f"{base}.{extension}".lower() != name.lower().removesuffix(".gz"):
+        if f"{base}.{extension}".lower() != name.lower().removesuffix(".gz") and extension != "vmrk":
             with suppress(MissingFileError):
                 return catalog.locate(recording, f"{base}.{extension}")
     raise NoAnnotationsError(

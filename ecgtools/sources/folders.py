@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError, as_fault_of
+from ecgtools.formats.bids import names as bids
+from ecgtools.formats.companions import companions
 from ecgtools.formats.file_formats import SHARED_SUFFIXES, SUFFIXES
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.isolation import ReaderFailedError, survey
@@ -45,7 +47,9 @@ def in_folder(folder: str, prefix: str, ancestors: tuple[str, ...], search: Sear
         yield from _named(prefix + name, recordings)
     for child in visible:
         try:
-            if child.is_dir():
+            if child.is_dir() and (reason := bids.why_no_recording(folder, child.name)):
+                search.passed_over(child.path, reason)
+            elif child.is_dir():
                 yield from in_folder(child.path, f"{prefix}{child.name}/", (*ancestors, real), search)
             elif not child.is_file():
                 search.passed_over(child.path, "it is a broken link, a pipe or a device")
@@ -77,19 +81,25 @@ def _in_records(folder: str, prefix: str, search: Search) -> Iterator[Recording]
 
 
 def _parts_of_records(folder: str, files: Iterable[str]) -> set[str]:
-    """The signal files and the segments that WFDB headers name."""
+    """The files that belong to others, such as the signal files and the segments that WFDB headers name."""
     parts: set[str] = set()
     for file in files:
         if file.endswith(HEADER):
             with suppress(EcgError, OSError):  # opening it will say what is wrong
                 parts.update(companion_files(Path(folder, file)))
+        else:
+            parts.update(path.name for path in companions(Path(folder, file)) if path.parent.samefile(folder))
     return parts
 
 
 def _recordings_among(folder: str, files: list[str], search: Search) -> dict[str, list[Recording]]:
     """Each file that has recordings, with them."""
     parts = _parts_of_records(folder, files)
-    reasons = {file: why_not_by_name(file, SUFFIXES) for file in files if file not in parts}
+    reasons = {
+        file: why_not_by_name(file, SUFFIXES) or bids.why_no_recording(folder, file)
+        for file in files
+        if file not in parts
+    }
     found = {
         file: recordings
         for file, reason in reasons.items()
@@ -109,7 +119,9 @@ def _recordings_in(path: str, search: Search, listed: bool) -> list[Recording]:
     whole = Recording("", path, listed=listed)
     if path.endswith(HEADER) or not os.path.isfile(path):
         return [whole]
-    doubted = listed and path.lower().removesuffix(".gz").endswith(SHARED_SUFFIXES)
+    # Most of the recordings in a BIDS data set have no ECG.
+    is_shared = path.lower().removesuffix(".gz").endswith(SHARED_SUFFIXES)
+    doubted = listed and (is_shared or bids.is_recording(os.path.basename(path)))
     try:
         with as_fault_of(path), InputFile(Path(path), path) as input_file:
             names, others = survey(input_file, search.options, doubted)

@@ -30,7 +30,7 @@ _REQUIRED: dict[str, dict[str, tuple[type, ...]]] = {
 }
 _OPTIONAL: dict[str, dict[str, tuple[type, ...]]] = {
     "header": {"version": (int,), "history": (list,)},
-    "annotation": {"t": _NUMBER, "aux": _TEXT},
+    "annotation": {"t": _NUMBER, "aux": _TEXT, "duration": _NUMBER},
     "beat": {"t": _NUMBER, "rr": _NUMBER_OR_NULL, "hr": _NUMBER_OR_NULL, "label": _TEXT, "p": _NUMBER},
     "window": {"p": _NUMBER},
     "summary": {"duration": _NUMBER, "beats": (int,), "labels": (dict,)},

@@ -50,6 +50,8 @@ class AnnotationMessage(TypedDict):
     symbol: str
     aux: NotRequired[str]
     subtype: NotRequired[int]
+    #: In seconds, for an event that has a length.
+    duration: NotRequired[float]
 
 
 class BeatMessage(TypedDict):

@@ -45,9 +45,14 @@ def test_channels():
 
 
 def test_variables_that_could_each_be_the_ecg_are_listed(tmp_path):
-    np.savez(tmp_path / "x.npz", a=BREATH, b=ECG, fs=360)
+    np.savez(tmp_path / "x.npz", a=-ECG, b=ECG, fs=360)
     with pytest.raises(EcgError, match="cannot tell which variable"):
         ecgtools.analyze_record(tmp_path / "x.npz")
+
+
+def test_among_variables_with_neutral_names_the_shape_chooses(tmp_path):
+    np.savez(tmp_path / "x.npz", a=BREATH, b=ECG, fs=360)
+    assert np.array_equal(signal_of(list(fetch(tmp_path / "x.npz", leads=ALL_ECG))), ECG)
 
 
 def test_a_list_of_peaks_is_no_rival_to_the_signal(tmp_path):

@@ -23,6 +23,7 @@ from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.leads import choose_leads
 from ecgtools.formats.live_leads import with_live_lead
 from ecgtools.formats.recording import Block, Part, ReadOptions, Signal
+from ecgtools.formats.shape import Floats, Samples, as_floats
 from ecgtools.formats.wfdb.annotations import SYMBOLS
 from ecgtools.stream import messages
 from ecgtools.stream.gap_budget import GapBudget
@@ -48,17 +49,35 @@ def open_edf(input_file: InputFile, options: ReadOptions) -> Signal:
         input_file.make_rereadable()
     header = read_edf_header(input_file.file, place)
     names, rates = [c.name for c in header.signals], [c.fs for c in header.signals]
-    chosen = [header.signals[index] for index in choose_leads(names, options.leads, place, rates)]
+    records, started = _data_records(input_file.file, header, place), header.started
+    looked_at: list[DataRecords] = []
+
+    def samples(index: int) -> Samples:
+        return Samples(
+            options.fs or rates[index], _look_at(header.signals[index], header, records, looked_at)
+        )
+
+    chosen = [header.signals[index] for index in choose_leads(names, options.leads, place, rates, samples)]
+    records = chain(looked_at, records)
     own_fs = chosen[0].fs if chosen else rates[0] if rates else _RATE_WITHOUT_SIGNALS_HZ
     leads = [
         {**messages.lead(c.name, c.units, c.gain), "baseline": messages.tidy(c.baseline)} for c in chosen
     ]
-    records, started = _data_records(input_file.file, header, place), header.started
     if header.annotations and started and (first := next(records, None)) is not None:
         records, started = chain([first], records), _exact_start(started, first[0], header, place)
     blocks = _blocks(records, header, chosen, place) if chosen else ()
     notes = _annotations(input_file, own_fs) if header.annotations and input_file.rereadable else None
     return Signal(options.fs or own_fs, leads, blocks, started=started, notes=notes)
+
+
+def _look_at(
+    channel: Channel, header: EdfHeader, records: Iterator[DataRecords], kept: list[DataRecords]
+) -> Iterator[Floats]:
+    """A pipe is read only once, so the data records that are looked at are `kept`."""
+    for at, data in enumerate(chain(list(kept), records)):
+        if at == len(kept):
+            kept.append(data)
+        yield as_floats(_samples(data, channel, header.sample_bytes).ravel())
 
 
 def _exact_start(started: str, first: DataRecords, header: EdfHeader, place: str) -> str:

@@ -115,7 +115,11 @@ def _annotations(spool: Spool, samples: int, count: int) -> Iterator[tuple[int, 
     """The index of each data record that has events, and their text."""
     fs, first = spool.record.fs, spool.record.start
     reference = (
-        (sample, 0.0, f"{m.symbol} [{m.aux}]" if m.aux and m.symbol.isalpha() else f"{m.symbol} {m.aux}")
+        (
+            sample,
+            m.duration_s,
+            f"{m.symbol} [{m.aux}]" if m.aux and m.symbol.isalpha() else f"{m.symbol} {m.aux}",
+        )
         for sample, m in spool.annotations
     )
     beats = ((sample, 0.0, f"beat {mark.symbol}") for sample, mark in spool.beats)

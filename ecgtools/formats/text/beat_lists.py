@@ -7,40 +7,45 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from datetime import datetime
-from itertools import accumulate
 from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
 
 from ecgtools.errors import EcgError, note, warn
+from ecgtools.formats.intervals import (
+    BEATS_FS_HZ,
+    MAX_BEATS,
+    MAX_TIME_S,
+    as_signal,
+    check_span,
+    from_intervals,
+    match_share,
+)
 from ecgtools.formats.recording import NotARecordingError, ReadOptions, Signal
 from ecgtools.formats.text import cells, vocabulary
-from ecgtools.formats.text.columns import Column, is_axis
+from ecgtools.formats.text.columns import SECONDS_A_DAY, Column, is_axis, is_counter
 from ecgtools.formats.text.describing import iso_time
 from ecgtools.formats.text.grid import Grid
 from ecgtools.formats.text.layout import Layout
+from ecgtools.formats.text.pulses import USUAL_INTERVAL_S
 from ecgtools.formats.text.table import Floats
-from ecgtools.formats.text.vocabulary import TIME, names_ecg, plain
+from ecgtools.formats.text.vocabulary import BEATS, TIME, names_ecg, plain
 from ecgtools.stream.message_types import Fields
 from ecgtools.stream.messages import check_rate
 
-#: Beats are placed to the millisecond, unless the table shows the rate that they were found at.
-BEATS_FS_HZ = 1000
-#: The median interval of any heart, from a mouse's to a person's in heart block.
-USUAL_INTERVAL_S = (0.07, 3.0)
-#: The same for a column that does not say what it holds.
+#: The median interval that a column must have if it does not say what it holds.
 UNNAMED_INTERVAL_S = (0.35, 1.7)
-MAX_BEATS = 5_000_000
-MAX_TIME_S = 366 * 86_400
 
 _INTERVALS = re.compile(r"(?<![a-z])(rri?s?|r-r|ibis?|nni?|inter.?beat|ppi?|hrv)(?![a-z])|^intervals?\b")
-_BEATS = re.compile(r"(?<![a-z])(beats?|r.?peaks?|peaks?|qrs|r.?times?)(?![a-z])")
 _TOTAL = re.compile(r"(?i)\s*(grand )?(totals?|summe|sum|mean|average|median|min|max)\W*")
 _MAX_UNNAMED_INTERVALS = 3000
 _MIN_FS_HZ = 25
 _MIN_RISES = 0.9
 _WINDOW = 200
+_PACE_BEATS = 10
+#: Times that begin later than this count from something other than the recording's start.
+_MAX_LEAD_IN_S = 3600
 
 AllRows = Callable[[], Iterator[list[str]]]
 
@@ -58,7 +63,7 @@ def is_label(name: str) -> bool:
 def may_be_named(names: list[str]) -> bool:
     """Whether columns with these names may be a list of beats."""
     return not any(map(names_ecg, names)) and any(
-        _INTERVALS.search(plain(n)) or _BEATS.search(plain(n)) for n in names
+        _INTERVALS.search(plain(n)) or BEATS.search(plain(n)) for n in names
     )
 
 
@@ -82,31 +87,27 @@ def open_beats(grid: Grid, layout: Layout, rows: AllRows, options: ReadOptions, 
     ]
     if len(table) > MAX_BEATS:
         raise EcgError(f"{place}: over {MAX_BEATS:,} beats; split the file")
-    fs, beats = (
-        _from_intervals(table, choice, place)
-        if choice.are_intervals
-        else _from_times(table, choice, names, options, place)
-    )
+    if layout.grouping:
+        table = [[cells.ungrouped(cell, layout.grouping) for cell in row] for row in table]
+    fs: float = BEATS_FS_HZ
+    with np.errstate(all="ignore"):
+        if choice.are_intervals:
+            beats, started = _from_intervals(table, choice, grid.columns, place)
+        else:
+            fs, beats = _from_times(table, choice, names, options, place)
+            started = next((iso_time(layout.first_row[c.position]) for c in grid.columns if c.is_clock), None)
     unit = {1.0: "s", 1e-3: "ms"}.get(choice.seconds_per_unit, "samples")
     what = "RR intervals" if choice.are_intervals else "beat times"
     note(f"{place}: {choice.column.title} holds {what} in {unit}; sending {len(beats)} beats and no signal")
-    clocks = [column for column in grid.columns if column.is_clock]
-    return Signal(
-        fs,
-        [],
-        (),
-        length=beats[-1]["sample"] + 1,
-        started=iso_time(layout.first_row[clocks[0].position]) if clocks else None,
-        beats=beats,
-    )
+    return as_signal(beats, fs, started)
 
 
 def _choose(columns: list[Column], layout: Layout, options: ReadOptions, place: str) -> _Choice | None:
     columns = [column for column in columns if len(column.present) > 1]
     names = [plain(name) for name in layout.names]
     intervals = next((c for c in columns if _INTERVALS.search(plain(c.name)) and not is_axis(c)), None)
-    labelled = any(map(is_label, names)) or any(map(_BEATS.search, names))
-    times = [c for c in columns if TIME.search(plain(c.name)) or _BEATS.search(plain(c.name)) or c.is_clock]
+    labelled = any(map(is_label, names)) or any(map(BEATS.search, names))
+    times = [c for c in columns if TIME.search(plain(c.name)) or BEATS.search(plain(c.name)) or c.is_clock]
     times = times or [c for c in columns if plain(c.name) == "sample" and (labelled or intervals)]
     alone = len(columns) == 1
     ours = (
@@ -125,10 +126,12 @@ def _choose(columns: list[Column], layout: Layout, options: ReadOptions, place: 
                 f"{place}: {intervals.title} are not a heart's intervals in s or ms; check the export"
             )
         return _Choice(intervals, unit, True) if unit and (alone or changing) else None
+    if not (ours or alone) and (unnamed := _unnamed_intervals(columns, options)):
+        return unnamed
     only_times = all(is_axis(column) for column in columns)
     for column in times or (columns if alone else []):
         steps = np.diff(column.present)
-        named = ours or bool(_BEATS.search(plain(column.name)))
+        named = ours or bool(BEATS.search(plain(column.name)))
         rising = np.mean(steps > 0) >= (0.5 if ours else _MIN_RISES)
         uneven = np.ptp(steps) > 0.02 * np.median(steps)
         unit = _unit(
@@ -183,27 +186,63 @@ def _varies_like_intervals(values: Floats) -> bool:
     return bool(np.median([np.median(np.abs(np.diff(part))) / np.ptp(part) for part in parts]) > 0.07)
 
 
-def _from_intervals(table: list[list[str]], choice: _Choice, place: str) -> tuple[float, list[Fields]]:
-    """The first beat is at 0. An interval that is missing cannot be placed, so what follows has none."""
-    values = [cells.number(row[choice.column.position]) for row in table if not row[0].startswith("#")]
-    lengths = [
-        value * choice.seconds_per_unit
-        if value and value * choice.seconds_per_unit >= 1 / BEATS_FS_HZ
-        else None
-        for value in values
-    ]
-    if lost := lengths.count(None):
-        warn(f"{place}: {lost} of the rows have no interval, so the times after them are estimates")
-    usual_s = float(np.median(choice.column.present)) * choice.seconds_per_unit
-    times = list(accumulate(length or usual_s for length in lengths))
-    _check_span(times[-1], place)
-    beats: list[Fields] = [{"sample": 0}]
-    for time, length in zip(times, lengths, strict=True):
-        beats.append(
-            {"sample": max(round(time * BEATS_FS_HZ), beats[-1]["sample"] + 1)}
-            | ({} if length else {"rr": None})
-        )
-    return BEATS_FS_HZ, beats
+def _from_intervals(
+    table: list[list[str]], choice: _Choice, columns: list[Column], place: str
+) -> tuple[list[Fields], str | None]:
+    """The beats and the start. Times that count from the start of a recording are kept."""
+    table = [row for row in table if not row[0].startswith("#")]
+    lengths_s = np.array([_seconds(row[choice.column.position], choice) for row in table], float)
+    stamps, stamps_s = _stamps(columns, choice), None
+    if stamps:
+        stamps_s = np.array([_seconds(row[stamps.column.position], stamps) for row in table], float)
+        if stamps.column.is_clock:  # a time of day starts again at midnight
+            timed = np.isfinite(stamps_s)
+            stamps_s[timed] += SECONDS_A_DAY * np.cumsum(
+                np.diff(stamps_s[timed], prepend=0) < -SECONDS_A_DAY / 2
+            )
+    first_s, beats = from_intervals(lengths_s, stamps_s, place)
+    clock = next((column for column in columns if column.is_clock), None)
+    if not clock and 0 < first_s < _MAX_LEAD_IN_S:
+        beats = [{**beat, "sample": beat["sample"] + round(first_s * BEATS_FS_HZ)} for beat in beats]
+    return beats, iso_time(table[0][clock.position]) if clock else None
+
+
+def _stamps(columns: list[Column], intervals: _Choice) -> _Choice | None:
+    """The column of times beside a list of intervals, in the unit at which it keeps pace with them."""
+    lengths_s = intervals.column.values * intervals.seconds_per_unit
+    for column in (column for column in columns if column is not intervals.column):
+        named = column.is_clock or TIME.search(plain(column.name)) or BEATS.search(plain(column.name))
+        stated = 1.0 if column.is_clock else vocabulary.seconds_per_unit(column.name)
+        rows = np.flatnonzero(np.isfinite(column.values))
+        if len(rows) < 3 or (is_counter(column) and not TIME.search(plain(column.name))):
+            continue
+        reach = min(_PACE_BEATS, max(1, len(rows) // 4))
+        values, totals = column.values[rows], np.nancumsum(lengths_s)[rows]
+        pace = np.median((values[reach:] - values[:-reach]) / (totals[reach:] - totals[:-reach]))
+        for unit in [stated] if stated else [1.0, 1e-3, 1e-6, 1e-9]:
+            if (named and 0.7 < pace * unit < 10) or max(match_share(lengths_s, column.values * unit)) > 0.7:
+                return _Choice(column, unit, False)
+    return None
+
+
+def _unnamed_intervals(columns: list[Column], options: ReadOptions) -> _Choice | None:
+    """A column that is the steps of another, or that varies as intervals do beside a count of its rows."""
+    for column in (column for column in columns if not is_axis(column)):
+        if not (unit := _unit(column, column.present, USUAL_INTERVAL_S, options)):
+            continue
+        choice, lengths_s = _Choice(column, unit, True), column.values * unit
+        # An ECG in counts may lie near the steps of its times, but it does not follow them.
+        if (stamps := _stamps(columns, choice)) and np.ptp(column.present):
+            steps = np.diff(stamps.column.values) * stamps.seconds_per_unit
+            errors = [np.nanmedian(np.abs(steps - own)) for own in (lengths_s[1:], lengths_s[:-1])]
+            if min(errors) < 0.25 * np.nanmean(np.abs(lengths_s - np.nanmedian(lengths_s))) + 1e-3 * (
+                unit == 1
+            ):
+                return choice
+        counted = len(columns) == 2 and any(map(is_counter, columns)) and not (column.name or options.fs)
+        if counted and _unit(column, column.present, UNNAMED_INTERVAL_S, options):
+            return choice if _varies_like_intervals(column.present) else None
+    return None
 
 
 def _from_times(
@@ -226,7 +265,7 @@ def _from_times(
         if own_fs and sample is not None and (time is None or abs(sample / fs - time) <= 1e-3):
             time = sample / fs
         if time is not None and time >= origin:
-            _check_span(time - origin, place)
+            check_span(time - origin, place)
             beats[round((time - origin) * fs)] = _fields(row)
     if not beats:
         raise EcgError(f"{place}: no beat has a time of 0 or later; mend the table")
@@ -274,8 +313,3 @@ def _fields(row: dict[str, str]) -> Fields:
     if row.get("rr") == "" and row.get("premature"):
         fields["rr"] = None
     return fields
-
-
-def _check_span(seconds: float, place: str) -> None:
-    if not seconds <= MAX_TIME_S:
-        raise EcgError(f"{place}: the beats span over a year; check the unit of their times")

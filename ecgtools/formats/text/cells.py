@@ -85,6 +85,11 @@ def number(cell: str) -> float | None:
     )
 
 
+def ungrouped(cell: str, mark: str) -> str:
+    """A number without its thousands marks. Any other cell stays as it is."""
+    return cell.replace(mark, "") if (match := re.fullmatch(_GROUPED, cell)) and match[1] == mark else cell
+
+
 def is_missing(text: str) -> bool:
     """Whether `text` stands for a sample that was not taken: `!`, `nan`, `leads off` and the like."""
     return _MISSING.fullmatch(text.strip()) is not None

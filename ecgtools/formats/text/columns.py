@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgtools.errors import EcgError, warn
-from ecgtools.formats.leads import ALL_ECG, find_leads, is_dead, live_lead
+from ecgtools.errors import EcgError
+from ecgtools.formats.leads import ALL_ECG, abridged, find_leads, is_dead, live_lead, no_ecg, warn_of_doubt
+from ecgtools.formats.shape import Samples, looks_like_ecg, most_like_ecg
+from ecgtools.formats.signal_names import brain_electrodes, is_neutral, unidentified
 from ecgtools.formats.text import timing, vocabulary
 from ecgtools.formats.text.table import Floats
 from ecgtools.formats.text.timing import Cadence
@@ -22,10 +24,8 @@ _UNIT_NAMES = {1.0: "s", 1e-3: "ms", 1e-6: "µs", 1e-9: "ns"}
 _UNIX_S = 1e9
 _AXES_OF_MOTION = ("x", "y", "z")
 _MAX_FLAG_VALUES = 4
-_MIN_SPIKINESS = 5.0
 _MIN_ROWS_TO_JUDGE = 16
 _MIN_RECORDING_ROWS = 500
-_SLOWEST_VF_HZ = 2.0
 
 
 class Column(NamedTuple):
@@ -95,25 +95,24 @@ def choose_signals(
     every_ecg = wanted == ALL_ECG
     if wanted and not every_ecg:
         return [signal for word in wanted for signal in _named(signals, word, place)], []
-    likely = _by_name(signals)
-    if likely and names_ecg(likely[0].name) and not every_ecg:
-        names = [vocabulary.split_units(column.name)[0] for column in likely]
-        likely = likely[live_lead(names, 0, lambda index: is_dead(likely[index].values), place) :]
-    if len(likely) > 1 and not names_ecg(likely[0].name):
+    in_eeg = bool(brain_electrodes(_bare_names(signals)))
+    likely = _by_name(signals) if len(signals) > 1 else signals
+    if likely and names_ecg(likely[0].name):
+        if not every_ecg:
+            likely = likely[live_lead(_bare_names(likely), 0, lambda at: is_dead(likely[at].values), place) :]
+    elif len(signals) > 1:
         likely = [c for c in likely if len(np.unique(c.present)) > _MAX_FLAG_VALUES] or likely
-    if len(likely) > 1 and not names_ecg(likely[0].name):
-        likely = _by_shape(likely, place, fs)
+        if len(likely) > 1 or in_eeg:
+            likely = _by_shape(likely, in_eeg, place, fs)
     if not likely:
-        raise EcgError(
-            f"{place}: cannot tell which column is the ECG; --lead takes {choices(signals, signals)}"
-        )
+        raise no_ecg(choices(signals, signals), place, by_shape=True)
     return (likely, []) if every_ecg else (likely[:1], likely[1:])
 
 
 def choices(some: list[Column], signals: list[Column]) -> str:
     """How --lead spells `some` of the signals."""
     numbers = {column.position: number for number, column in enumerate(signals)}
-    return ", ".join(f"{numbers[c.position]} for {c.title}" for c in some[:16]) + ", ..." * (len(some) > 16)
+    return abridged([f"{numbers[c.position]} for {c.title}" for c in some])
 
 
 def is_wrapped(columns: list[Column]) -> bool:
@@ -150,7 +149,7 @@ def is_recording(name: str, values: Floats) -> bool:
     with np.errstate(all="ignore"):
         shaped = (
             len(present) >= _MIN_RECORDING_ROWS
-            and _looks_like_ecg(present)
+            and looks_like_ecg(present)
             and np.mean(np.diff(present) < 0) > 0.1
         )
     return names_ecg(name) or bool(shaped)
@@ -200,13 +199,17 @@ def _as_clock(column: Column) -> Clock | None:
 
 def _named(signals: list[Column], word: str, place: str) -> list[Column]:
     names = [column.name for column in signals]
-    for spellings in (names, [vocabulary.split_units(name)[0] for name in names]):
+    for spellings in (names, _bare_names(signals)):
         if word in spellings:
             return [signals[spellings.index(word)]]
     try:
         return [signals[index] for index in find_leads(names, word, place)]
     except EcgError:
         raise EcgError(f"{place}: no signal {word!r}; --lead takes {choices(signals, signals)}") from None
+
+
+def _bare_names(columns: list[Column]) -> list[str]:
+    return [vocabulary.split_units(column.name)[0] for column in columns]
 
 
 def _by_name(signals: list[Column]) -> list[Column]:
@@ -216,9 +219,11 @@ def _by_name(signals: list[Column]) -> list[Column]:
     def in_volts(columns: list[Column]) -> list[Column]:
         return [column for column in columns if vocabulary.split_units(column.name)[1]]
 
-    if ecg := [column for column in signals if names_ecg(column.name)]:
+    names = _bare_names(signals)
+    electrodes = brain_electrodes(names)
+    if ecg := [c for at, c in enumerate(signals) if names_ecg(c.name) and at not in electrodes]:
         return in_volts(ecg) or ecg
-    unknown = [column for column in signals if not OTHER.search(plain(column.name))]
+    unknown = [signals[at] for at in unidentified(names) if not OTHER.search(plain(signals[at].name))]
     moving = [column for column in unknown if plain(column.name) in _AXES_OF_MOTION]
     if len(moving) == len(_AXES_OF_MOTION) < len(unknown):
         unknown = [column for column in unknown if plain(column.name) not in _AXES_OF_MOTION]
@@ -226,31 +231,16 @@ def _by_name(signals: list[Column]) -> list[Column]:
     return in_volts(varying) or [column for column in varying if SIGNAL.search(plain(column.name))] or varying
 
 
-def _by_shape(columns: list[Column], place: str, fs: float) -> list[Column]:
-    """VF looks like no ECG, so its shape alone does not rule a column out."""
-    if shaped := [column for column in columns if _looks_like_ecg(column.present)]:
-        return shaped
-    possible = [column for column in columns if _could_be_vf(column.present, fs)]
-    if possible := possible or [column for column in columns if not column.name]:
-        warn(f"{place}: no column is plainly the ECG, by its name or its shape; --lead chooses among them")
-    return possible
-
-
-def _could_be_vf(values: Floats, fs: float) -> bool:
-    """Smoother than noise, and quicker than breathing or a resting pulse."""
-    if len(values) < _MIN_ROWS_TO_JUDGE:
-        return False
-    cycles = np.count_nonzero(np.diff(values > np.median(values))) / 2
-    smooth = np.mean(np.diff(values) ** 2) < np.var(values)
-    return bool(smooth and cycles * fs / len(values) > _SLOWEST_VF_HZ)
-
-
-def _looks_like_ecg(values: Floats) -> bool:
-    """An ECG changes at most samples, is smooth rather than noise, and has rare steep slopes."""
-    if len(values) < _MIN_ROWS_TO_JUDGE or not np.ptp(values):
-        return False
-    values = values / np.ptp(values)
-    slopes = np.sort(np.abs(np.diff(values)))[: -1 - len(values) // 500]  # without a few glitches
-    power = np.mean(slopes**2)
-    smooth = power < np.var(values)
-    return bool(smooth and np.mean(slopes != 0) > 0.25 and np.mean(slopes**4) > _MIN_SPIKINESS * power**2)
+def _by_shape(columns: list[Column], in_eeg: bool, place: str, fs: float) -> list[Column]:
+    """VF looks like no ECG, so its shape alone does not rule out a column with a neutral name."""
+    neutral = [
+        at
+        for at, column in enumerate(columns)
+        if not in_eeg and (is_neutral(column.name) or SIGNAL.search(plain(column.name)))
+    ]
+    signals = {at: Samples(fs, [column.values]) for at, column in enumerate(columns)}
+    found, is_sure = most_like_ecg(signals, neutral, in_eeg and fs > 0)
+    found = found or [at for at in neutral if not columns[at].name]
+    if found and not is_sure:
+        warn_of_doubt(place)
+    return [columns[at] for at in found]

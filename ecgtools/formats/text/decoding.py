@@ -46,6 +46,7 @@ _CONTROL_BYTES = bytes(set(range(32)) - set(b"\t\n\r\f\x1b"))
 _MAX_CONTROL_SHARE = 0.05
 _SIGNS = {"\u2212": "-", "\u2013": "-", "\ufeff": "", "\u200b": "", "\u200e": "", "\u200f": "", "\u2019": "'"}
 _SIGNS |= {"\xa0": " ", "\u202f": " ", "\u2009": " ", "\u3000": " ", "\u201c": '"', "\u201d": '"'}
+_SIGNS |= dict.fromkeys("\u2010\u2011\u2012\ufe63\u02d7", "-")
 _SIGNS |= {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 _TRANSLATION = str.maketrans(_SIGNS)
 

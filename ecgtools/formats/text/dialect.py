@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from itertools import islice, pairwise
+from statistics import median
 
 from ecgtools.formats.text import cells
 from ecgtools.formats.text.cells import BLANKS, NO_SEPARATOR
-from ecgtools.formats.text.vocabulary import TIME, plain, split_units
+from ecgtools.formats.text.vocabulary import TIME, plain, seconds_per_unit, split_units
+from ecgtools.stream.messages import MAX_FS_HZ
 
 SEPARATOR_NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", BLANKS: "spaces"}
 
@@ -51,6 +53,18 @@ def find_grouping(numbers: list[str]) -> str:
         leading = {cell.partition(mark)[0] for cell in marked}
         if certain or any(len(cell.lstrip("-+")) == 3 and cell not in leading for cell in others):
             return mark
+    return ""
+
+
+def find_time_grouping(times: list[str], name: str) -> str:
+    """The thousands mark in a column of times, which as decimals would be far too close for samples."""
+    unit = seconds_per_unit(name)
+    for mark in ",.":
+        marked = [cell for cell in times if re.fullmatch(rf"[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}", cell)]
+        if unit and len(marked) > max(2, 0.9 * len(times)):
+            values = [float(cell.replace(mark, ".")) for cell in marked]
+            if 0 < median(b - a for a, b in pairwise(values)) * unit < 1 / MAX_FS_HZ:
+                return mark
     return ""
 
 

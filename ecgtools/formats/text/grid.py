@@ -18,7 +18,7 @@ from ecgtools.errors import EcgError, note, warn
 from ecgtools.formats.leads import ALL_ECG, is_dead
 from ecgtools.formats.opening import quietly
 from ecgtools.formats.recording import Block, NotARecordingError, ReadOptions, Signal
-from ecgtools.formats.text import columns, timing, vocabulary
+from ecgtools.formats.text import columns, pulses, timing, vocabulary
 from ecgtools.formats.text.columns import Column
 from ecgtools.formats.text.describing import describe_leads, start_time
 from ecgtools.formats.text.rate import settle_rate
@@ -83,11 +83,22 @@ def open_grid(grid: Grid, options: ReadOptions, place: str) -> Signal:
         clocks = columns.find_clocks(found, place)
         clock = clocks[0] if clocks else None
         rate = partial(settle_rate, clock, columns.rate_column(found), grid.preamble, options, place)
-        signals, rivals = columns.choose_signals(found, clocks, wanted, place, _rate_if_known(rate))
-        if columns.alternates(signals[0].values):
+        marks = pulses.find_pulses(found, wanted, fs := _rate_if_known(rate))
+        signals, rivals = ([marks], []) if marks else columns.choose_signals(found, clocks, wanted, place, fs)
+        if not marks and columns.alternates(signals[0].values):
             warn(f"{place}: every second row differs, as if two signals took turns; give each its own column")
     fs, origin = rate()
     messages.check_rate(fs, place)
+    started = start_time(clocks, grid.first_row, grid.preamble)
+
+    def pieces() -> Iterator[Floats | int]:
+        rows = _sample_rows(grid, grid.rows, [clock.column] if clock else [], signals)
+        yield from timing.with_gaps(rows, clock.cadence, messages.MAX_GAP_S * fs, place) if clock else rows
+
+    if marks:
+        beats, length = pulses.beats_of(pieces())
+        note(f"{place}: {marks.title} marks beats, at {fs:g} Hz {origin}; sending {len(beats)} and no signal")
+        return Signal(fs, [], (), length=length, started=started, beats=beats)
 
     scales = _choose_scales(grid, signals)
     leads = describe_leads(signals, [scale.gain for scale in scales], found, grid.preamble, grid.named)
@@ -104,11 +115,7 @@ def open_grid(grid: Grid, options: ReadOptions, place: str) -> Signal:
 
     if options.leads == ("none",):
         return Signal(fs, [], ())
-    rows = _sample_rows(grid, grid.rows, [clock.column] if clock else [], signals)
-    pieces = timing.with_gaps(rows, clock.cadence, messages.MAX_GAP_S * fs, place) if clock else rows
-    return Signal(
-        fs, leads, _blocks(pieces, scales, place), started=start_time(clocks, grid.first_row, grid.preamble)
-    )
+    return Signal(fs, leads, _blocks(pieces(), scales, place), started=started)
 
 
 def _rate_if_known(rate: Callable[[], tuple[float, str]]) -> float:

@@ -14,7 +14,7 @@ from ecgtools.formats.leads import is_ecg_name
 from ecgtools.formats.recording import NotARecordingError, ReadOptions
 from ecgtools.formats.text import cells, keys
 from ecgtools.formats.text.decoding import TextSource
-from ecgtools.formats.text.packets import LostPackets, Row, Rows
+from ecgtools.formats.text.packets import LostPackets, Row, Rows, as_cell
 from ecgtools.formats.text.reshaping import MAX_COLUMNS
 from ecgtools.formats.text.vocabulary import OTHER, SIGNAL, TIME, names_ecg, plain
 from ecgtools.stream.messages import MAX_LEADS
@@ -171,7 +171,7 @@ def _rises(items: list[Any]) -> bool:
 
 def _are_samples(items: list[Any]) -> bool:
     return all(
-        type(item) in (int, float) or item is None or (type(item) is str and cells.kind(item) != cells.TEXT)
+        type(item) in (int, float) or item is None or (type(item) is str and cells.kind(as_cell(item)) != cells.TEXT)
         for item in items[:MIN_SAMPLES]
     )
 

@@ -16,7 +16,8 @@ from ecgtools.formats.text.columns import Column, is_axis
 from ecgtools.formats.text.decoding import Text, text_of
 from ecgtools.formats.text.layout import Layout
 from ecgtools.formats.text.reshaping import ABSENT, Lines
-from ecgtools.formats.text.vocabulary import LEAD_NAME, plain
+from ecgtools.formats.text.table import Floats
+from ecgtools.formats.text.vocabulary import INDEX, LEAD_NAME, plain
 
 MAX_GROUPS = 256
 
@@ -24,6 +25,7 @@ _MAX_VALUES = 100_000
 _ROWS_TO_JUDGE = 4000
 _MIN_ROWS_A_GROUP = 8
 _MAX_TAKING_TURNS = 16
+_FOUR_BITS = 15
 _SUFFIX = r"(?: ?(?:id|no|nr|num|number|name|index|label|type|code|address))?"
 _RECORDING = re.compile(rf"(?:{RECORDING_KEY}|ger[aä]t){_SUFFIX}")
 _LEAD = re.compile(
@@ -63,6 +65,8 @@ def lead_key(layout: Layout, head: HeadRows, columns: list[Column]) -> int | Non
         if kind != cells.TEXT and (
             numbers is None or not 1 < len(np.unique(numbers[:_ROWS_TO_JUDGE])) <= _MAX_TAKING_TURNS
         ):
+            continue
+        if numbers is not None and _counts_packets(numbers, layout.names[position]):
             continue
         values = _cells(head, position)
         if values and LEAD_NAME.fullmatch(values[0]):
@@ -152,9 +156,19 @@ def _are_labels(numbers: list[str], name: str, layout: Layout) -> bool:
         return False
     if not _MAY_BE_SIGNAL.fullmatch(plain(name)):
         return True
+    if plain(name) == "id" and _counts_packets(np.array(numbers, float), ""):
+        return False
     if len(distinct) == 1:
         return layout.kinds.count(cells.NUMBER) > 2
     return len(distinct) <= _MAX_TAKING_TURNS or sum(1 for _ in groupby(numbers)) == len(distinct)
+
+
+def _counts_packets(numbers: Floats, name: str) -> bool:
+    """A short counter comes round in step with mains hum, which then makes each count look like a lead."""
+    if INDEX.search(plain(name)) or re.search("seq|count|packet", plain(name)):
+        return True
+    head = numbers[:_ROWS_TO_JUDGE]
+    return np.nanmin(head) == 0 and np.nanmax(head) == _FOUR_BITS and np.mean(np.diff(head) == 1) > 0.7
 
 
 def _take_turns(values: list[str], column: Column) -> bool:

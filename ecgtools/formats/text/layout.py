@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 from ecgtools.errors import EcgError
 from ecgtools.formats.recording import NotARecordingError
 from ecgtools.formats.text import cells, preamble
 from ecgtools.formats.text.cells import BLANKS, CLOCK, EMPTY, NO_SEPARATOR, NUMBER, TEXT
-from ecgtools.formats.text.dialect import SEPARATOR_NAMES, find_grouping, find_separator, sample_lines
+from ecgtools.formats.text.dialect import SEPARATOR_NAMES, find_grouping, find_separator, find_time_grouping, sample_lines
 from ecgtools.formats.text.reshaping import ABSENT, MAX_COLUMNS, Lines
 from ecgtools.formats.text.vocabulary import INDEX, TIME, names_ecg, plain, seconds_per_unit, split_units
 
@@ -74,7 +74,7 @@ def find_layout(lines: Lines, place: str) -> Layout:
     width = max(width, len(names))
 
     numbers = [[c for c in column if cells.kind(c) == NUMBER] for column in columns]
-    grouping = next(filter(None, map(find_grouping, numbers)), "")
+    grouping = _grouping(numbers, [cells.split(line, separator) for line in top[start:]], names)
     has_comma = any("," in cell for column in numbers for cell in column)
     return Layout(
         separator=separator,
@@ -87,6 +87,25 @@ def find_layout(lines: Lines, place: str) -> Layout:
         preamble=top[:start],
         first_row=cells.split(top[start], separator),
     )
+
+
+def _grouping(numbers: list[list[str]], first_rows: list[list[str]], names: list[str]) -> str:
+    """`numbers` are from well down in each column. Only the first rows have times under 1,000."""
+    for position, (column, name) in enumerate(zip(numbers, names + [""] * len(numbers), strict=False)):
+        mark = find_grouping(column)
+        if not mark and (position == 0 or TIME.search(plain(name))):
+            early = [row[position] for row in first_rows if position < len(row)]
+            early = [cell for cell in early if cells.kind(cell) == NUMBER]
+            rises = _rises_as_whole_numbers(early)
+            mark = (rises and find_grouping(early + column)) or find_time_grouping(column, name)
+        if mark:
+            return mark
+    return ""
+
+
+def _rises_as_whole_numbers(numbers: list[str]) -> bool:
+    values = [int("0" + re.sub("[^0-9]", "", cell)) for cell in numbers]
+    return sum(after >= before for before, after in pairwise(values)) >= 0.99 * (len(values) - 1)
 
 
 def _no_samples(place: str) -> EcgError:

@@ -40,6 +40,8 @@ def find_rows(source: TextSource) -> Rows | None:
         row = cells.split(bare, mark)
         if _PLACEHOLDER in row and max(map(len, lists)) >= _MIN_LIST_SAMPLES and len(row) > 1:
             top, names = _header(lines[:number], mark, row)
+            if _are_grouped_times(cells.split(line, mark), row, names):
+                break
             source.make_rereadable()
             preamble = "".join(f"{text}\n" for text in lines[:top])
             return Rows(
@@ -48,6 +50,15 @@ def find_rows(source: TextSource) -> Rows | None:
                 preamble,
             )
     return _leads_in_rows(source)
+
+
+def _are_grouped_times(written: list[str], row: list[str], names: list[str]) -> bool:
+    """Whether what look like lists are times such as "1,700,000,000,004"."""
+    return len(written) == len(row) and all(
+        cells.kind(cell) == cells.NUMBER and (TIME.search(plain(name)) or ",0" in cell)
+        for cell, bare, name in zip(written, row, names, strict=True)
+        if bare == _PLACEHOLDER
+    )
 
 
 def _header(above: list[str], mark: str, row: list[str]) -> tuple[int, list[str]]:

@@ -5,12 +5,16 @@ from __future__ import annotations
 import warnings
 from array import array
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import chain
+
+import numpy as np
 
 from ecgtools.errors import EcgError, EcgNote, note
 from ecgtools.formats.leads import ALL_ECG, choose_leads, is_dead, live_lead
+from ecgtools.formats.opening import quietly
 from ecgtools.formats.recording import Block, ReadOptions, Signal
+from ecgtools.formats.shape import Floats, Samples, as_floats
 from ecgtools.formats.text import columns
 from ecgtools.formats.text.grid import Grid, open_grid
 from ecgtools.formats.text.rate import RATE_TOLERANCE
@@ -27,7 +31,13 @@ def open_leads(tables: dict[str, Callable[[], Grid]], options: ReadOptions, plac
     def dead(index: int) -> bool:
         return all(is_dead(column.values) for column in grid(index).columns if not columns.is_axis(column))
 
-    chosen = choose_leads(names, () if options.leads == ("none",) else options.leads, place)
+    def samples(index: int) -> Samples:
+        with quietly():
+            signal = open_grid(grid(index)._replace(rows=partial(_head, grid(index))), unchosen, place)
+            return Samples(signal.fs, [as_floats(block[0]) for block in signal.blocks])
+
+    unchosen = options._replace(leads=())
+    chosen = choose_leads(names, () if options.leads == ("none",) else options.leads, place, samples=samples)
     if not options.leads:
         chosen = [live_lead(names, chosen[0], dead, place)]
     if len(names) > 1:
@@ -60,6 +70,11 @@ def open_leads(tables: dict[str, Callable[[], Grid]], options: ReadOptions, plac
         for s, delay in zip(signals.values(), delays, strict=True)
     ]
     return first._replace(leads=leads, blocks=_side_by_side(blocks))
+
+
+def _head(grid: Grid, positions: list[int]) -> Iterator[Floats]:
+    values = {column.position: column.values for column in grid.columns}
+    yield np.column_stack([values[position] for position in positions])
 
 
 def _lead_name(value: str) -> str:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from ecgtools.errors import EcgError, warn
 from ecgtools.formats.recording import NotARecordingError
 from ecgtools.formats.text import beat_lists, cells, keys, vocabulary
-from ecgtools.formats.text.decoding import Text, text_of
+from ecgtools.formats.text.decoding import Text, plain_signs, text_of
 from ecgtools.formats.text.reshaping import MAX_COLUMNS
 from ecgtools.formats.text.vocabulary import OTHER, TIME, names_ecg, plain
 
@@ -94,7 +94,9 @@ def as_cell(value: Any) -> str:
         return repr(value)
     if value is None or isinstance(value, list | dict | bytes):
         return ""
-    return value.isoformat() if hasattr(value, "isoformat") else re.sub(r"[\t\r\n\"']", " ", str(value))
+    if hasattr(value, "isoformat"):
+        return str(value.isoformat())
+    return re.sub(r"[\t\r\n\"']", " ", plain_signs(str(value)))
 
 
 def _fields(head: list[Row]) -> _Fields:

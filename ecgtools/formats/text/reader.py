@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ecgtools.errors import EcgError
+from ecgtools.formats.bids.sidecars import physio_settings
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.recording import Part, ReadOptions, Signal
 from ecgtools.formats.text import beat_lists, cells, json_rows, keys, list_cells, packets, vocabulary
@@ -32,9 +34,40 @@ def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
     source = TextSource(
         read(input_file), (lambda: read(input_file.again())) if input_file.rereadable else None, place
     )
+    if settings := physio_settings(input_file.named_path):
+        return [Part("", partial(_open_physio, source, settings, options))]
+    if _is_fhir(source):
+        from ecgtools.formats.fhir import json_parts
+
+        return json_parts(source.whole(), options, place)
     if rows := json_rows.find_rows(source, options) or list_cells.find_rows(source):
         return parts_of_rows(rows.read, rows.described, options, place, rows.preamble)
     return _parts(source, options)
+
+
+def _open_physio(source: TextSource, settings: dict[str, Any], options: ReadOptions) -> Signal:
+    """A table of BIDS, whose sidecar states what would otherwise be worked out."""
+    table, names = _Table(source, options), settings.get("Columns")
+    if not isinstance(names, list) or len(names) != len(table.layout.names):
+        raise EcgError(f"{table.place}: its sidecar must list its {len(table.layout.names)} Columns; mend it")
+    units = [about.get("Units") if isinstance(about := settings.get(str(n)), dict) else None for n in names]
+    names = [
+        f"{name} ({unit})" if unit not in (None, "", "n/a") else str(name)
+        for name, unit in zip(names, units, strict=True)
+    ]
+    table.layout, table.recording_key = table.layout._replace(names=names), None
+    rate = settings.get("SamplingFrequency")
+    stated = [f"fs: {rate:.9f}" if isinstance(rate, float) else f"fs: {rate}"]
+    return open_grid(table.grid()._replace(preamble=stated, named=True), options, table.place)
+
+
+def _is_fhir(source: TextSource) -> bool:
+    """A Bundle may begin with a megabyte of other resources."""
+    head, mark = source.first.head, '"valueSampledData"'
+    if not head.lstrip().startswith(("{", "[")) or not (mark in head or '"resourceType"' in head):
+        return False
+    source.make_rereadable()
+    return mark in head or mark in source.whole()
 
 
 def parts_of_rows(

@@ -66,9 +66,9 @@ def as_table(text: Text, place: str) -> Lines:
     chunks = (_COLOUR_CODE.sub("", c) if "\x1b" in c else c for c in _whole_lines(chain([head], rest), place))
     chunks = (_END_COMMENT.sub(r"\1", chunk) if "#" in chunk or "//" in chunk else chunk for chunk in chunks)
     lines = Lines(next(chunks, ""), chunks, shape="one row of samples" if row else "")
-    if text.made:
-        return lines
     sample = sample_lines(lines.head)
+    if text.made:
+        return _with_units_taken_off(lines, sample)
     if labels := _common_labels(sample):
         lines = _rewritten(lines, lambda chunk: _tabulate(chunk, labels))
         return lines._replace(labels=labels, shape="labelled values")
@@ -76,8 +76,12 @@ def as_table(text: Text, place: str) -> Lines:
         separator = find_separator([_MONITOR_TIME.sub("", line) for line in sample], "") or "\t"
         lines = _rewritten(lines, lambda chunk: _MONITOR_TIME.sub(rf'"\1\2"{separator}', chunk))
         lines = lines._replace(shape="a serial monitor's log")
+    return _with_units_taken_off(lines, sample)
+
+
+def _with_units_taken_off(lines: Lines, sample: list[str]) -> Lines:
     if _most(sample, _UNIT_AFTER_NUMBER.search):
-        lines = _rewritten(lines._replace(with_units=lines.head), _without_units)
+        return _rewritten(lines._replace(with_units=lines.head), _without_units)
     return lines
 
 

@@ -15,6 +15,7 @@ from ecgtools.errors import EcgError, note, warn
 from ecgtools.formats.text import cells
 from ecgtools.formats.text.layout import Layout
 from ecgtools.formats.text.reshaping import Lines
+from ecgtools.formats.text.vocabulary import TIME, plain
 
 Floats = NDArray[np.float64]
 
@@ -24,6 +25,7 @@ MAX_BAD_RUN = 2000
 # What the scanner says of a line, and then what an odd one turns out to be.
 _GOOD, _BLANK, _ODD, _WORDS, _DAMAGED = range(5)
 _MAX_CELLS_A_SCAN = 1 << 21
+_SURELY_GROUPED = re.compile(r"[0-9]([,.' ])[0-9]{3}(?!\1)[.,][0-9]")
 
 
 class Table:
@@ -37,6 +39,9 @@ class Table:
         self._kinds = self._kinds.replace(cells.EMPTY, cells.NUMBER)
         self._order = [scanned.index(column) for column in columns]
         self._width = len(scanned)
+        self._times = [
+            at for at in scanned if layout.kinds[at] == cells.NUMBER and TIME.search(plain(layout.names[at]))
+        ]
         self._lines_read = len(layout.preamble)
         self._bad_run = 0
         self._fault: EcgError | None = None
@@ -64,6 +69,29 @@ class Table:
             warn(f"{self._place}: {_lines(count)} could not be read and became gaps, from line {first}")
 
     def _scan(self, chunk: str) -> Floats:
+        values, status = self._parse(chunk)
+        if status.any() and self._times and _SURELY_GROUPED.search(chunk):
+            values, status = self._parse(chunk := self._ungrouped(chunk))
+        if status.any():
+            self._judge(chunk, status)
+            values = values[(status == _GOOD) | (status == _DAMAGED)]
+        else:
+            self._bad_run = 0
+        self._lines_read += len(status)
+        return values if self._order == list(range(self._width)) else values[:, self._order]
+
+    def _ungrouped(self, chunk: str) -> str:
+        """Times in seconds gain their thousands mark far below the rows that showed the layout."""
+        separator, lines = self._layout.separator, []
+        for line in chunk.split("\n"):
+            row = cells.split_raw(line, separator)
+            for position in self._times:
+                if position < len(row) and (found := _SURELY_GROUPED.search(row[position])):
+                    row[position] = row[position].replace(found[1], "")
+            lines.append(separator.join(row))
+        return "\n".join(lines)
+
+    def _parse(self, chunk: str) -> tuple[Floats, NDArray[np.uint8]]:
         layout = self._layout
         numbers, states = _core.text_scan(
             chunk,
@@ -74,15 +102,7 @@ class Table:
             layout.min_cells,
             layout.max_cells,
         )
-        values = np.frombuffer(numbers).reshape(-1, self._width)
-        status = np.frombuffer(states, np.uint8)
-        if status.any():
-            self._judge(chunk, status)
-            values = values[(status == _GOOD) | (status == _DAMAGED)]
-        else:
-            self._bad_run = 0
-        self._lines_read += len(status)
-        return values if self._order == list(range(self._width)) else values[:, self._order]
+        return np.frombuffer(numbers).reshape(-1, self._width), np.frombuffer(states, np.uint8)
 
     def _judge(self, chunk: str, status: NDArray[np.uint8]) -> None:
         odd = np.flatnonzero(status == _ODD)

@@ -35,6 +35,7 @@ OTHER = _any_of(
     "class peaks? beats? quality sqi threshold lo leads?.?off contact gain fs rate",
     "accel gyro temperat battery respir annotation herzfreq",
 )
+BEATS = re.compile(r"(?<![a-z])(beats?|r.?peaks?|peaks?|qrs|r.?times?)(?![a-z])")
 SAMPLING = _any_of(
     "fs sr sfreq srate odr rate",
     r"sampl\w*.?(?:rate|freq|interval|period|time) samples.per (?:frequency|rate).of.sampl abtast messrate "

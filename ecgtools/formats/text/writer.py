@@ -29,7 +29,8 @@ EVENT_COLUMNS = {
 
 #: A table has these too if its first row lacks them, so that later rows lose nothing.
 _OCCASIONAL_COLUMNS = {
-    "episode": ("priority", "beats", "hr", "cause", "flutter", "lost", "kind", "side", "irregular")
+    "episode": ("priority", "beats", "hr", "cause", "flutter", "lost", "kind", "side", "irregular"),
+    "annotation": ("duration",),
 }
 _OCCASIONAL_REFINED = ("first_label", "trusted", "trusted_rr", "first_p", "recovered")
 

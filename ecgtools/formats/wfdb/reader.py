@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ecgtools.formats.leads import choose_leads
 from ecgtools.formats.recording import Block, ReadOptions, Signal
@@ -12,6 +13,9 @@ from ecgtools.formats.wfdb.segments import Segments
 from ecgtools.formats.wfdb.signals import Locate, count_frames, open_signals
 from ecgtools.stream.messages import check_rate, lead
 
+if TYPE_CHECKING:
+    from ecgtools.formats.shape import Samples
+
 
 def open_wfdb(path: Path, locate: Locate, options: ReadOptions, place: str) -> Signal:
     """Open the record whose header is at `path`."""
@@ -19,7 +23,19 @@ def open_wfdb(path: Path, locate: Locate, options: ReadOptions, place: str) -> S
     segments = Segments(header, locate) if header.segments else None
     offered = segments.signals if segments else header.signals
     rates = [header.fs * line.samples_per_frame for line in offered]
-    indices = choose_leads([line.name for line in offered], options.leads, place, rates)
+
+    def samples(index: int) -> Samples:
+        from ecgtools.formats.shape import LOOK_S, Samples, as_floats
+
+        stop = min(segments.frames if segments else count_frames(header, locate), round(LOOK_S * header.fs))
+        blocks = (
+            segments.read([index], [segments.common_scale(index)], 0, stop)
+            if segments
+            else open_signals(header, [index], locate, 0, stop)
+        )
+        return Samples(options.fs or rates[index], (as_floats(block[0]) for block in blocks))
+
+    indices = choose_leads([line.name for line in offered], options.leads, place, rates, samples)
     if not indices:
         frames = segments.frames if segments else header.frames
         return Signal(options.fs or header.fs, [], (), length=frames, started=header.started)

@@ -13,15 +13,17 @@ import numpy as np
 from ecgtools.errors import warn
 from ecgtools.formats.channels import Channel
 from ecgtools.formats.leads import standard_lead
+from ecgtools.formats.strips import Joined
 
 
-def strips(root: Element) -> list[tuple[list[Channel], str | None]]:
+def strips(root: Element) -> list[Joined]:
     """The channels and the start time of each waveform that is not the median beat."""
     found = []
     for waveform in root.iterfind("Waveform"):
         if _text(waveform, "WaveformType").lower() == "rhythm":
             fs = _number(waveform, "SampleBase", 0) * 10 ** _number(waveform, "SampleExponent", 0)
-            found.append(([_channel(lead, fs) for lead in waveform.iterfind("LeadData")], _start_time(root)))
+            channels = [_channel(lead, fs) for lead in waveform.iterfind("LeadData")]
+            found.append(Joined(channels, _start_time(root)))
     return found
 
 

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import io
-from functools import partial
 from xml.etree.ElementTree import Element
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from ecgtools.errors import EcgError
-from ecgtools.formats.channels import open_channels
+from ecgtools.formats import fhir
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.libraries import reading_as
 from ecgtools.formats.recording import NotARecordingError, Part, ReadOptions
-from ecgtools.formats.xml import aecg, muse
+from ecgtools.formats.strips import as_parts
+from ecgtools.formats.xml import aecg, muse, philips
 
 MAX_XML_BYTES = 64 << 20
 MAX_ELEMENTS = 500_000
 
-_READERS = {"AnnotatedECG": ("HL7 aECG", aecg.strips), "RestingECG": ("GE MUSE", muse.strips)}
+_READERS = {
+    "AnnotatedECG": ("HL7 aECG", aecg.strips),
+    "RestingECG": ("GE MUSE", muse.strips),
+    "restingecgdata": ("Philips XML", philips.strips),
+    "Observation": ("FHIR", fhir.xml_strips),
+    "Bundle": ("FHIR", fhir.xml_strips),
+}
 _ROOT_WITHIN_BYTES = 1 << 16
 _READ_BYTES = 2 << 20
 
@@ -36,25 +42,24 @@ def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
     start = input_file.file.read(_ROOT_WITHIN_BYTES)
     name = _root_name(start, place)
     if name not in _READERS:
-        found = (
-            "Philips XML, which is not supported"
-            if name == "restingecgdata"
-            else "XML, but neither HL7 aECG nor GE MUSE"
+        raise NotARecordingError(
+            f"{place}: this is XML, but neither HL7 aECG, FHIR, GE MUSE nor Philips; "
+            "export one of those, DICOM, EDF or CSV"
         )
-        raise NotARecordingError(f"{place}: this is {found}; export one of those, DICOM, EDF or CSV")
     kind, read_strips = _READERS[name]
     with reading_as(kind, place):
         data = start + input_file.load(MAX_XML_BYTES)
         input_file.check_expansion()
         strips = read_strips(_parse(data, place))
+    if not strips and kind == "FHIR":
+        raise NotARecordingError(
+            f"{place}: this FHIR resource has no SampledData; export the ECG's Observation"
+        )
     if not strips:
         raise EcgError(
             f"{place}: this {kind} file has no rhythm strip, only median beats if any; export the strip"
         )
-    return [
-        Part(str(number), partial(open_channels, channels, options, place, started))
-        for number, (channels, started) in enumerate(strips, 1)
-    ]
+    return as_parts(strips, options, place)
 
 
 def _root_name(start: bytes, place: str) -> str:

@@ -1,0 +1,1 @@
+"""BrainVision: a header (.vhdr), the samples (.eeg) and the markers (.vmrk)."""

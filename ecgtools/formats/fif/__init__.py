@@ -1,0 +1,1 @@
+"""FIF, the format of Neuromag and of MNE."""
