@@ -12,6 +12,8 @@ from ecgtools.formats.shape import Floats
 
 _JITTER_MARGIN, _WANDER_MARGIN = 1.5, 8.0
 _MIN_WINDOWS = 4
+#: Among unsteady stamps, the last one or two may just be late.
+_MIN_STAMPS_AFTER = 3
 
 
 def find_losses(lag: Floats, window: int, least_s: float) -> list[tuple[int, float]]:
@@ -27,7 +29,7 @@ def find_losses(lag: Floats, window: int, least_s: float) -> list[tuple[int, flo
     steps, since = np.diff(lag, prepend=lag[0]), 0
     losses = []
     for at in np.flatnonzero(steps > threshold_s).tolist():
-        if at <= since:
+        if at <= since or (at_ends_s > least_s and at > len(lag) - _MIN_STAMPS_AFTER):
             continue
         rise_s = lag[at : at + window].min() - lag[max(since, at - window) : at].min()
         if rise_s > (threshold_s if window <= at <= len(lag) - window else at_ends_s):

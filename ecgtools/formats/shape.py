@@ -43,7 +43,9 @@ class Samples(NamedTuple):
     pieces: Iterable[Floats]
 
 
-def most_like_ecg(signals: dict[int, Samples], neutral: Collection[int], in_eeg: bool = False) -> tuple[list[int], bool]:
+def most_like_ecg(
+    signals: dict[int, Samples], neutral: Collection[int], in_eeg: bool = False
+) -> tuple[list[int], bool]:
     """The signals that show heartbeats, and True. Failing that, the likeliest of the `neutral`, and False.
 
     Sharp slopes are enough in a signal that is too short to show its heartbeats, but not `in_eeg`.

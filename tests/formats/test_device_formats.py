@@ -1,4 +1,4 @@
-"""ISHNE, aECG, MUSE, DICOM and Biopac, and what they share with EDF and WFDB."""
+"""The formats of ECG machines, and what they share with EDF and WFDB."""
 
 import gzip
 import re
@@ -13,8 +13,12 @@ from ecgtools.formats.leads import MILLIVOLTS_PER_UNIT
 from ecgtools.sources.fetch import fetch
 from ecgtools.stream.messages import MISSING
 from tests.formats import exports
-from tests.formats.exports import DEVICES, LEADS, PATIENT, saved
+from tests.formats.exports import LEADS, PATIENT, saved
+from tests.formats.lab_exports import fhir
+from tests.formats.resting_exports import atc, philips, scp
 from tests.support import parse, run, signal_of
+
+DEVICES = exports.DEVICES | {"scp": scp, "philips": philips, "atc": atc, "fhir": fhir}
 
 
 def microvolts(stream):

@@ -171,7 +171,9 @@ def _rises(items: list[Any]) -> bool:
 
 def _are_samples(items: list[Any]) -> bool:
     return all(
-        type(item) in (int, float) or item is None or (type(item) is str and cells.kind(as_cell(item)) != cells.TEXT)
+        type(item) in (int, float)
+        or item is None
+        or (type(item) is str and cells.kind(as_cell(item)) != cells.TEXT)
         for item in items[:MIN_SAMPLES]
     )
 

@@ -11,7 +11,13 @@ from ecgtools.errors import EcgError
 from ecgtools.formats.recording import NotARecordingError
 from ecgtools.formats.text import cells, preamble
 from ecgtools.formats.text.cells import BLANKS, CLOCK, EMPTY, NO_SEPARATOR, NUMBER, TEXT
-from ecgtools.formats.text.dialect import SEPARATOR_NAMES, find_grouping, find_separator, find_time_grouping, sample_lines
+from ecgtools.formats.text.dialect import (
+    SEPARATOR_NAMES,
+    find_grouping,
+    find_separator,
+    find_time_grouping,
+    sample_lines,
+)
 from ecgtools.formats.text.reshaping import ABSENT, MAX_COLUMNS, Lines
 from ecgtools.formats.text.vocabulary import INDEX, TIME, names_ecg, plain, seconds_per_unit, split_units
 
