@@ -14,7 +14,6 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ecgtools.errors import EcgError
 from ecgtools.formats.channels import Channel
 from ecgtools.formats.lead_codes import LEAD_CODES, lead_name
 from ecgtools.formats.leads import (
@@ -28,6 +27,7 @@ from ecgtools.formats.libraries import reading_as
 from ecgtools.formats.recording import Part, ReadOptions
 from ecgtools.formats.signal_names import named_ecg, unidentified
 from ecgtools.formats.strips import Joined, Strip, as_parts, join, seconds_between
+from ecgtools.formats.text.json_rows import check_containers
 from ecgtools.formats.times import from_iso
 from ecgtools.stream.messages import MAX_LEADS
 
@@ -39,15 +39,11 @@ MAX_PAUSE_S = 60.0
 _MDC_ECG_LEADS = 131_328  # plus the lead's code
 _ECG_CODES = ("11524-6", "34534-8", "HKElectrocardiogram")  # LOINC's for a study, and Apple's
 _MS_PER_UNIT = {"us": 1e-3, "ms": 1.0, "s": 1e3, "min": 6e4}
-_MAX_CONTAINERS = 2_000_000
 
 
 def json_parts(text: str, options: ReadOptions, place: str) -> list[Part]:
     """One resource, a list of them, or one to a line."""
-    if text.count("{") + text.count("[") > _MAX_CONTAINERS:
-        raise EcgError(
-            f"{place}: over {_MAX_CONTAINERS:,} objects in one JSON document; export fewer at once"
-        )
+    check_containers(text, place)
     with reading_as("FHIR", place):
         return as_parts(_strips(list(_documents(text))), options, place)
 

@@ -27,8 +27,7 @@ def from_intervals(lengths_s: Floats, stamps_s: Floats | None, place: str) -> tu
 
     A beat that follows a hole, or an interval that is missing, has no `rr`.
     """
-    if len(lengths_s) > MAX_BEATS:
-        raise EcgError(f"{place}: over {MAX_BEATS:,} beats; split the file")
+    check_count(len(lengths_s), place)
     known = lengths_s >= 1 / BEATS_FS_HZ
     if not known.any():
         raise EcgError(f"{place}: the list has no intervals; check the export")
@@ -69,6 +68,11 @@ def match_share(lengths_s: Floats, stamps_s: Floats) -> tuple[float, float]:
         float(np.mean(np.abs(steps - own) < _CLOSE_S)) for own in (lengths_s[1:], lengths_s[:-1])
     )
     return at_end, at_start
+
+
+def check_count(beats: int, place: str) -> None:
+    if beats > MAX_BEATS:
+        raise EcgError(f"{place}: over {MAX_BEATS:,} beats; split the file")
 
 
 def check_span(seconds: float, place: str) -> None:

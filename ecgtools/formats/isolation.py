@@ -151,7 +151,7 @@ def _reading(input_file: InputFile) -> Iterator[_Reader]:
     assert input_file.stored_path
     path = input_file.stored_path.resolve()  # /dev/stdin means something else to another process
     named = input_file.named_path and input_file.named_path.absolute()
-    if named and named.is_relative_to("/dev"):
+    if named and str(named).startswith(("/dev/std", "/dev/fd/", "/proc/")):
         named = None
     size = sum(file.stat().st_size for file in (path, *(companions(named) if named else ())))
     reader = _take_reader()

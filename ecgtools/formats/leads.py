@@ -7,8 +7,8 @@ from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ecgtools.errors import EcgError, NotARecordingError, note, warn
-from ecgtools.formats.signal_names import brain_electrodes, is_neutral, named_ecg, unidentified
 from ecgtools.formats.signal_names import is_ecg_name as is_ecg_name
+from ecgtools.formats.signal_names import is_eeg, is_neutral, named_ecg, unidentified
 from ecgtools.formats.signal_names import is_other_signal as is_other_signal
 
 if TYPE_CHECKING:
@@ -152,7 +152,7 @@ def _find_ecg(
         return named
     offered = [index for index in unidentified(names) if index not in others]
     # VF shows no heartbeats, so a neutral name is enough. Not so in an EEG, whose spare inputs pick up EEG.
-    in_eeg = bool(brain_electrodes(names))
+    in_eeg = is_eeg(names)
     neutral = [] if in_eeg else [index for index in offered if is_neutral(names[index])]
     if not offered or (offered == neutral and len(neutral) == 1):
         found = neutral

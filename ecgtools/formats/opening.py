@@ -98,7 +98,8 @@ def _fault(input_file: InputFile, options: ReadOptions) -> EcgError | None:
     except EcgError as error:
         return error
     # A lone channel is analysed whatever it is, but only in a file that was asked for.
-    lone = signal.leads[0]["name"] if options.leaves_choice and len(signal.leads) == 1 else None
+    is_our_choice = _with_stated_leads(input_file, options).leaves_choice
+    lone = signal.leads[0]["name"] if is_our_choice and len(signal.leads) == 1 else None
     if lone and (signal.is_other or is_other_signal(lone)) and not is_ecg_name(lone):
         return NotARecordingError(f"its one signal, {lone!r}, is no ECG")
     return None

@@ -62,6 +62,11 @@ def unidentified(names: Sequence[str]) -> list[int]:
     ]
 
 
+def is_eeg(names: Sequence[str]) -> bool:
+    """Whether the signals are an EEG's, by their names, or by being more than an ECG recorder has inputs."""
+    return bool(brain_electrodes(names)) or len(unidentified(names)) > _MOST_INPUTS
+
+
 def brain_electrodes(names: Sequence[str]) -> set[int]:
     """The signals that are from the head. D1 is a limb lead in French, but an electrode beside A1 or D4."""
     plain = [name.strip(" .").lower() for name in names]

@@ -84,6 +84,11 @@ def test_named_channels_with_no_ecg_are_listed(chosen, names):
         chosen(dict(zip(names, EEG, strict=False)))
 
 
+def test_many_numbered_channels_with_no_heartbeat_are_an_eeg(chosen):
+    with pytest.raises(EcgError, match="no ECG"):
+        chosen({f"ch{number}": np.roll(EEG[number % 7], 99 * number) for number in range(20)})
+
+
 def test_among_neutral_names_the_shape_chooses(chosen):
     assert chosen({"ch1": PULSE, "ch2": EEG[0], "ch3": ECG, "ch4": -ECG // 2}) == ["ch3", "ch4"]
 

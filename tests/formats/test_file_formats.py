@@ -11,7 +11,7 @@ from tests.support import ROOT
 @pytest.mark.parametrize("row", [each for each in FORMATS if each is not STREAM], ids=lambda row: row.reader)
 def test_each_row_has_a_reader_and_a_place_in_the_manual(row):
     assert callable(import_module(f"ecgtools.formats.{row.reader}").find_parts)
-    manual = (ROOT / "docs" / "inputs.md").read_text()
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("inputs.md", "formats.md"))
     assert [suffix for suffix in (*row.suffixes, *row.shared_suffixes) if suffix not in manual] == []
 
 

@@ -47,6 +47,8 @@ TIMED = {
     "stamps at the start": ("time,RR", lambda start, rr, **_: f"{start:.3f},{rr}"),
     "thousands": ("time (ms),RR", lambda end, rr, **_: f'"{1000 * end:,.0f}",{rr}'),
     "unix": ("timestamp,rr", lambda end, rr, **_: f"{1700000000000 + 1000 * end:.0f},{rr}"),
+    "a date that is not ISO": ("time;RR", lambda end, rr, **_: f"09.03.2024 {clock(36e3 + end)};{rr}"),
+    "Empatica": ("1495437325.000000, IBI", lambda end, rr, **_: f"{end:.6f},{rr / 1000:.6f}"),
     "over midnight": ("time;RR", lambda end, rr, **_: f"{clock(86370 + end)};{rr}"),
 }
 
@@ -90,6 +92,13 @@ def test_one_lost_row_is_a_hole_and_a_long_interval_a_pause(tmp_path):
     long = np.where(np.arange(150) == 60, 3500, RR_MS)
     (tmp_path / "b.csv").write_text(lines(map("{},{}".format, np.cumsum(long) / 1000, long), "time,RR"))
     assert "pause" in ecgtools.analyze_record(tmp_path / "b.csv").summary["findings"]
+
+
+def test_a_list_that_is_mostly_holes(read):
+    kept = np.flatnonzero(np.arange(150) % 7 < 4)
+    stream = read(table(*TIMED["Empatica"], kept))
+    np.testing.assert_allclose(times(stream), TIMES[np.union1d(kept, kept + 1)], atol=1e-9)
+    assert len(after_holes(stream)) == 21
 
 
 def test_a_count_beside_intervals_is_no_time(read):

@@ -33,7 +33,7 @@ def test_scp_with_bimodal_compression(read, factor, subtract):
     error = np.abs(microvolts(stream) - LEADS)
     # A QRS loses only the rounding to 5 µV, and the rest its noise of 10 µV.
     assert error[(FIDUCIALS[:, None] + np.arange(-12, 12)).ravel()].max() <= 2.5
-    assert stream[0]["fs"] == 250 and error.mean() < 10
+    assert stream[0]["fs"] == 250 and error.mean() < 10 and error.max() < 50
 
 
 def test_scp_leads_that_were_recorded_in_turn(read):

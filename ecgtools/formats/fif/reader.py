@@ -13,7 +13,7 @@ import numpy as np
 
 from ecgtools.errors import EcgError
 from ecgtools.formats.channel_types import typed
-from ecgtools.formats.channels import Channel, OnDisk, open_channels
+from ecgtools.formats.channels import Channel, OnDisk, cut_short, open_channels
 from ecgtools.formats.fif.tags import later_splits, outline
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.libraries import reading_as
@@ -35,7 +35,17 @@ def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
 
 
 def _open(input_file: InputFile, options: ReadOptions) -> Signal:
-    place, path = input_file.place, _checked_path(input_file)
+    path, is_whole = _checked_path(input_file)
+    if is_whole:
+        return _open_raw(path, options, input_file.place)
+    fault = EcgError(f"{input_file.place}: this FIF file is truncated; copy it again")
+    try:
+        return cut_short(_open_raw(path, options, input_file.place), fault)
+    except EcgError:
+        raise fault from None
+
+
+def _open_raw(path: Path, options: ReadOptions, place: str) -> Signal:
     with reading_as("FIF", place):
         import mne
 
@@ -64,22 +74,20 @@ def _open(input_file: InputFile, options: ReadOptions) -> Signal:
     return signal._replace(notes=as_annotations(markers, fs, gaps))
 
 
-def _checked_path(input_file: InputFile) -> Path:
-    """mne needs a plain file to jump about in, and follows whatever file name it finds there."""
+def _checked_path(input_file: InputFile) -> tuple[Path, bool]:
+    """A plain file for mne, which follows any file name that it finds there; and whether it is whole."""
     place, path = input_file.place, input_file.path and input_file.named_path
     if path is None or path.suffix == ".gz" or not path.suffix:
         path = Path(input_file.holding(tempfile.TemporaryDirectory()), "raw.fif")
         input_file.copy_to(path)
     with path.open("rb") as file:
         found = outline(file)
-    if not found.is_whole:
-        raise EcgError(f"{place}: this FIF file is truncated; copy it again")
-    if not found.has_recording:
+    if found.is_whole and not found.has_recording:
         raise NotARecordingError(f"{place}: this FIF file has no continuous recording; give the raw one")
     if found.next_file is not None and path != input_file.named_path:
         raise EcgError(f"{place}: the recording goes on in other files; unpack all, and name the first")
     later_splits(path, place)
-    return path
+    return path, found.is_whole
 
 
 def _read(

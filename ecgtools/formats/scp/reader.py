@@ -22,6 +22,7 @@ _FIRST_SECTION, _SECTION_HEADER_BYTES = 6, 16
 _POINTER = struct.Struct("<HII")
 _ACQUISITION, _LONG_TERM = 1, 12
 _DATE, _TIME, _ZONE, _END = 25, 26, 34, 255
+_FIRST_DRAFT_OF_3 = 26  # before it, section 12 was the maker's own
 _MAX_ZONE_MINUTES = 14 * 60
 
 
@@ -33,7 +34,7 @@ def _open(input_file: InputFile, options: ReadOptions) -> Signal:
     place, data = input_file.place, input_file.load()
     with reading_as("SCP-ECG", place):
         sections, version = _sections(data, place), data[_FIRST_SECTION + 9]
-        if _LONG_TERM in sections and version >= 30:
+        if _LONG_TERM in sections and version >= _FIRST_DRAFT_OF_3:
             raise EcgError(f"{place}: SCP-ECG 3's long-term section is not read; export EDF or ISHNE")
         if not {LEADS, RHYTHM} <= sections.keys():
             raise NotARecordingError(f"{place}: this SCP-ECG file has no rhythm strip; export the strip")

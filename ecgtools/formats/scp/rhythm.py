@@ -102,19 +102,17 @@ def read_channels(sections: dict[int, bytes], version: int) -> list[Channel]:
 
     channels = []
     for index, lead in enumerate(leads):
-        kept = _kept_samples(lead, beats.protected, factor)
-        stored = rhythm.values(index, len(kept))
+        sizes = _group_sizes(lead, beats.protected, factor)
+        stored = rhythm.values(index, len(sizes)) * (rhythm.step_nv or 1)
         # The first version had no flag for bimodal compression, so only the count shows a plain decimation.
-        if not rhythm.is_bimodal and len(stored) < (1 - _MAX_LACKING_SHARE) * len(kept):
-            kept = _kept_samples(lead, (), factor)
-            stored = stored[: len(kept)]
-        if len(stored) < (1 - _MAX_LACKING_SHARE) * len(kept):
-            raise ValueError(f"lead {lead_name(lead.code)} has {len(stored)} of its {len(kept)} samples")
-        values = np.interp(np.arange(lead.first, lead.last + 1), kept[: len(stored)], stored)
-        values *= rhythm.step_nv or 1
-        if is_subtracted:
-            beat = reference.values(index, beats.reference_ms * 1000 // reference.interval_us)
-            _add_reference_beats(values, lead, beat * reference.step_nv, beats)
+        if not rhythm.is_bimodal and len(stored) < (1 - _MAX_LACKING_SHARE) * len(sizes):
+            sizes = _group_sizes(lead, (), factor)
+        if len(stored) < (1 - _MAX_LACKING_SHARE) * len(sizes):
+            raise ValueError(f"lead {lead_name(lead.code)} has {len(stored)} of its {len(sizes)} samples")
+        length = beats.reference_ms * 1000 // reference.interval_us if is_subtracted else 0
+        values = _rebuilt(
+            stored, sizes, *_subtracted(lead, reference.values(index, length) * reference.step_nv, beats)
+        )
         delay = lead.first - min(each.first for each in leads)
         # Whole steps where there are such, since the stream keeps integers.
         step_nv = int(np.gcd(rhythm.step_nv, reference.step_nv)) or 1
@@ -131,21 +129,36 @@ def read_channels(sections: dict[int, bytes], version: int) -> list[Channel]:
     return channels
 
 
-def _kept_samples(lead: _Lead, protected: tuple[tuple[int, ...], ...], factor: int) -> Floats:
-    """The time of each stored value, in samples. Outside the protected areas it is the mean of `factor`."""
-    times, at = [], lead.first
+def _group_sizes(lead: _Lead, protected: tuple[tuple[int, ...], ...], factor: int) -> list[int]:
+    """Of how many samples each stored value is the mean: one in the protected areas, and else `factor`."""
+    sizes, at = [], lead.first
     for first, last in (*protected, (lead.last + 1, lead.last)):
         if at <= first <= lead.last + 1:
-            grouped_to = first - (first - at) % factor
-            times += [np.arange(at, grouped_to, factor) + (factor - 1) / 2]
+            groups, rest = divmod(first - at, factor)
             at = max(first, min(last, lead.last) + 1)
-            times += [np.arange(grouped_to, at, dtype=float)]
-    return np.concatenate(times)
+            sizes += [factor] * groups + [1] * (rest + at - first)
+    return sizes
 
 
-def _add_reference_beats(values: Floats, lead: _Lead, beat: Floats, beats: _Beats) -> None:
+def _subtracted(lead: _Lead, beat: Floats, beats: _Beats) -> tuple[Floats, Floats]:
+    """What was taken from each sample, and the straight lines from end to end of each zone of that."""
+    taken, chords = np.zeros((2, lead.last + 1 - lead.first))
     for first, fiducial, last in beats.subtracted:
         beat_start = fiducial - beats.reference_fiducial + 1
         start, stop = max(first, lead.first, beat_start), min(last + 1, lead.last + 1, beat_start + len(beat))
         if start < stop:
-            values[start - lead.first : stop - lead.first] += beat[start - beat_start : stop - beat_start]
+            zone, part = (
+                slice(start - lead.first, stop - lead.first),
+                beat[start - beat_start : stop - beat_start],
+            )
+            taken[zone] += part
+            chords[zone] += np.linspace(part[0], part[-1], len(part))
+    return taken, chords
+
+
+def _rebuilt(stored: Floats, sizes: list[int], taken: Floats, chords: Floats) -> Floats:
+    """The residue steps at the ends of each zone, and is interpolated with the chords that level those."""
+    starts, count = np.cumsum([0, *sizes[:-1]]), min(len(stored), len(sizes))
+    middles, levels = starts + (np.array(sizes) - 1) / 2, np.add.reduceat(chords, starts) / sizes
+    smooth = np.interp(np.arange(len(taken)), middles[:count], stored[:count] + levels[:count])
+    return smooth - chords + taken

@@ -18,6 +18,7 @@ from ecgtools.formats.intervals import (
     MAX_BEATS,
     MAX_TIME_S,
     as_signal,
+    check_count,
     check_span,
     from_intervals,
     match_share,
@@ -80,22 +81,13 @@ def open_beats(grid: Grid, layout: Layout, rows: AllRows, options: ReadOptions, 
         choice = _choose(grid.columns, layout, options, place)
     if choice is None:
         return None
-    table = [
-        row + [""] * (len(names) - len(row))
-        for row, _ in zip(rows(), range(MAX_BEATS + 1), strict=False)
-        if any(row) and not _TOTAL.fullmatch(next(filter(None, row)))
-    ]
-    if len(table) > MAX_BEATS:
-        raise EcgError(f"{place}: over {MAX_BEATS:,} beats; split the file")
-    if layout.grouping:
-        table = [[cells.ungrouped(cell, layout.grouping) for cell in row] for row in table]
     fs: float = BEATS_FS_HZ
     with np.errstate(all="ignore"):
         if choice.are_intervals:
-            beats, started = _from_intervals(table, choice, grid.columns, place)
+            beats = _from_intervals(grid, choice, place)
         else:
-            fs, beats = _from_times(table, choice, names, options, place)
-            started = next((iso_time(layout.first_row[c.position]) for c in grid.columns if c.is_clock), None)
+            fs, beats = _from_times(_table(rows, layout, place), choice, names, options, place)
+    started = next((iso_time(layout.first_row[c.position]) for c in grid.columns if c.is_clock), None)
     unit = {1.0: "s", 1e-3: "ms"}.get(choice.seconds_per_unit, "samples")
     what = "RR intervals" if choice.are_intervals else "beat times"
     note(f"{place}: {choice.column.title} holds {what} in {unit}; sending {len(beats)} beats and no signal")
@@ -186,25 +178,34 @@ def _varies_like_intervals(values: Floats) -> bool:
     return bool(np.median([np.median(np.abs(np.diff(part))) / np.ptp(part) for part in parts]) > 0.07)
 
 
-def _from_intervals(
-    table: list[list[str]], choice: _Choice, columns: list[Column], place: str
-) -> tuple[list[Fields], str | None]:
-    """The beats and the start. Times that count from the start of a recording are kept."""
-    table = [row for row in table if not row[0].startswith("#")]
-    lengths_s = np.array([_seconds(row[choice.column.position], choice) for row in table], float)
-    stamps, stamps_s = _stamps(columns, choice), None
-    if stamps:
-        stamps_s = np.array([_seconds(row[stamps.column.position], stamps) for row in table], float)
-        if stamps.column.is_clock:  # a time of day starts again at midnight
-            timed = np.isfinite(stamps_s)
-            stamps_s[timed] += SECONDS_A_DAY * np.cumsum(
-                np.diff(stamps_s[timed], prepend=0) < -SECONDS_A_DAY / 2
-            )
-    first_s, beats = from_intervals(lengths_s, stamps_s, place)
-    clock = next((column for column in columns if column.is_clock), None)
-    if not clock and 0 < first_s < _MAX_LEAD_IN_S:
-        beats = [{**beat, "sample": beat["sample"] + round(first_s * BEATS_FS_HZ)} for beat in beats]
-    return beats, iso_time(table[0][clock.position]) if clock else None
+def _table(rows: AllRows, layout: Layout, place: str) -> list[list[str]]:
+    table = [
+        row + [""] * (len(layout.names) - len(row))
+        for row, _ in zip(rows(), range(MAX_BEATS + 1), strict=False)
+        if any(row) and not _TOTAL.fullmatch(next(filter(None, row)))
+    ]
+    check_count(len(table), place)
+    if layout.grouping:
+        return [[cells.ungrouped(cell, layout.grouping) for cell in row] for row in table]
+    return table
+
+
+def _from_intervals(grid: Grid, choice: _Choice, place: str) -> list[Fields]:
+    """Times that count from the start of a recording are kept. Otherwise the first beat is at 0."""
+    stamps, chunks, count = _stamps(grid.columns, choice), [], 0
+    for chunk in grid.rows([each.column.position for each in (choice, stamps) if each]):
+        chunks.append(chunk[~np.isinf(chunk[:, 0])])
+        check_count(count := count + len(chunk), place)
+    values = np.concatenate(chunks)
+    stamps_s = values[:, 1] * stamps.seconds_per_unit if stamps else None
+    is_clock = bool(stamps and stamps.column.is_clock)
+    if stamps_s is not None and is_clock:  # a time of day starts again at midnight
+        timed = np.isfinite(stamps_s)
+        stamps_s[timed] += SECONDS_A_DAY * np.cumsum(np.diff(stamps_s[timed], prepend=0) < -SECONDS_A_DAY / 2)
+    first_s, beats = from_intervals(values[:, 0] * choice.seconds_per_unit, stamps_s, place)
+    if is_clock or not 0 < first_s < _MAX_LEAD_IN_S:
+        return beats
+    return [{**beat, "sample": beat["sample"] + round(first_s * BEATS_FS_HZ)} for beat in beats]
 
 
 def _stamps(columns: list[Column], intervals: _Choice) -> _Choice | None:
@@ -220,7 +221,7 @@ def _stamps(columns: list[Column], intervals: _Choice) -> _Choice | None:
         values, totals = column.values[rows], np.nancumsum(lengths_s)[rows]
         pace = np.median((values[reach:] - values[:-reach]) / (totals[reach:] - totals[:-reach]))
         for unit in [stated] if stated else [1.0, 1e-3, 1e-6, 1e-9]:
-            if (named and 0.7 < pace * unit < 10) or max(match_share(lengths_s, column.values * unit)) > 0.7:
+            if (named and 0.7 < pace * unit < 10) or max(match_share(lengths_s, column.values * unit)) > 0.5:
                 return _Choice(column, unit, False)
     return None
 

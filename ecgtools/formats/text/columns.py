@@ -10,7 +10,7 @@ import numpy as np
 from ecgtools.errors import EcgError
 from ecgtools.formats.leads import ALL_ECG, abridged, find_leads, is_dead, live_lead, no_ecg, warn_of_doubt
 from ecgtools.formats.shape import Samples, looks_like_ecg, most_like_ecg
-from ecgtools.formats.signal_names import brain_electrodes, is_neutral, unidentified
+from ecgtools.formats.signal_names import brain_electrodes, is_eeg, is_neutral, unidentified
 from ecgtools.formats.text import timing, vocabulary
 from ecgtools.formats.text.table import Floats
 from ecgtools.formats.text.timing import Cadence
@@ -95,7 +95,7 @@ def choose_signals(
     every_ecg = wanted == ALL_ECG
     if wanted and not every_ecg:
         return [signal for word in wanted for signal in _named(signals, word, place)], []
-    in_eeg = bool(brain_electrodes(_bare_names(signals)))
+    in_eeg = is_eeg(_bare_names([c for c in signals if not OTHER.search(plain(c.name))]))
     likely = _by_name(signals) if len(signals) > 1 else signals
     if likely and names_ecg(likely[0].name):
         if not every_ecg:

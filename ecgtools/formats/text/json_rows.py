@@ -33,7 +33,7 @@ Path = tuple[str, ...]
 
 def find_rows(source: TextSource, options: ReadOptions) -> Rows | None:
     """None unless the text is JSON. One flat array and flat lines of numbers are left to the text reader."""
-    head, place = _COMMENTS.sub("", source.first.head), source.place
+    head, place = without_comments(source.first.head), source.place
     if not re.match(r'\{\s*["}]|\[\s*[{\["]', head):
         return None
     lines = [line for line in head.split("\n", _LINES_TO_JUDGE)[:_LINES_TO_JUDGE] if line.strip()]
@@ -53,9 +53,21 @@ def find_rows(source: TextSource, options: ReadOptions) -> Rows | None:
         )
     if len(lines) > 1 and _parsed(lines[0]) is not None:
         return None  # a header in JSON above a table
-    document = _document(_COMMENTS.sub("", source.whole()), place)
+    document = _document(without_comments(source.whole()), place)
     path = _choose(_walk(document, (), {}, 0), options, place, MIN_SAMPLES)
     return Rows(lambda: (row for at, row in _walk(document, (), {}, 0) if at == path), "JSON")
+
+
+def without_comments(text: str) -> str:
+    """Without the lines of comment and the blanks that it begins with."""
+    return _COMMENTS.sub("", text)
+
+
+def check_containers(text: str, place: str) -> None:
+    if _too_many_containers(text):
+        raise EcgError(
+            f"{place}: over {MAX_CONTAINERS:,} objects in one JSON document; save it as JSON lines or CSV"
+        )
 
 
 def _parsed(line: str) -> Any:
@@ -71,10 +83,7 @@ def _too_many_containers(text: str) -> bool:
 
 
 def _document(text: str, place: str) -> Any:
-    if _too_many_containers(text):
-        raise EcgError(
-            f"{place}: over {MAX_CONTAINERS:,} objects in one JSON document; save it as JSON lines or CSV"
-        )
+    check_containers(text, place)
     try:
         return json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:

@@ -39,7 +39,7 @@ def find_parts(input_file: InputFile, options: ReadOptions) -> list[Part]:
     if _is_fhir(source):
         from ecgtools.formats.fhir import json_parts
 
-        return json_parts(source.whole(), options, place)
+        return json_parts(json_rows.without_comments(source.whole()), options, place)
     if rows := json_rows.find_rows(source, options) or list_cells.find_rows(source):
         return parts_of_rows(rows.read, rows.described, options, place, rows.preamble)
     return _parts(source, options)
@@ -63,8 +63,8 @@ def _open_physio(source: TextSource, settings: dict[str, Any], options: ReadOpti
 
 def _is_fhir(source: TextSource) -> bool:
     """A Bundle may begin with a megabyte of other resources."""
-    head, mark = source.first.head, '"valueSampledData"'
-    if not head.lstrip().startswith(("{", "[")) or not (mark in head or '"resourceType"' in head):
+    head, mark = json_rows.without_comments(source.first.head), '"valueSampledData"'
+    if not head.startswith(("{", "[")) or not (mark in head or '"resourceType"' in head):
         return False
     source.make_rereadable()
     return mark in head or mark in source.whole()

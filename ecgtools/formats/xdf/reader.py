@@ -119,9 +119,12 @@ def _timing(stamps: Floats, nominal_hz: float, place: str) -> _Timing:
     index = np.arange(len(stamps))
     reach = max(1, min(round(CATCH_UP_S * (nominal_hz or 200)), len(stamps) // 4))
     period_s = float(np.median(stamps[reach:] - stamps[:-reach])) / reach
-    # If losses are frequent, they are in that figure too.
-    if nominal_hz and abs(np.median(np.diff(stamps)) * nominal_hz - 1) < 1e-6 < period_s * nominal_hz - 1:
-        period_s = period_s if period_s * nominal_hz < 1 + _RATE_TOLERANCE else 1 / nominal_hz
+    # Frequent losses are in that figure too, but then the steps between them are exact.
+    if (
+        abs(np.median(np.diff(stamps)) * nominal_hz - 1) < 1e-6
+        and period_s * nominal_hz > 1 + _RATE_TOLERANCE
+    ):
+        period_s = 1 / nominal_hz
     lag = stamps - stamps[0] - index * period_s
     losses = find_losses(lag, max(2, round(CATCH_UP_S / period_s)), _LEAST_LOSS_SAMPLES * period_s)
     gaps = [Gap(at, round(lost_s / period_s)) for at, lost_s in losses]

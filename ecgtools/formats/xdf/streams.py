@@ -48,7 +48,7 @@ class Stream(NamedTuple):
     @property
     def has_markers(self) -> bool:
         named = any(word in self.kind.lower() for word in ("marker", "event", "trigger"))
-        return not self.nominal_hz and self.is_text or named and (self.is_text or not self.nominal_hz)
+        return (self.is_text and named) if self.nominal_hz else (self.is_text or named)
 
 
 def list_streams(file: IO[bytes]) -> tuple[list[Stream], bool]:
