@@ -101,7 +101,7 @@ def open_data_set(fields: DataSet, input_file: InputFile, options: ReadOptions) 
 
 def _column(rows: Any, index: int, place: str, start: int, stop: int) -> NDArray[Any]:
     with reading_as("EEGLAB", place):
-        return np.asarray(rows[start:stop, index])
+        return np.array(rows[start:stop][:, index])  # HDF5 is far slower to pick out the column itself
 
 
 def _listed(value: Any) -> list[Mapping[str, Any]]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import unicodedata
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
@@ -39,7 +40,8 @@ def as_annotations(markers: Iterable[Marker], fs: float, gaps: Sequence[Gap] = (
     for index, (onset_s, label, duration_s) in enumerate(timed):
         start = max(0, round(onset_s * fs))
         before = lost[bisect_right(places, start)]
-        fields = {"sample": start + before, "symbol": COMMENT, "aux": label.strip()[:_MAX_LABEL_CHARS]}
+        label = unicodedata.normalize("NFC", label.strip(" \t\r\n\0"))[:_MAX_LABEL_CHARS]
+        fields = {"sample": start + before, "symbol": COMMENT, "aux": label}
         if 0 < duration_s < _MAX_TIME_S:
             within = max(0, lost[bisect_left(places, round((onset_s + duration_s) * fs))] - before)
             if (left_s := round(duration_s + min(0.0, onset_s) + within / fs, 6)) <= 0:

@@ -67,6 +67,10 @@ def most_like_ecg(
     return [i for i in quick if i in spiky] or quick or [i for i in spiky if i in neutral], False
 
 
+def with_heartbeats(signals: dict[int, Samples]) -> list[int]:
+    return [index for index, (fs, pieces) in signals.items() if _has_heartbeats(_windows(fs, pieces), fs)]
+
+
 def looks_like_ecg(values: Floats) -> bool:
     """An ECG changes at most samples, is smooth rather than noise, and has rare steep slopes."""
     if len(values) < MIN_SAMPLES or not np.ptp(values):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from typing import IO
 
@@ -12,6 +13,7 @@ from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.leads import is_dead, live_lead
 from ecgtools.formats.libraries import reading_as
 from ecgtools.formats.recording import Part, ReadOptions, Signal
+from ecgtools.formats.shape import Samples, with_heartbeats
 from ecgtools.formats.text.grid import CHUNK_ROWS, numeric_grid, open_grid
 from ecgtools.formats.text.table import Floats
 from ecgtools.stream.messages import MAX_FS_HZ
@@ -53,7 +55,17 @@ def _open(input_file: InputFile, options: ReadOptions) -> Signal:
     grid = numeric_grid(names, chunks, "WAV", place, [f"fs: {fs}"])
     heads = [column.values for column in grid.columns]
     leads = options.leads or (names[live_lead(names, 0, lambda index: is_dead(heads[index]), place)],)
+    if options.leaves_choice and sound.channels > 1:
+        # The names are ours, so they say nothing.
+        signals = {at: Samples(options.fs or fs, _column(chunks(), at)) for at in range(sound.channels)}
+        beating = tuple(names[at] for at in with_heartbeats(signals))
+        leads = (beating if options.leads else beating[:1]) or leads
     return open_grid(grid, options._replace(leads=leads), place)
+
+
+def _column(chunks: Iterator[Floats], index: int) -> Iterator[Floats]:
+    with suppress(EcgError):  # any fault is met again, and reported, when the signal is read
+        yield from (chunk[:, index] for chunk in chunks)
 
 
 def _lacking_bytes(file: IO[bytes]) -> int:

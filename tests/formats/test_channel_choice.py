@@ -6,6 +6,7 @@ import edfio
 import numpy as np
 import pandas as pd
 import pytest
+import soundfile
 from scipy.signal import lfilter
 
 import ecgtools
@@ -123,6 +124,18 @@ def test_a_lone_channel_is_always_taken(chosen, name):
 )
 def test_what_a_name_means_depends_on_its_company(names, leads):
     assert [names.split()[index] for index in ecg_indices(names.split())] == leads.split()
+
+
+def test_the_shape_chooses_between_the_channels_of_a_wav(read):
+    samples = np.column_stack([PULSE, ECG]).astype("i2")
+    content = saved(lambda file: soundfile.write(file, samples, 250, format="WAV"))
+    for leads in ((), ALL_ECG):
+        assert [lead["name"] for lead in read(content, leads=leads)[0]["leads"]] == ["ECG 2"]
+
+
+def test_the_rate_is_asked_for_before_any_shape_is_judged(read):
+    with pytest.raises(EcgError, match="give it with --fs"):
+        read(pd.DataFrame({"ch1": VF, "ch2": -VF}).to_csv(index=False))
 
 
 def test_the_shape_chooses_in_an_edf_that_is_piped():

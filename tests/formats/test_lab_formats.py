@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pytest
 
-from ecgtools.errors import EcgError
+from ecgtools.errors import EcgError, EcgWarning
 from ecgtools.sources.catalog import find_recordings, recording_files
 from ecgtools.sources.fetch import fetch
 from ecgtools.stream.messages import MISSING
@@ -115,10 +115,18 @@ def test_a_brainvision_set_is_one_recording_by_any_of_its_files_even_if_renamed_
         assert events(list(fetch(source, annotators=("vmrk",)))) == EVENTS
 
 
+def test_brainvision_without_its_markers_is_read_with_a_warning(tmp_path):
+    path = brainvision(tmp_path)
+    (tmp_path / "v.vmrk").write_text("")
+    with pytest.warns(EcgWarning, match="marker file is missing or empty"):
+        np.testing.assert_allclose(microvolts(list(fetch(path))), ECG)
+
+
 def test_no_output_replaces_a_companion_file(tmp_path):
     brainvision(tmp_path)
     before = (tmp_path / "v.eeg").read_bytes()
-    run("ecg-fetch v.vhdr -o v.eeg || ecg-analyze v.vhdr -o v.eeg", cwd=tmp_path, code=None)
+    (tmp_path / "out.csv").symlink_to("v.eeg")
+    assert "out.csv" in run("ecg-analyze v.vhdr -o out.csv", cwd=tmp_path, code=1).stderr
     assert (tmp_path / "v.eeg").read_bytes() == before
 
 

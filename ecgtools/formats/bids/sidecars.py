@@ -80,5 +80,5 @@ def _rows(path: Path) -> list[dict[str, str]]:
     with reading_as("BIDS table", str(path)):
         lines = csv.reader(_text(path).splitlines(), delimiter="\t")
         rows = [[cell.strip() for cell in line] for line in lines if any(map(str.strip, line))]
-    header = [name.lower() for name in rows[0]] if rows else []
+    header = [name.lower().replace(" ", "_") for name in rows[0]] if rows else []
     return [dict(zip(header, row + [""] * len(header), strict=False)) for row in rows[1:]]

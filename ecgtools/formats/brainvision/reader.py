@@ -116,14 +116,13 @@ def _read_ascii(path: Path, infos: dict[str, str], count: int, is_multiplexed: b
 
 
 def _read_markers(header: Sections, path: Path | None, place: str) -> list[_Entry]:
-    try:
-        lines = headers.read(headers.marker_file(header, path, place)).get("marker infos", {})
-    except MissingFileError:
-        if header["common infos"].get("markerfile"):
-            warn(f"{place}: its marker file is missing, so its markers and pauses are not known")
-        return []
+    sections: Sections = {}
+    with suppress(MissingFileError):
+        sections = headers.read(headers.marker_file(header, path, place))
+    if not sections and header["common infos"].get("markerfile"):
+        warn(f"{place}: its marker file is missing or empty, so its markers and pauses are not known")
     entries = []
-    for key, line in lines.items():
+    for key, line in sections.get("marker infos", {}).items():
         kind, description, position, size, _, stamp = fields(line, 6)
         if not position.isdecimal():
             warn(f"{place}: left out marker {key}, which has no position")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ecgtools.errors import EcgError
 from ecgtools.formats.leads import ALL_ECG, abridged, find_leads, is_dead, live_lead, no_ecg, warn_of_doubt
-from ecgtools.formats.shape import Samples, looks_like_ecg, most_like_ecg
+from ecgtools.formats.shape import Samples, could_be_vf, looks_like_ecg, most_like_ecg
 from ecgtools.formats.signal_names import brain_electrodes, is_eeg, is_neutral, unidentified
 from ecgtools.formats.text import timing, vocabulary
 from ecgtools.formats.text.table import Floats
@@ -239,7 +239,9 @@ def _by_shape(columns: list[Column], in_eeg: bool, place: str, fs: float) -> lis
         if not in_eeg and (is_neutral(column.name) or SIGNAL.search(plain(column.name)))
     ]
     signals = {at: Samples(fs, [column.values]) for at, column in enumerate(columns)}
-    found, is_sure = most_like_ecg(signals, neutral, in_eeg and fs > 0)
+    found, is_sure = most_like_ecg(signals, neutral, in_eeg)
+    if not (found or fs) and any(could_be_vf(column.present, PLAUSIBLE_HZ[1]) for column in columns):
+        return columns  # that depends on the rate, which will be asked for
     found = found or [at for at in neutral if not columns[at].name]
     if found and not is_sure:
         warn_of_doubt(place)
