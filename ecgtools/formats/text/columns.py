@@ -9,7 +9,7 @@ import numpy as np
 
 from ecgtools.errors import EcgError
 from ecgtools.formats.leads import ALL_ECG, abridged, find_leads, is_dead, live_lead, no_ecg, warn_of_doubt
-from ecgtools.formats.shape import Samples, could_be_vf, looks_like_ecg, most_like_ecg
+from ecgtools.formats.shape import Samples, looks_like_ecg, most_like_ecg
 from ecgtools.formats.signal_names import brain_electrodes, is_eeg, is_neutral, unidentified
 from ecgtools.formats.text import timing, vocabulary
 from ecgtools.formats.text.table import Floats
@@ -103,7 +103,12 @@ def choose_signals(
     elif len(signals) > 1:
         likely = [c for c in likely if len(np.unique(c.present)) > _MAX_FLAG_VALUES] or likely
         if len(likely) > 1 or in_eeg:
-            likely = _by_shape(likely, in_eeg, place, fs)
+            offered, likely = likely, _by_shape(likely, in_eeg, place, fs)
+            if offered and not (likely or fs):
+                raise EcgError(
+                    f"{place}: found no ECG by name, and a shape cannot be judged without the rate; "
+                    f"give it with --fs, or --lead takes {choices(signals, signals)}"
+                )
     if not likely:
         raise no_ecg(choices(signals, signals), place, by_shape=True)
     return (likely, []) if every_ecg else (likely[:1], likely[1:])
@@ -240,8 +245,6 @@ def _by_shape(columns: list[Column], in_eeg: bool, place: str, fs: float) -> lis
     ]
     signals = {at: Samples(fs, [column.values]) for at, column in enumerate(columns)}
     found, is_sure = most_like_ecg(signals, neutral, in_eeg)
-    if not (found or fs) and any(could_be_vf(column.present, PLAUSIBLE_HZ[1]) for column in columns):
-        return columns  # that depends on the rate, which will be asked for
     found = found or [at for at in neutral if not columns[at].name]
     if found and not is_sure:
         warn_of_doubt(place)
