@@ -121,3 +121,10 @@ def test_a_slow_strip_a_swinging_rate_and_a_fast_one_after_noise(shared):
     swinging = summary_of(shared, "sinus-arrhythmia.txt", "--fs 125")
     assert swinging["beats"] - swinging["labels"]["N"] <= 1
     assert "SVT" not in summary_of(shared, "fast-after-noise.txt", "--fs 125")["findings"]
+
+
+def test_eeg_in_which_the_detector_finds_marks_gets_a_warning(mirror):
+    paths = sorted((mirror / "not-ecg").glob("eeg-*.hea"))[::4]
+    said = run(f"ecg-analyze --only summary {' '.join(map(str, paths))}").stderr.splitlines()
+    assert [path.stem for path in paths] == [line.split(": ")[2] for line in said if "not an ECG" in line]
+    assert any("shows no heart" in line for line in said)

@@ -65,3 +65,7 @@ def test_every_file(shared):
             if not holds(expectation, folder / case.file, done, truth)
         ]
     assert problems == []
+
+
+def test_hum_at_half_the_rate_is_not_taken_for_two_signals(shared):
+    assert "turns" not in run(f"ecg-fetch {shared}/lab/counter-and-hum.txt").stderr

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from math import inf
 
 from ecgtools.analysis.aami import CLASSES
+from ecgtools.analysis.plausibility import FEWEST_BEATS_A_MINUTE
 from ecgtools.analysis.rhythm import core
 from ecgtools.analysis.rhythm.conduction import Conduction
 from ecgtools.analysis.rhythm.core import BEAT, COUPLET, EVENT, IN_AF, IN_VT, ONSET, TIMED, Event, Totals
@@ -25,7 +26,7 @@ from ecgtools.stream.message_types import EpisodeDetails, SummaryMessage
 
 N, S, V = range(3)  # the core's numbers for these classes
 
-#: A recording that looks like a pulse wave for this share of its length is taken for one.
+#: A recording that looks like a pulse wave, or like no ECG, for this share of its length is taken for that.
 PULSE_SHARE = 0.5
 #: A beat without an interval has the P waves of this long before it.
 UNTIMED_CYCLE_S = 0.5
@@ -43,6 +44,8 @@ class Findings:
         self, name: str, fs: float, limits: Thresholds, reading: SecondReading | None = None
     ) -> None:
         self.origin = 0
+        #: The time in which the second reading has found no ECG anywhere near.
+        self.heartless_s = 0.0
         self.log = log = EpisodeLog(name)
         self.census = Census(fs, limits.pause)
         self._name, self._fs, self._limits = name, fs, limits
@@ -123,8 +126,15 @@ class Findings:
         if totals.pulse > PULSE_SHARE * totals.length:
             warn(f"{self._name}: this looks like a pulse wave (PPG or pressure), not an ECG; check --lead")
             totals = totals._replace(readable=False)
+        elif self.heartless_s * self._fs > PULSE_SHARE * totals.length and self._has_marks(totals.length):
+            warn(f"{self._name}: most of this shows no heart, and is not an ECG; check electrodes and --lead")
         atria_seen = self._atria_seen / max(self._beats, 1) if self._reading else None
         summarise(summary, self.log, self.census, totals, self._af_s * self._fs, self._fs, atria_seen)
+
+    def _has_marks(self, samples: int) -> bool:
+        """Where the detector finds next to none, it gives a warning of its own."""
+        counts = self.census.counts()
+        return counts["beats"] + counts["set_aside"] >= FEWEST_BEATS_A_MINUTE * samples / self._fs / 60
 
     def add_broken_off(self, label: str, t: float, end: float) -> None:
         """An episode of which only the onset came."""

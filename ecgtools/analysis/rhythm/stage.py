@@ -102,7 +102,7 @@ def analyse_record(
         elif message["type"] == "p_wave" and analysis.reading:
             analysis.reading.add_p_wave(message)
         elif message["type"] == "activity" and analysis.reading and has_signal:
-            analysis.core.add_activity([activity_of(message, record.fs)])
+            analysis.add_activity(message)
         elif is_window(message) and windowed:
             analysis.core.add_window(*opinion(message, record.fs))
     yield from analysis.finish()
@@ -156,6 +156,10 @@ class _Analysis:
             self._last_beat = part.sample[-1]
             if self._last_beat >= self._due:
                 yield from self._advance(self._last_beat, record.count)
+
+    def add_activity(self, span: Message) -> None:
+        self.core.add_activity([activity_of(span, self._record.fs)])
+        self._findings.heartless_s += (span["end"] - span["t"]) * (span["label"] == "not-ecg")
 
     def add_samples(self, block: SamplesMessage) -> list[Message]:
         assert self._leads

@@ -85,7 +85,8 @@ def open_grid(grid: Grid, options: ReadOptions, place: str) -> Signal:
         rate = partial(settle_rate, clock, columns.rate_column(found), grid.preamble, options, place)
         marks = pulses.find_pulses(found, wanted, fs := _rate_if_known(rate))
         signals, rivals = ([marks], []) if marks else columns.choose_signals(found, clocks, wanted, place, fs)
-        if not marks and columns.alternates(signals[0].values):
+        is_hum = 99 < fs < 101 or 119 < fs < 121  # the mains, at half the rate, alternates too
+        if not (marks or is_hum) and columns.alternates(signals[0].values):
             warn(f"{place}: every second row differs, as if two signals took turns; give each its own column")
     fs, origin = rate()
     messages.check_rate(fs, place)

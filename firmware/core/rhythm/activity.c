@@ -13,7 +13,8 @@ void ecg_activity_add(ecg_rhythm *rhythm, ecg_span span, int kind)
 int ecg_activity_enter(ecg_rhythm *rhythm, int64_t second)
 {
     ecg_activity *state = &rhythm->activity;
-    const int64_t middle = ecg_earlier(ecg_sample_at(rhythm, second * ECG_TICK_HZ + ECG_TICK_HZ / 2), rhythm->limit - 1);
+    const int64_t tick = second * ECG_TICK_HZ + ECG_TICK_HZ / 2;
+    const int64_t middle = ecg_earlier(ecg_sample_at(rhythm, tick), rhythm->limit - 1);
     uint8_t kind = ECG_ACTIVITY_UNKNOWN;
     for (int i = 0; i < ECG_ACTIVITY_SPANS; i++)
         kind = state->spans[i].start <= middle && middle < state->spans[i].end ? state->kinds[i] : kind;

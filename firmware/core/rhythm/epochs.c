@@ -13,7 +13,8 @@
 #define PULSE_EPOCH_SHARE 0.5f /* an epoch is noise if more of it looks like a pulse wave */
 #define STEADY_NOISE 0.3f      /* under this probability of noise, steady beats need no network */
 /* Strange beats look like noise to the noise network, and matter most. So its log odds are lowered by up to this
- * much where the waveform network's mean probability of noise is under that. */
+ * much where the waveform network's mean probability of noise is under that. A second reading that
+ * agrees doubles it. */
 #define PLAIN_HEART_ODDS 2.0f
 #define PLAIN_HEART_NOISE 0.1f
 
@@ -34,7 +35,9 @@ static float odds_of_noise(ecg_rhythm *rhythm, const ecg_epoch *epoch, const ecg
     if (!ecg_describe_noise(rhythm, epoch, lead, noise))
         return ECG_SURE;
     ecg_infer(rhythm, ECG_NET_NOISE, epoch->span, p);
-    return ecg_log_odds(p[1]) - PLAIN_HEART_ODDS * ecg_most(1.0f - noise / PLAIN_HEART_NOISE, 0.0f);
+    const float organised = ecg_activity_share(rhythm, epoch->span, 1u << ECG_ACTIVITY_ORGANISED);
+    const float plain = PLAIN_HEART_ODDS * (1.0f + organised);
+    return ecg_log_odds(p[1]) - plain * ecg_most(1.0f - noise / PLAIN_HEART_NOISE, 0.0f);
 }
 
 /* Makes room for the next epoch. */
