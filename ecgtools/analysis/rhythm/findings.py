@@ -127,7 +127,7 @@ class Findings:
             warn(f"{self._name}: this looks like a pulse wave (PPG or pressure), not an ECG; check --lead")
             totals = totals._replace(readable=False)
         elif self.heartless_s * self._fs > PULSE_SHARE * totals.length and self._has_marks(totals.length):
-            warn(f"{self._name}: most of this shows no heart, and is not an ECG; check electrodes and --lead")
+            warn(f"{self._name}: most of this shows no heart, so it is noise or not an ECG; check --lead")
         atria_seen = self._atria_seen / max(self._beats, 1) if self._reading else None
         summarise(summary, self.log, self.census, totals, self._af_s * self._fs, self._fs, atria_seen)
 

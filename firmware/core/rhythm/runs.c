@@ -13,7 +13,7 @@
  * label, if it is this like the beat before, and this unlike the last normal one. */
 #define SAME_SHAPE 0.8f
 #define OTHER_SHAPE 0.7f
-#define RUN_ODDS 0.0f        /* the log odds that a run needs to be real */
+#define RUN_ODDS 2.0f        /* the log odds that a run needs to be real, amid sheer noise; in clean signal, 0 */
 #define USUAL_STEP 0.15f     /* the share by which the usual interval moves towards each new one, */
 #define USUAL_LONGEST_S 2.0f /* which counts as at most this long */
 
@@ -108,7 +108,7 @@ static bool is_real(ecg_rhythm *rhythm, uint32_t next, uint32_t count)
     for (int i = 0; i < rhythm->lead_count; i++) {
         const float weight = describe_run(rhythm, i, next, count) + ECG_LEAST_LEAD_WEIGHT;
         ecg_infer(rhythm, ECG_NET_RUN, span, p);
-        sum += weight * (ecg_log_odds(p[1]) - RUN_ODDS);
+        sum += weight * (ecg_log_odds(p[1]) - RUN_ODDS * ecg_sizes_of(rhythm->leads[i].noise, 16, 0).mean);
     }
     return sum >= 0.0f;
 }

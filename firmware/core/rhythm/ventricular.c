@@ -146,13 +146,15 @@ static float cycle_at(ecg_rhythm *rhythm, int64_t sample)
     return ecg_lead_cycle(lead, sample, rhythm->input, &similarity);
 }
 
-/* Whether most of the waves of a span, all of whose beats have been inspected, are beats of another kind. */
-static bool beats_deny(ecg_rhythm *rhythm, ecg_span span, float cycle)
+/* Whether most of the waves of a span, all of whose beats have been inspected, are beats of a class from `least`
+ * up to S. */
+static bool beats_deny(ecg_rhythm *rhythm, ecg_span span, float cycle, unsigned least)
 {
     float others = 0.0f;
     for (uint32_t back = 1; back <= rhythm->inspected && back < ECG_RHYTHM_BEATS / 4; back++) {
         const ecg_kept_beat *beat = ecg_beat_at(rhythm, rhythm->inspected - back);
-        others += beat->sample >= span.start && beat->sample < span.end && beat->label <= ECG_BEAT_S ? 1.0f : 0.0f;
+        const bool denies = beat->label >= least && beat->label <= ECG_BEAT_S;
+        others += beat->sample >= span.start && beat->sample < span.end && denies ? 1.0f : 0.0f;
     }
     return others * cycle > DENYING_SHARE * ecg_in_seconds(rhythm, span.end - span.start);
 }
@@ -238,8 +240,13 @@ static void take_wave_vt(ecg_rhythm *rhythm, int64_t until, int64_t denial)
         if (is_cut && !state->in_vt && ecg_vt_beats_within(rhythm, start, end) < rhythm->options.vt_beats)
             continue;
         const float cycle = cycle_at(rhythm, ecg_later(span.start, end - ecg_in_samples(rhythm, 2500)));
+        /* A second reading has seen the N beats too. But only its labeller can tell SVT with a wide QRS. */
+        const ecg_span recent = {ecg_later(span.start, until - ecg_in_samples(rhythm, SUSTAINED_MS)),
+                                 ecg_earlier(span.end, until)};
         const bool is_told = ecg_activity_share(rhythm, span, 1u << ECG_ACTIVITY_VT) > 0.0f;
-        if (cycle * rhythm->fs >= rhythm->options.vt_interval || (brief && !is_told && beats_deny(rhythm, span, cycle)))
+        const bool denied = is_told ? beats_deny(rhythm, recent, cycle, ECG_BEAT_S)
+                                    : brief && beats_deny(rhythm, span, cycle, ECG_BEAT_N);
+        if (cycle * rhythm->fs >= rhythm->options.vt_interval || denied)
             continue;
         extend_vt(rhythm, start, end, ecg_in_seconds(rhythm, end - start) / cycle, false, is_near(rhythm, start));
         state->by_wave = state->in_vt;
