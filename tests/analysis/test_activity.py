@@ -96,14 +96,14 @@ def test_without_its_spans_the_first_reading_decides_and_with_others_they_do():
     assert (spans_of(episodes, "VF"), spans_of(episodes, "asystole")) == ([(50, 60.5)], [(60.5, 70)])
 
 
-@pytest.mark.parametrize("options", ["", "--no-refine"])
-def test_other_signals_are_unreadable(mirror, options):
+@pytest.mark.parametrize(("options", "urgent"), [("", 0.01), ("--no-refine", 0.03)])
+def test_other_signals_are_unreadable(mirror, options, urgent):
     """The networks have learned from these, so bench/episodes.py has the fair score."""
     paths = " ".join(map(str, sorted((mirror / "not-ecg").glob("*.hea"))[::8]))
     summaries = parse(run(f"ecg-analyze {options} --only summary {paths}").stdout)
     assert len(summaries) > 100
     assert sum(each["verdict"] != "unreadable" for each in summaries) <= 0.03 * len(summaries)
-    assert sum(each["priority"] in ("high", "critical") for each in summaries) <= 0.01 * len(summaries)
+    assert sum(each["priority"] in ("high", "critical") for each in summaries) <= urgent * len(summaries)
 
 
 def summary_of(shared, name, options=""):

@@ -180,7 +180,7 @@ static void extend_vt(ecg_rhythm *rhythm, int64_t start, int64_t end, float inte
         if (by_run && start == offered)
             ecg_vt_count_run(rhythm, start, end, (uint32_t)intervals + 1);
         else
-            ecg_vt_count_from(rhythm, start, rhythm->fs / rate);
+            ecg_vt_count_from(rhythm, start, end, rhythm->fs / rate);
         ecg_announce(rhythm, ECG_EPISODE_VT, state->beats.start);
     }
     state->episode.end = end;

@@ -45,12 +45,13 @@ uint32_t ecg_vt_beats_within(ecg_rhythm *rhythm, int64_t start, int64_t end)
     return count;
 }
 
-void ecg_vt_count_from(ecg_rhythm *rhythm, int64_t start, float usual)
+void ecg_vt_count_from(ecg_rhythm *rhythm, int64_t start, int64_t end, float usual)
 {
     ecg_vt_beats *state = &rhythm->ventricular.beats;
     const uint32_t first = first_beat(rhythm, start);
     const int64_t sample = ecg_beat_at(rhythm, first)->sample;
-    const bool on_beat = first != rhythm->inspected && sample - start <= ecg_in_samples(rhythm, EDGE_MS);
+    const bool on_beat =
+        first != rhythm->inspected && sample < end && sample - start <= ecg_in_samples(rhythm, EDGE_MS);
     *state = (ecg_vt_beats){.start = on_beat ? sample : start, .starts_on_beat = on_beat, .known = state->known,
                             .next = first, .usual = usual};
 }

@@ -9,9 +9,9 @@
 uint32_t ecg_vt_beats_within(ecg_rhythm *rhythm, int64_t start, int64_t end);
 
 /* Each begins the count. A run of beats is known whole. Otherwise the beats from `start` are looked up, and `usual`
- * is a first guess at their interval in samples. */
+ * is a first guess at their interval in samples, and the episode reaches `end` so far. */
 void ecg_vt_count_run(ecg_rhythm *rhythm, int64_t first, int64_t last, uint32_t beats);
-void ecg_vt_count_from(ecg_rhythm *rhythm, int64_t start, float usual);
+void ecg_vt_count_from(ecg_rhythm *rhythm, int64_t start, int64_t end, float usual);
 
 /* Counts the beats that have come into the open episode. `by_run` vouches for the last, whatever its label. */
 void ecg_vt_count_on(ecg_rhythm *rhythm, bool by_run);

@@ -75,7 +75,10 @@ def test_the_streams_own_windows_and_unfiltered_input_give_the_same_episodes():
     with_model = find_episodes(labelled(synthesize(EVENTFUL)), model="rhythm")
     assert of_type(with_windows, "episode") == of_type(with_model, "episode") != []
     unfiltered = find_episodes(classify(add_intervals(find_peaks(synthesize(EVENTFUL)))))
-    assert [each["label"] for each in of_type(unfiltered, "episode")] == [each["label"] for each in expected]
+    found = of_type(unfiltered, "episode")
+    assert sorted(each["label"] for each in found) == sorted(each["label"] for each in expected)
+    for each in expected:
+        assert spans_of(found, each["label"]) == [pytest.approx((each["t"], each["end"]), abs=0.05)]
 
 
 @pytest.mark.parametrize(("af", "verdict"), [((), "normal"), ((Span(),), "abnormal")])
