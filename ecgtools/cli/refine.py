@@ -33,6 +33,9 @@ def main(model: str | None, labeller: str | None, relabel: bool | None, output: 
     Each beat gets a new `label` and `p`, and keeps the beat model's in `first_label`, if that differs, and
     `first_p`. Beats that the detector lost are added with `recovered`, and false marks are removed.
 
+    Wherever the signal is not plain beats, `activity` messages say what it is: organised, VT, VF, silence,
+    noise, pulse or not-ecg. ecg-rhythm follows them.
+
     It reads the first lead, or after ecg-peaks --fuse up to four. It looks ahead, and holds the stream back
     by up to 5 min, so leave it out of a live pipeline. The findings are for research, and are no diagnosis.
     """

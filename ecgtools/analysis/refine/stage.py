@@ -47,6 +47,9 @@ def refine(
     `find_episodes` names heart block and the other rhythms. Earlier results are replaced. `model` replaces
     the shipped rhythm network.
 
+    `activity` messages say where there is VT, VF, silence or no ECG, and `find_episodes` follows them. The
+    argument of that name replaces the shipped network that finds them.
+
     Beats that the model `beat` has labelled are labelled again, and lost ones are recovered. `relabel` asks
     for that after any model, or after none. `labeller` replaces the shipped one, and may be a fine-tuned
     `beat`, which holds its own.
