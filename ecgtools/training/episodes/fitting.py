@@ -126,6 +126,7 @@ def fit(name: str, examples: Dataset, seed: int, steps: int | None = None) -> Mo
         "purpose": design.purpose,
         "classes": list(design.classes),
         "input": {"values": design.network.inputs},
+        "training": {"data": ", ".join(sorted({each.partition("/")[0] for each in examples.record_names()}))},
     }
     parts = examples, examples.take(np.zeros(0, int))
     settings = replace(design.settings, seed=seed, validation=0)
