@@ -22,8 +22,24 @@ class ActivitySpans:
     def __init__(self, model: Model, record: str) -> None:
         self._model, self._record = model, record
         self._hindsight, self._done = Hindsight(OperatingPoint(**model.meta["thresholds"])), -inf
+        self._recent: list[ActivityMessage] = []  # those that reach into the latest section
 
-    def of(self, section: Section) -> Iterator[ActivityMessage]:
+    def of(self, section: Section) -> list[ActivityMessage]:
+        spans = list(self._spans(section))
+        self._recent = [each for each in self._recent if each["end"] > section.start] + spans
+        return spans
+
+    def distrusted(self, reading: Reading, section: Section) -> Reading:
+        """The rhythm network and the labeller know only ECGs, and are often sure of other signals' beats."""
+        trusted, trusted_rr, t = reading.trusted.copy(), reading.trusted_rr.copy(), reading.t + section.zero
+        for span in self._recent:
+            if span["label"] in ("noise", "pulse", "not-ecg"):
+                within = slice(*t.searchsorted([span["t"], span["end"]]))
+                trusted[within] = False
+                trusted_rr[within] &= span["label"] == "noise"
+        return reading._replace(trusted=trusted, trusted_rr=trusted_rr)
+
+    def _spans(self, section: Section) -> Iterator[ActivityMessage]:
         leads = [lead.ticks for lead in section.leads]
         length_s = len(leads[0]) / BIN_TICKS * BIN_S
         end = section.end if section.is_last else section.end + AHEAD_S
@@ -44,14 +60,3 @@ class ActivitySpans:
                     "label": LABELS[label],
                 }
         self._done = end
-
-
-def distrusted(reading: Reading, spans: list[ActivityMessage], zero: float) -> Reading:
-    """The rhythm network and the labeller know only ECGs, and are often sure of other signals' beats."""
-    trusted, trusted_rr, t = reading.trusted.copy(), reading.trusted_rr.copy(), reading.t + zero
-    for span in spans:
-        if span["label"] in ("noise", "pulse", "not-ecg"):
-            within = slice(*t.searchsorted([span["t"], span["end"]]))
-            trusted[within] = False
-            trusted_rr[within] &= span["label"] == "noise"
-    return reading._replace(trusted=trusted, trusted_rr=trusted_rr)

@@ -11,7 +11,7 @@ from ecgtools.analysis.feed import LATENESS_S
 from ecgtools.analysis.filtering import check_analysis_rate
 from ecgtools.analysis.refine import network
 from ecgtools.analysis.refine.activity import check_activity, shipped_activity
-from ecgtools.analysis.refine.activity_spans import ActivitySpans, distrusted
+from ecgtools.analysis.refine.activity_spans import ActivitySpans
 from ecgtools.analysis.refine.backlog import Backlog
 from ecgtools.analysis.refine.inputs import RATE_HZ
 from ecgtools.analysis.refine.labeller import checked, labeller_in
@@ -22,7 +22,6 @@ from ecgtools.analysis.species import check_human
 from ecgtools.errors import EcgError, warn
 from ecgtools.models.model import Model, load
 from ecgtools.stream.beat_blocks import BeatBlock, gathered
-from ecgtools.stream.message_types import ActivityMessage
 from ecgtools.stream.messages import Message, with_history
 from ecgtools.stream.records import Record, per_record_in_blocks
 
@@ -84,17 +83,12 @@ def _refine_record(
         network.Runner[Section](model, threads),
         Backlog(record, relabels=how is not None),
     )
-    spans, said = ActivitySpans(activity, record.name), list[ActivityMessage]()
+    spans = ActivitySpans(activity, record.name)
 
     def read(ready: Iterable[Section], is_last: bool = False) -> Iterator[Message]:
-        nonlocal said
         for section, raw in runner.results(((each, each.leads) for each in ready), is_last):
-            said = [
-                *(each for each in said if each["end"] > section.start),
-                *(new := list(spans.of(section))),
-            ]
-            yield from new
-            yield from held.release(section, distrusted(read_section(raw, section, how), said, section.zero))
+            yield from spans.of(section)
+            yield from held.release(section, spans.distrusted(read_section(raw, section, how), section))
         yield from held.finish() if is_last else ()
 
     try:

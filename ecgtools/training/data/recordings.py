@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -89,6 +89,11 @@ def names_in(*sources: str) -> list[str]:
             raise EcgError(f"{mirror()} has no folder {sources[0]} with records in it; run make data")
         return [f"{sources[0]}/{path.stem}" for path in headers]
     return [each.name for each in find_recordings(sources) if each.name not in KEPT_FOR_NSTDB]
+
+
+def sets_of(records: Iterable[str]) -> str:
+    """The data sets that these records are from, as a model's `training` entry lists them."""
+    return ", ".join(sorted({name.partition("/")[0] for name in records}))
 
 
 def source_of(name: str) -> str:

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from ecgtools.models.model import Model
 from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.data.recordings import sets_of
 from ecgtools.training.episodes import waveform_examples
 from ecgtools.training.networks.layers import Conv, Dense, Dropout, JoinSide, MaxPool, Network, Output
 from ecgtools.training.settings import Settings
@@ -126,7 +127,7 @@ def fit(name: str, examples: Dataset, seed: int, steps: int | None = None) -> Mo
         "purpose": design.purpose,
         "classes": list(design.classes),
         "input": {"values": design.network.inputs},
-        "training": {"data": ", ".join(sorted({each.partition("/")[0] for each in examples.record_names()}))},
+        "training": {"data": sets_of(examples.record_names())},
     }
     parts = examples, examples.take(np.zeros(0, int))
     settings = replace(design.settings, seed=seed, validation=0)

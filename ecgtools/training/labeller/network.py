@@ -26,6 +26,7 @@ from ecgtools.analysis.refine.labeller import (
 )
 from ecgtools.models.model import Model
 from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.data.recordings import sets_of
 from ecgtools.training.labeller.examples import Run
 from ecgtools.training.loop import fit
 from ecgtools.training.networks.graph import multiply_adds, stored_values
@@ -202,7 +203,7 @@ def quantized(module: Labeller, runs: Sequence[Run], settings: Settings) -> Mode
         "multiply_adds": multiply_adds(module.encoder.nodes)
         + multiply_adds(module.sequence.nodes) // PROGRAM_BEATS,
         "training": {
-            "data": ", ".join(sorted({name.partition("/")[0] for name in records})),
+            "data": sets_of(records),
             "records": records,
             "beats": sum(len(run.kinds) for run in runs),
             **settings.recorded(),

@@ -8,6 +8,7 @@ from typing import Any
 from torch import Tensor
 
 from ecgtools.models.model import Model
+from ecgtools.training.data.recordings import sets_of
 from ecgtools.training.networks.graph import lay_out, multiply_adds, stored_values
 from ecgtools.training.networks.layers import Conv, Layer, Network, Residual, Upsample, describe
 from ecgtools.training.networks.module import TorchNetwork
@@ -44,7 +45,7 @@ def as_model(
         "parameters": stored_values(module.nodes),
         "multiply_adds": multiply_adds(nodes),
         "training": {
-            "data": ", ".join(sorted({name.partition("/")[0] for name in records})),
+            "data": sets_of(records),
             "records": records,
             "rows": rows,
             **settings.recorded(),

@@ -16,6 +16,7 @@ from ecgtools.analysis.waves.windows import BEFORE, CHANNELS, LENGTH, RATE_HZ
 from ecgtools.errors import EcgError
 from ecgtools.models.model import Model
 from ecgtools.training.data.dataset import Dataset
+from ecgtools.training.data.recordings import sets_of
 from ecgtools.training.loop import choose_device, fit
 from ecgtools.training.networks.graph import multiply_adds, stored_values
 from ecgtools.training.networks.layers import Conv, Network, Output, Residual, describe
@@ -82,7 +83,7 @@ def train_delineator(examples: Examples, settings: Settings) -> Model:
         "parameters": parameters,
         "multiply_adds": multiply_adds(module.nodes),
         "training": {
-            "data": ", ".join(sorted({name.partition("/")[0] for name in names})),
+            "data": sets_of(names),
             "records": names,
             "segments": dict(zip(BOUNDARIES, np.isfinite(examples.boundaries).sum(0).tolist(), strict=True)),
             **settings.recorded(),
