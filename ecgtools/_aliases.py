@@ -25,6 +25,7 @@ MOVED = {
     "analysis.scoring.track": "scoring.track",
     "arrays": "api.arrays",
     "batch.pipeline": "analysis.pipeline",
+    "batch.table": "views.summary_table",
     "devices.held": "devices.pending",
     "formats.kinds": "formats.file_formats",
     "models.driver": "models.classifier",

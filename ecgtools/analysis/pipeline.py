@@ -69,8 +69,8 @@ def _always(stage: Stage) -> Callable[[Record | None], Stage]:
 class Pipeline:
     """ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm | ecg-hrv, with the models loaded once.
 
-    HRV keeps to the time domain without `hrv`. With `waves`, ecg-waves comes before it. With `refine`,
-    ecg-refine comes before ecg-rhythm.
+    HRV keeps to the time domain without `hrv` or `by`, which is as for `add_hrv`. With `waves`, ecg-waves
+    comes before it. With `refine`, ecg-refine comes before ecg-rhythm.
     """
 
     def __init__(
@@ -83,8 +83,10 @@ class Pipeline:
         hrv: bool = False,
         waves: bool = False,
         refine: bool = False,
+        by: str | None = None,
     ) -> None:
         self._fuse, self._hrv, self._waves, self._refine = fuse, hrv, waves, refine
+        self._by = by
         self._beat_model = load(model)
         self._window_model = load(rhythm_model) if rhythm_model else None
         self._thresholds = thresholds
@@ -156,8 +158,9 @@ class Pipeline:
         return partial(find_episodes, thresholds=limits, model=self._window_model)
 
     def _variability(self, record: Record | None) -> Stage:
-        settings = recorded_settings(record) if record and record.steps("hrv") else {"full": self._hrv}
-        return partial(add_hrv, **settings)
+        if record and record.steps("hrv"):
+            return partial(add_hrv, **recorded_settings(record))
+        return partial(add_hrv, full=self._hrv or bool(self._by), by=self._by)
 
 
 def _second_reading(messages: Iterable[Message], beat_model: Model, threads: bool) -> Iterator[Message]:

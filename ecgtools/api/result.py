@@ -15,22 +15,25 @@ from numpy.typing import ArrayLike
 from ecgtools.analysis.classify import DEFAULT_MODEL
 from ecgtools.analysis.hrv.stage import add_hrv
 from ecgtools.api import frames, signals
-from ecgtools.api.tables import BEAT_FIELDS, EPISODE_FIELDS, P_WAVE_FIELDS, record_array
+from ecgtools.api.tables import BEAT_FIELDS, EPISODE_FIELDS, EVENT_FIELDS, P_WAVE_FIELDS, record_array
 from ecgtools.api.terms import lead_words, pipeline_for, python_terms
 from ecgtools.errors import CutShortError, EcgError, warn
 from ecgtools.files import Inputs
+from ecgtools.formats.bids.names import entities_of
 from ecgtools.formats.leads import ALL_ECG, choose_leads, standard_units
 from ecgtools.formats.recording import ReadOptions
 from ecgtools.formats.shape import Samples
+from ecgtools.formats.text.tidy_tables import HRV_COLUMNS, hrv_rows
 from ecgtools.sources.assembly import assemble
 from ecgtools.sources.catalog import find_recordings
+from ecgtools.sources.events import check_tables, with_events
 from ecgtools.sources.fetch import open_recording
 from ecgtools.stream.messages import Message
-from ecgtools.stream.records import records
+from ecgtools.stream.records import Record, records
 from ecgtools.views import outputs
 from ecgtools.views.marks import leads_used
 from ecgtools.views.terminal_summary import RecordSummary
-from ecgtools.views.words import DISCLAIMER, PICTURE_KINDS
+from ecgtools.views.words import DISCLAIMER, PICTURE_KINDS, RECORD_FIELD, Heading, file_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,6 +49,7 @@ class Result:
         episodes: A record array of t, end, label, priority, beats and hr, in order of time. Fields that
             only some have, such as `kind` and `side`, follow those.
         p_waves: A record array of t, conducted, pr, ectopic and p. It is empty with `refine=False`.
+        events: A record array of t, end, label and duration, for the recording's markers and `events=`.
         summary: The stream's summary, with `priority`, `verdict`, `rhythm`, `findings`, `looked_for` and
             `usable`.
         header: The stream's header, with `fs` and, if it is known, `started`.
@@ -56,7 +60,7 @@ class Result:
     def __init__(self, messages: Iterable[Message], inputs: Iterable[Path] = ()) -> None:
         self._spool, self._inputs = outputs.Spool(), Inputs(inputs)
         events: dict[str, list[Message]] = {
-            kind: [] for kind in ("header", "beat", "p_wave", "episode", "summary")
+            kind: [] for kind in ("header", "beat", "p_wave", "episode", "event", "summary")
         }
         try:
             with self._inputs:
@@ -72,6 +76,7 @@ class Result:
         self.episodes: np.ndarray = record_array(
             sorted(events["episode"], key=lambda each: each["t"]), EPISODE_FIELDS
         )
+        self.events: np.ndarray = record_array(events["event"], EVENT_FIELDS)
         self.leads: list[str] = [self.header["leads"][index]["name"] for index in leads_used(self.header)]
         self.cut_short: bool = self._spool.cut_short
 
@@ -105,6 +110,31 @@ class Result:
             for message in add_hrv(self._spool, window_s):
                 windows += [message] if message["type"] == "hrv" else []
         return record_array(windows, ("t", "end"))
+
+    @python_terms()
+    def hrv_by(self, by: str = "events") -> np.ndarray:
+        """A record array with the rows of `hrv.csv`: one for each of the "events", or of their "labels".
+
+        Its fields are record, any BIDS entities, event, events, t, end and duration (s), usable (0 to 1), hr
+        (per minute), beats, v_beats, s_beats and the figures of `hrv`. Without events, it has one row, for
+        the whole recording.
+        """
+        rows: list[Message] = []
+        with suppress(CutShortError):
+            rows.extend(hrv_rows(self._measured(by)))
+        entities = entities_of(self.header["record"])
+        table = [{**entities, "event": "", **row} for row in rows]
+        return record_array(table, ("record", *entities, *HRV_COLUMNS), with_record=True)
+
+    def _measured(self, by: str | None) -> Iterable[Message]:
+        """The stream, with all of HRV."""
+        step = Record(self.header, iter(())).steps("hrv")[-1]
+        by = by or step.get("by")
+        return (
+            self._spool
+            if by == step.get("by") and not step.get("time_domain")
+            else add_hrv(self._spool, by=by)
+        )
 
     @python_terms()
     def _again(self, stage: Callable[[Iterable[Message]], Iterable[Message]]) -> Message:
@@ -156,19 +186,29 @@ class Result:
         return figure
 
     @python_terms()
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the Holter report to an `.html` file."""
-        if not os.fspath(path).lower().endswith(outputs.REPORTS):
-            raise EcgError(f"the report is HTML, so path must end in .html, unlike {os.fspath(path)}")
-        self.save(path)
+    def report(self, path: str | os.PathLike[str], *, subject: str = "", note: str = "") -> None:
+        """Write the Holter report to an `.html` or `.pdf` file, with `subject` and `note` in its heading."""
+        from ecgtools.views.report.page import report
+
+        name = os.fspath(path)
+        if not name.lower().endswith((*outputs.REPORTS, ".pdf")):
+            raise EcgError(f"the report is HTML or PDF, so path must end in .html or .pdf, unlike {name}")
+        with self._inputs, suppress(CutShortError):
+            outputs.check_target(name)
+            named = name.replace(RECORD_FIELD, file_name(self.header["record"], set()))
+            report(self._spool, named, Heading(subject, note))
 
     @python_terms()
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write what `ecg-analyze -o` writes for that name: `.csv` the beats, `episodes.csv` the episodes,
-        `.html` the report, a picture, or a format of ecg-convert."""
-        with self._inputs:
-            outputs.check_target(os.fspath(path))
-            self._spool.save(path)
+    def save(self, path: str | os.PathLike[str], *, by: str | None = None) -> None:
+        """Write what `ecg-analyze -o` writes for that name: `.csv` the beats; `episodes.csv`, `hrv.csv` or
+        `summary.csv`; `.html` or `report.pdf` the report; a picture; or a format of ecg-convert.
+
+        `by` is for `hrv.csv`, as in `hrv_by`.
+        """
+        name = os.fspath(path)
+        with self._inputs, suppress(CutShortError):
+            outputs.check_target(name)
+            outputs.save(self._measured(by) if outputs.kind_of(name) == "hrv" else self._spool, name)
 
     def __repr__(self) -> str:
         return "\n".join([self._words.title(), *self._words.lines()])
@@ -193,6 +233,8 @@ def analyze_record(
     stop_s: float | None = None,
     units: str | None = None,
     annotators: str | Iterable[str] = (),
+    events: str | os.PathLike[str] | Iterable[str | os.PathLike[str]] = (),
+    by: str | None = None,
     model: str | os.PathLike[str] = DEFAULT_MODEL,
     rhythm_model: str | os.PathLike[str] | None = None,
     hrv: bool = False,
@@ -213,17 +255,30 @@ def analyze_record(
     The summary always has time-domain HRV. `hrv` adds the rest, and `waves` gives each beat its boundaries,
     `pr`, `qrs`, `qt`, `qtc` and `st`.
 
+    `events` names tables of events, as `--events` does. `by`, "events" or "labels", chooses the rows that
+    the result shows and saves as `hrv.csv`; `Result.hrv_by` gives either at any time.
+
     Without `refine` there is no second reading. That is quicker, and finds no P waves or heart block.
 
     A file that breaks off gives a warning, and the results of the part before.
     """
-    pipeline = pipeline_for(model, rhythm_model, thresholds, hrv=hrv, waves=waves, refine=refine)
+    pipeline = pipeline_for(model, rhythm_model, thresholds, hrv=hrv, waves=waves, refine=refine, by=by)
+    tables = tuple(
+        os.fspath(each) for each in ([events] if isinstance(events, str | os.PathLike) else events)
+    )
+    check_tables(tables)
     if start_s < 0 or (stop_s is not None and stop_s <= start_s):
         raise EcgError("start_s= must be from 0, and stop_s= later than it")
     extensions = (annotators,) if isinstance(annotators, str) else tuple(annotators)
     rate = None if fs is None else signals.checked_rate(fs)
     options = ReadOptions(
-        lead_words(lead) or ALL_ECG, start_s, stop_s, extensions, rate, units and standard_units(units)
+        lead_words(lead) or ALL_ECG,
+        start_s,
+        stop_s,
+        extensions,
+        rate,
+        units and standard_units(units),
+        events=tables,
     )
     if not isinstance(source, str | os.PathLike):
         return Result(pipeline(_from_memory(source, options)))
@@ -249,4 +304,6 @@ def _from_memory(source: Any, options: ReadOptions) -> Iterator[Message]:
     if not chosen:
         raise EcgError("lead= must choose at least one lead")
     opened = signals.open_arrays([table.leads[i] for i in chosen], table.fs, [table.names[i] for i in chosen])
-    return assemble(signals.NAME, opened._replace(started=table.started), (), options)
+    messages = assemble(signals.NAME, opened._replace(started=table.started), (), options)
+    span_s, length_s = (options.start_s, options.stop_s), len(table.leads[0]) / table.fs
+    return with_events(messages, options.events, span_s=span_s, length_s=length_s)

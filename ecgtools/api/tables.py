@@ -9,6 +9,7 @@ from ecgtools.stream.messages import Message
 
 BEAT_FIELDS = ("sample", "t", "rr", "hr", "premature", "label", "p")
 EPISODE_FIELDS = ("t", "end", "label", "priority", "beats", "hr")
+EVENT_FIELDS = ("t", "end", "label", "duration")
 P_WAVE_FIELDS = ("t", "conducted", "pr", "ectopic", "p")
 
 _TYPES: dict[str, type] = {
@@ -17,12 +18,14 @@ _TYPES: dict[str, type] = {
     "abnormal": bool,
     "label": str,
     "priority": str,
-    **dict.fromkeys(("conducted", "ectopic"), bool),
-    **dict.fromkeys(("atria", "origin", "conduction", "kind", "side"), str),
+    **dict.fromkeys(("conducted", "ectopic", "carried"), bool),
+    **dict.fromkeys(("atria", "origin", "conduction", "kind", "side", "event"), str),
 }
 
 
-def record_array(events: Sequence[Message], first_fields: Sequence[str] = ()) -> np.recarray:
+def record_array(
+    events: Sequence[Message], first_fields: Sequence[str] = (), *, with_record: bool = False
+) -> np.recarray:
     """A row an event, and a column for each field that any has. What one lacks is NaN, False or empty.
 
     Each boundary in `waves` gets a column too.
@@ -32,7 +35,7 @@ def record_array(events: Sequence[Message], first_fields: Sequence[str] = ()) ->
     columns = {
         name: _column(name, [event.get(name) for event in events])
         for name in in_column_order(names)
-        if name not in ("type", "record")
+        if name != "type" and (with_record or name != "record")
     }
     return np.rec.fromarrays(list(columns.values()), dtype=[(name, c.dtype) for name, c in columns.items()])
 

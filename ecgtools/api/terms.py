@@ -26,6 +26,7 @@ _SAME_NAME = (
         "resample",
         "normalize",
         "preset",
+        "by",
     ),
     *ReadOptions._fields,
     *Thresholds._fields,
@@ -65,7 +66,14 @@ def lead_words(lead: str | int | Iterable[str | int] | None) -> tuple[str, ...]:
 
 
 def pipeline_for(
-    model: Any, rhythm_model: Any, thresholds: dict[str, Any], *, hrv: bool, waves: bool, refine: bool = False
+    model: Any,
+    rhythm_model: Any,
+    thresholds: dict[str, Any],
+    *,
+    hrv: bool,
+    waves: bool,
+    refine: bool = False,
+    by: str | None = None,
 ) -> Pipeline:
     """The whole analysis, from keyword arguments that nothing has checked."""
     for name, value in thresholds.items():
@@ -86,4 +94,5 @@ def pipeline_for(
         hrv=hrv,
         waves=waves,
         refine=refine,
+        by=by,
     )

@@ -15,14 +15,18 @@ from ecgtools.formats.recording import Recording
 from ecgtools.sources.catalog import DEMO
 
 SUMMARY, INDEX, RECORDS, PRIVATE = "summary.csv", "index.html", "records", ".screen"
-PASSED_OVER = "passed-over.log"
+HRV, PASSED_OVER = "hrv.csv", "passed-over.log"
 EVENTS_SUFFIX, PAGE_SUFFIX = ".ndjson", ".html"
 
 KEY_DIGITS = 10
 MAX_DEPTH = 4
 MAX_PART_BYTES = 100
 
-_OUR_STARTS = {SUMMARY: rb"\A[^\n]*record[^\n]*verdict", INDEX: rb"<title>ECG screening"}
+_OUR_STARTS = {
+    SUMMARY: rb"\A[^\n]*record[^\n]*verdict",
+    HRV: rb"\A[^\n]*record[^\n]*event[^\n]*usable",
+    INDEX: rb"<title>ECG screening",
+}
 _GLANCE_BYTES = 4096
 
 
@@ -58,13 +62,13 @@ def is_output(folder: Path, source: str) -> bool:
         return False
     inside = os.path.relpath(source, folder)
     ours = rf"{RECORDS}/.*\.[0-9a-f]{{{KEY_DIGITS}}}(\{EVENTS_SUFFIX}|\{PAGE_SUFFIX})"
-    if inside in (SUMMARY, INDEX):
+    if inside in _OUR_STARTS:
         return not is_foreign(Path(source))
     return inside == PASSED_OVER or re.fullmatch(ours, inside) is not None
 
 
 def is_foreign(path: Path) -> bool:
-    """Whether something else has the name of the table or the index. A spreadsheet may have saved ours."""
+    """Whether something else has the name of a table or of the index. A spreadsheet may have saved ours."""
     if not path.is_file():
         return False
     with path.open("rb") as file:

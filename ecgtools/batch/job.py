@@ -15,15 +15,18 @@ from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.batch import changes
 from ecgtools.batch.folder import EVENTS_SUFFIX, PAGE_SUFFIX, PRIVATE, stem_of
 from ecgtools.batch.outputs import EventsOutput, PageOutput
-from ecgtools.errors import EcgError, EcgWarning, as_fault_of
+from ecgtools.errors import EcgError, EcgWarning, as_fault_of, warn
 from ecgtools.formats.leads import ALL_ECG
 from ecgtools.formats.recording import ReadOptions, Recording
 from ecgtools.models import classifier
 from ecgtools.models.model import LABELLER
+from ecgtools.sources.events import EventsError
 from ecgtools.sources.fetch import open_recording
 from ecgtools.stream.messages import Message
 
 MAX_NOTES = 10
+#: The key under which the stored summary has the rows of hrv.csv.
+HRV_ROWS = "hrv_rows"
 
 # The warning filters and matplotlib are shared by a process's threads, and a Dask worker has several.
 _one_at_a_time = threading.Lock()
@@ -41,6 +44,7 @@ class Settings(NamedTuple):
     #: The folder of corrections, if they are not in their usual places.
     corrections: Path | None = None
     refine: bool = True
+    by: str | None = None
 
     def given(self) -> Message:
         """What ecg-review needs, beyond a stream's history, to repeat the analysis. Defaults are left out."""
@@ -52,6 +56,7 @@ class Settings(NamedTuple):
             },
             "corrections": self.corrections and _encodable(str(self.corrections)),
             "no_refine": not self.refine,
+            "events": [_encodable(path) for path in self.reading.events],
         }
         return {key: value for key, value in fields.items() if value and (key, value) != ("model", "beat")}
 
@@ -78,11 +83,12 @@ class Settings(NamedTuple):
             hrv=self.hrv,
             waves=self.waves,
             refine=self.refine,
+            by=self.by,
         )
 
     def _hash(self, pipeline: Pipeline) -> str:
         digest = hashlib.sha256(repr((__version__, self.reading, self.thresholds, self.hrv)).encode())
-        digest.update(pipeline.episode_weights)
+        digest.update(pipeline.episode_weights + (self.by or "").encode())
         if self.waves:
             from ecgtools.analysis.waves.delineator import shipped_model
 
@@ -113,7 +119,8 @@ class Job(NamedTuple):
     known_digest: str
     #: ECGTOOLS_MIRROR, which a worker elsewhere would not inherit.
     mirror: str
-    #: The recording's corrections, if it has any, and a hash of them as they were when the job was made.
+    #: The recording's corrections, if it has any; and a hash of them and of its tables of events, as they
+    #: were when the job was made.
     corrections: Path | None = None
     corrections_digest: str = ""
 
@@ -166,9 +173,7 @@ def _screen_if_changed(job: Job) -> Outcome:
 
 def _screen(job: Job) -> Message:
     """The summary. An output that fails is named in its `unwritten`, and costs neither it nor the others."""
-    analysed = _pipeline(job.settings, job.recipe)(
-        open_recording(job.recording, job.settings.read_options()), correct=partial(_corrected, job)
-    )
+    analysed = _pipeline(job.settings, job.recipe)(_opened(job), correct=partial(_corrected, job))
     stem = job.folder / stem_of(job.recording)
     findings = _Findings(job.recording.name, job.settings.given())
     page = PageOutput(Path(f"{stem}{PAGE_SUFFIX}"))
@@ -180,7 +185,16 @@ def _screen(job: Job) -> Message:
     unwritten = {
         key: _encodable(each.fault) for key, each in (("events", events), ("page", page)) if each.fault
     }
-    return {**findings.summary, **({"unwritten": unwritten} if unwritten else {})}
+    extras = {"unwritten": unwritten, HRV_ROWS: findings.hrv_rows}
+    return {**findings.summary, **{key: value for key, value in extras.items() if value}}
+
+
+def _opened(job: Job) -> Iterator[Message]:
+    """A table of events that cannot be used must not cost a recording its findings and alerts."""
+    try:
+        yield from open_recording(job.recording, job.settings.read_options())
+    except EventsError as error:
+        warn(str(error))
 
 
 def _corrected(job: Job, messages: Iterable[Message]) -> Iterator[Message]:
@@ -198,6 +212,7 @@ class _Findings:
     def __init__(self, name: str, options: Message) -> None:
         self._name, self._options = name, options
         self.summary: Message = {}
+        self.hrv_rows: list[Message] = []
 
     def watch(self, messages: Iterable[Message]) -> Iterator[Message]:
         """A recorder whose battery died still has findings. With nothing analysed, the error is raised."""
@@ -212,6 +227,8 @@ class _Findings:
                     message = {**message, "options": self._options} if self._options else message
                 elif kind == "summary":
                     self.summary = message
+                elif kind == "hrv" and "event" in message:
+                    self.hrv_rows.append(message)
                 whole |= kind == "end"
                 yield message
         except EcgError as error:

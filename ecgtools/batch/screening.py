@@ -5,21 +5,25 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
 from ecgtools.analysis.corrections import places
 from ecgtools.batch import changes, folder
-from ecgtools.batch.job import Job, Outcome, Settings, failed, pending
+from ecgtools.batch.job import HRV_ROWS, Job, Outcome, Settings, failed, pending
 from ecgtools.batch.state import Entry, State, open_state
-from ecgtools.batch.table import write_table
 from ecgtools.batch.urgency import alerts_in, priority
 from ecgtools.errors import EcgError, as_fault_of, warn
+from ecgtools.files import atomic_path
 from ecgtools.formats.recording import Recording
+from ecgtools.formats.text.tidy_tables import whole_row, write_hrv_table
 from ecgtools.sources import physionet
 from ecgtools.sources.catalog import DEMO, find_recordings
+from ecgtools.sources.events import event_files
 from ecgtools.sources.unread import UnreadFiles
 from ecgtools.stream.messages import Message
+from ecgtools.views.summary_table import write_table
 
 #: A file must have been left alone for this long before it is read.
 SETTLE_S = 2.0
@@ -124,6 +128,7 @@ class _Run:
                 self._state.remove(source)
         for name, write in (
             (folder.SUMMARY, self._write_table),
+            (folder.HRV, self._write_hrv),
             (folder.INDEX, self._write_index),
             (folder.PASSED_OVER, self._tell_of_passed_over),
         ):
@@ -146,6 +151,17 @@ class _Run:
             raise EcgError(f"{path} is not ecg-screen's table, so it is kept; give -o another folder")
         write_table(self._rows(), path)
 
+    def _write_hrv(self, path: Path) -> None:
+        if self._request.settings.by:
+            if folder.is_foreign(path):
+                raise EcgError(f"{path} is not ecg-screen's table, so it is kept; give -o another folder")
+            summaries = sorted(
+                (entry.message for entry in self._state.by_urgency()), key=itemgetter("record")
+            )
+            rows = [row for each in summaries for row in each.get(HRV_ROWS) or whole_row(each)]
+            with atomic_path(path) as temporary, temporary.open("wb") as file:
+                write_hrv_table(rows, file)
+
     def _write_index(self, path: Path) -> None:
         if self._request.report or (path.exists() and not folder.is_foreign(path)):
             from ecgtools.views.report.index import write_index
@@ -160,16 +176,16 @@ class _Run:
         unread.tell(listed_in=log)
 
     def _corrections(self, recording: Recording) -> tuple[Path | None, str]:
-        """The recording's file of corrections and a hash of it, if it has one."""
+        """The recording's file of corrections, if any, and a hash of it and of its tables of events."""
         given = self._request.settings.corrections
         path = (
             places.within(given, recording)
             if given
             else places.usual(recording, self._folder / places.SCREENED)
         )
-        if not os.path.isfile(path):
-            return None, ""
-        return path, changes.digest_of(changes.Stamp((path,), "", 0))
+        found = path if os.path.isfile(path) else None
+        files = (*filter(None, [found]), *event_files(recording, self._request.settings.reading))
+        return found, changes.digest_of(changes.Stamp(files, "", 0)) if files else ""
 
     def _up_to_date(self, recording: Recording, corrections_digest: str) -> Entry | None:
         """The recording's entry, if its outputs are there and were made as this run would make them."""
@@ -228,7 +244,7 @@ class _Run:
         entry = entry._replace(has_page=done and report and "page" not in unwritten)
         # Whoever has corrected a recording needs no second alert for what was raised before.
         reviewed = earlier and earlier.digest == entry.digest and "corrections" in entry.message
-        if earlier and done and (reviewed or earlier.message == entry.message):
+        if earlier and done and (reviewed or _findings(earlier) == _findings(entry)):
             entry = entry._replace(alerted=earlier.alerted)
         if kind == "pending":
             self._state.remove(source)
@@ -256,9 +272,15 @@ class _Run:
         return map(_row, self._state.by_urgency())
 
 
+def _findings(entry: Entry) -> Message:
+    """What an alert rests on. A line added to a diary changes none of it."""
+    return {key: value for key, value in entry.message.items() if key not in (HRV_ROWS, "notes")}
+
+
 def _row(entry: Entry) -> Message:
     """The entry's message, with where the recording came from and where its outputs are."""
     row = {**entry.message, "source": entry.source.encode(errors="backslashreplace").decode()}
+    row.pop(HRV_ROWS, None)
     if row["type"] == "summary":
         row["priority"] = priority(row)
         row["events"] = None if "events" in row.get("unwritten", ()) else entry.stem + folder.EVENTS_SUFFIX

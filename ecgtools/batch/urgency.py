@@ -1,8 +1,10 @@
 """Which recordings a reader should look at first, and which alerts they raise."""
 
-from ecgtools.stream.episode_kinds import KINDS, PRIORITIES, URGENCY, most_urgent
+from ecgtools.stream.episode_kinds import KINDS, PRIORITIES, URGENCY
 from ecgtools.stream.messages import Message
-from ecgtools.views.findings import summary_priority
+from ecgtools.views.findings import row_priority
+
+priority = row_priority
 
 #: What --alert can name: a priority, an episode's label, or a verdict.
 ALERTS = ("critical", "high", *URGENCY, "abnormal", "unreadable")
@@ -26,11 +28,6 @@ def urgency(message: Message) -> tuple[int, float]:
         return base + _ORDER.index(findings[0]), message["episode_seconds"][findings[0]]
     burden = (message.get("v_burden") or 0) + (message.get("s_burden") or 0)
     return base + _ORDER.index(message.get("verdict", "error")), burden
-
-
-def priority(message: Message) -> str:
-    """A failure is at least `low`, like an unreadable recording."""
-    return most_urgent(summary_priority(message), "low" if message.get("cut_short") else "none")
 
 
 def alerts_in(message: Message, wanted: tuple[str, ...]) -> list[str]:

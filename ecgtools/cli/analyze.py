@@ -1,34 +1,42 @@
 """ecg-analyze: the whole analysis in one process."""
 
 import sys
-from collections import deque
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from copy import copy
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import click
 
+from ecgtools import errors
 from ecgtools.analysis.classify import DEFAULT_MODEL
 from ecgtools.analysis.pipeline import Pipeline, Stage
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.cli import fetch
 from ecgtools.cli.command import command
 from ecgtools.cli.explain import pipeline_text
-from ecgtools.cli.options import Output, comma_list, measure_options, refine_option, stream_options
+from ecgtools.cli.options import (
+    Output,
+    by_option,
+    comma_list,
+    heading_options,
+    measure_options,
+    refine_option,
+    stream_options,
+)
 from ecgtools.cli.pipe import run_source
 from ecgtools.cli.thresholds import threshold_options
-from ecgtools.errors import EcgError, Faults, note
+from ecgtools.errors import EcgError
 from ecgtools.formats.leads import ALL_ECG, standard_units
 from ecgtools.formats.recording import ReadOptions, Recording
 from ecgtools.sources.catalog import find_recordings, note_inputs
+from ecgtools.sources.events import note_event_files
 from ecgtools.sources.fetch import each_recording, open_recording
 from ecgtools.stream.messages import Message
 from ecgtools.stream.reader import raising_failure
 from ecgtools.views import outputs
+from ecgtools.views.words import Heading
 
 
 def fetch_options(function: Any) -> Any:
@@ -59,6 +67,8 @@ model_option = click.option(
 @command(
     example="ecg-analyze night.edf -o night.html\n"
     "ecg-analyze mitdb/208 --to 5m -o beats.csv -o episodes.csv -o overview.png\n"
+    "ecg-analyze study/ --by events -o hrv.csv -o summary.csv\n"
+    "ecg-analyze day.edf --events diary.csv --subject P07 -o report.pdf\n"
     "ecg-analyze night.edf --pause 3 --explain"
 )
 @paths_option("Write this file too; see above. May be repeated.")
@@ -74,6 +84,8 @@ model_option = click.option(
 @model_option
 @refine_option
 @measure_options
+@by_option
+@heading_options
 @threshold_options
 @stream_options
 def main(
@@ -87,6 +99,9 @@ def main(
     refine: bool,
     hrv: bool,
     waves: bool,
+    by: str | None,
+    subject: str,
+    note: str,
     rhythm_model: str | None,
     thresholds: Thresholds,
     output: Output,
@@ -101,9 +116,11 @@ def main(
 
     \b
     -o goes by the end of the name:
-      .html              the Holter report, which always has all of HRV, and the waves
+      .html, report.pdf  the Holter report, which always has all of HRV, and the waves
       .csv               the beats
       episodes.csv       the episodes, as in night-episodes.csv
+      hrv.csv            all of HRV, with a row a recording; or with --by, an event or a label
+      summary.csv        the findings, with a row a recording
       .png, .pdf, .svg   a picture
       .edf, .bdf, .hea, .ndjson, .ecgb, .txt
                          the filtered signal and its events, as from ecg-convert
@@ -116,25 +133,39 @@ def main(
     if explain and corrections:
         raise click.UsageError("--explain excludes --corrections, which no stage of a pipeline applies")
     check_paths(paths)
+    heading = checked_heading(subject, note, paths)
+    hrv = hrv or "hrv" in map(outputs.kind_of, paths)
     if list_only:
         fetch.print_names(sources, options)
     elif explain:
         rhythm_options = ("rhythm_model", *Thresholds._fields)
         click.echo(pipeline_text(click.get_current_context(), ReadOptions._fields, rhythm_options))
     else:
-        pipeline = Pipeline(model, rhythm_model, thresholds, fuse=True, hrv=hrv, waves=waves, refine=refine)
+        pipeline = Pipeline(
+            model, rhythm_model, thresholds, fuse=True, hrv=hrv, waves=waves, refine=refine, by=by
+        )
         recordings: Iterable[Recording] = find_recordings(sources, options=options)
         if paths:
             recordings = list(recordings)
             for recording in recordings:
                 note_inputs(recording, options.annotators)
+                note_event_files(recording, options)
             check_paths(paths)
         sends_samples = bool(paths) or (
             "samples" in output.only if output.only else not _is_read(plain, output)
         )
-        _run(
-            _analysed(recordings, options, pipeline, corrections, output, sends_samples), paths, plain, output
-        )
+        failures: list[Message] = []
+        messages = _analysed(recordings, options, pipeline, corrections, output, sends_samples, failures)
+        if paths:
+            outputs.save_all(messages, paths, partial(_print, plain=plain, output=output), heading, failures)
+        else:
+            _print(messages, plain, output)
+
+
+def checked_heading(subject: str, note: str, paths: Iterable[str]) -> Heading:
+    if (subject or note) and not any(path.lower().endswith(outputs.REPORTS) for path in paths):
+        raise click.UsageError("--subject and --note are for a report; add -o report.pdf or -o report.html")
+    return Heading(subject, note)
 
 
 def read_options(given: dict[str, Any]) -> ReadOptions:
@@ -176,7 +207,7 @@ def _correcting(recording: Recording, given: Path | None) -> Stage | None:
     from ecgtools.analysis.corrections.stage import apply_corrections
 
     if not recording.error and not (path := places.chosen(given, recording)).exists():
-        note(f"{recording.name} has no corrections: there is no {path}")
+        errors.note(f"{recording.name} has no corrections: there is no {path}")
     return partial(apply_corrections, recording=recording, place=partial(places.chosen, given, recording))
 
 
@@ -187,7 +218,9 @@ def _analysed(
     corrections: Path | None,
     output: Output,
     sends_samples: bool,
+    failures: list[Message],
 ) -> Iterator[Message]:
+    """`failures` gets an `error` message for each recording that fails."""
     lines_on_screen = sys.stdout.isatty() and (output.only or output.binary is False)
 
     def analysis(recording: Recording) -> Iterable[Message]:
@@ -202,24 +235,7 @@ def _analysed(
         )
         return messages if lines_on_screen else watched(messages, recording, options)
 
-    return each_recording(recordings, analysis)
-
-
-def _run(messages: Iterator[Message], paths: tuple[str, ...], plain: bool, output: Output) -> None:
-    """Each file gets all that could be analysed, whatever goes wrong with the input, stdout or the others."""
-    if not paths:
-        _print(messages, plain, output)
-        return
-    spool = outputs.Spool(Path(paths[0]).parent)
-    kept, faults = spool.keeping(messages), Faults()
-    with suppress(BrokenPipeError), faults.of("stdout"):
-        _print(chain(kept), plain, output)  # the chain keeps `kept` from being closed with stdout
-    with faults.of("the analysis"):
-        deque(kept, maxlen=0)
-    for path in () if spool.is_empty else paths:
-        with faults.of(path):
-            spool.save(path)
-    faults.raise_last()
+    return each_recording(recordings, analysis, failures.append)
 
 
 def _is_read(plain: bool, output: Output) -> bool:

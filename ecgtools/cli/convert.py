@@ -10,8 +10,9 @@ from ecgtools.cli.command import command
 from ecgtools.cli.options import comma_list
 from ecgtools.cli.pipe import read_stdin
 from ecgtools.formats.convert import SUFFIXES, convert, format_of
+from ecgtools.views.outputs import STUDY_TABLES, save_study_table
 
-_TABLES = ("samples", "beat", "episode", "window", "annotation", "summary", "hrv")
+_TABLES = ("samples", "beat", "episode", "window", "annotation", "event", "summary", "hrv")
 _PLURALS = {"sample": "samples", "summaries": "summary"} | {f"{kind}s": kind for kind in _TABLES}
 
 
@@ -20,7 +21,9 @@ _PLURALS = {"sample": "samples", "summaries": "summary"} | {f"{kind}s": kind for
     "ecg-fetch --lead all --ann atr mitdb/100 | ecg-convert -o 100.edf\n"
     "ecg-fetch mitdb:ds2 | ecg-filter | ecg-peaks | ecg-convert --to wfdb --only beat -o results/"
 )
-@click.option("--to", type=click.Choice(list(SUFFIXES)), help="The format. Default: by the extension of -o.")
+@click.option(
+    "--to", type=click.Choice([*SUFFIXES, *STUDY_TABLES]), help="The format. Default: by the extension of -o."
+)
 @click.option(
     "-o",
     "--output",
@@ -35,17 +38,19 @@ def main(to: str | None, output: str | None, only: str | None, annotator: str) -
     """Write the stream in another format.
 
     \b
-    csv       windows after ecg-hrv --window, beats after ecg-waves, episodes after ecg-rhythm,
+    csv       HRV after ecg-hrv --window or --by, beats after ecg-waves, episodes after ecg-rhythm,
               beats after ecg-peaks, else samples in physical units;
-              --only picks samples, beat, episode, window, annotation, summary or hrv
+              --only picks samples, beat, episode, window, annotation, event, summary or hrv
     wfdb      NAME.hea and NAME.dat, beats and episodes in NAME.qrs, the reference in NAME.atr;
               --only beat writes the annotation files alone
-    edf, bdf  EDF+ (16 bits) or BDF+ (24 bits), with events as annotations
+    edf, bdf  EDF+ (16 bits) or BDF+ (24 bits), with beats, episodes and events as annotations
     json      the stream as NDJSON
     binary    the stream as frames
     text      one integer a line, and ! for a missing sample, to play into a device
+    hrv       a study's table, as ecg-analyze -o hrv.csv writes it
+    summary   a row a recording, as ecg-analyze -o summary.csv writes it
 
-    ecg-fetch reads each of these back with the same samples and gaps. The exception is a signal with
+    ecg-fetch reads each signal back with the same samples and gaps. The exception is a signal with
     more steps than EDF or BDF has, which is rounded with a warning.
     """
     output = None if output == "-" else output
@@ -57,10 +62,18 @@ def main(to: str | None, output: str | None, only: str | None, annotator: str) -
     failure.mark_on_failure(whole and to in ("json", "binary"), binary=to == "binary")
     if types and to == "csv" and (len(types) > 1 or not types <= set(_TABLES)):
         raise click.UsageError(f"with csv, --only takes one of {', '.join(_TABLES)}")
-    if types and to in ("edf", "bdf", "text", "wfdb") and (to != "wfdb" or not types <= set(_TABLES)):
+    if (
+        types
+        and to in ("edf", "bdf", "text", "wfdb", *STUDY_TABLES)
+        and (to != "wfdb" or not types <= set(_TABLES))
+    ):
         raise click.UsageError(f"--only {only} does not apply to {to}")
     if not re.fullmatch(r"[A-Za-z0-9_]+", annotator) or annotator.lower() in ("hea", "dat", "atr"):
         raise click.UsageError("--annotator takes letters and digits, and not hea, dat or atr")
     if output is None and (to == "wfdb" or (to in ("edf", "bdf", "binary") and sys.stdout.isatty())):
         raise click.UsageError(f"--to {to} needs -o, to name the output")
-    convert(read_stdin(), to, sys.stdout.buffer if output is None else output, types, annotator)
+    target = sys.stdout.buffer if output is None else output
+    if to in STUDY_TABLES:
+        save_study_table(read_stdin(), to, target)
+    else:
+        convert(read_stdin(), to, target, types, annotator)

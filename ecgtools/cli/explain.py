@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from ecgtools.stream.messages import tidy
-from ecgtools.views.outputs import kind_of
+from ecgtools.views.outputs import STUDY_TABLES, kind_of
 from ecgtools.views.words import RECORD_FIELD
 
 STREAM_FILE = "analysis.ndjson"
@@ -18,6 +18,8 @@ def pipeline_text(ctx: click.Context, fetch_options: Collection[str], rhythm_opt
     values = ctx.params
     sources = [f"./{s}" if s.startswith("-") and s != "-" else s for s in values["sources"]]
     paths, every_lead = values["paths"], [] if values["leads"] else ["--lead", "all-ecg"]
+    is_full = values["hrv"] or values["by"] or "hrv" in map(kind_of, paths)
+    writers = [_writer(path, _given(ctx, ["subject", "note"])) for path in paths]
     commands = [
         ["ecg-fetch", *every_lead, *_given(ctx, fetch_options), *sources],
         ["ecg-filter"],
@@ -27,13 +29,13 @@ def pipeline_text(ctx: click.Context, fetch_options: Collection[str], rhythm_opt
         *([["ecg-refine"]] if values["refine"] else []),
         ["ecg-rhythm", *_given(ctx, rhythm_options)],
         *([["ecg-waves"]] if values["waves"] else []),
-        ["ecg-hrv", *([] if values["hrv"] else ["--time-domain"])],
+        ["ecg-hrv", *_given(ctx, ["by"]), *([] if is_full else ["--time-domain"])],
     ]
     commands[-1] += [] if paths else _given(ctx, ["binary", "json", "only"])
     chain = " | ".join(map(shlex.join, commands))
     if len(paths) <= 1:
-        return " | ".join([chain, *map(_writer, paths)])
-    return "\n".join([f"{chain} > {STREAM_FILE}", *(f"{_writer(path)} < {STREAM_FILE}" for path in paths)])
+        return " | ".join([chain, *writers])
+    return "\n".join([f"{chain} > {STREAM_FILE}", *(f"{writer} < {STREAM_FILE}" for writer in writers)])
 
 
 def _given(ctx: click.Context, names: Collection[str]) -> list[str]:
@@ -49,9 +51,12 @@ def _given(ctx: click.Context, names: Collection[str]) -> list[str]:
     return words
 
 
-def _writer(path: str) -> str:
+def _writer(path: str, heading: list[str]) -> str:
     kind = kind_of(path)
     tables = {table: ["ecg-convert", "--only", table] for table in ("beat", "episode")}
-    command = {"report": ["ecg-report"], "picture": ["ecg-plot"], **tables}.get(kind, ["ecg-convert"])
+    tables |= {table: ["ecg-convert", "--to", table] for table in STUDY_TABLES}
+    command = {"report": ["ecg-report", *heading], "picture": ["ecg-plot"], **tables}.get(
+        kind, ["ecg-convert"]
+    )
     # Only ecg-plot writes a file for each record.
     return shlex.join([*command, "-o", path if kind == "picture" else path.replace(RECORD_FIELD, "all")])

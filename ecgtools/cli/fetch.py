@@ -3,7 +3,7 @@
 import click
 
 from ecgtools.cli.command import command
-from ecgtools.cli.options import POSITIVE, TIME, Output, comma_list, stream_options
+from ecgtools.cli.options import POSITIVE, TIME, Output, comma_list, events_option, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.errors import EcgError, Faults, printable
 from ecgtools.formats.leads import standard_units
@@ -33,7 +33,7 @@ from ecgtools.sources.fetch import open_recordings
     "annotators",
     metavar="EXT",
     multiple=True,
-    help="Send the annotations in RECORD.EXT, such as atr or qrs,atr; events for a recording's own markers.",
+    help="Send the annotations in RECORD.EXT, such as atr or qrs,atr; events for those inside a recording.",
 )
 @click.option(
     "--fs", type=POSITIVE, metavar="HZ", help="The sampling rate, if the file has none or a wrong one."
@@ -43,6 +43,7 @@ from ecgtools.sources.fetch import open_recordings
     metavar="UNITS",
     help="What the file's values are in: V, mV, uV, or adu for counts; ms for RR intervals.",
 )
+@events_option
 @click.option("--list", "list_only", is_flag=True, help="Print the records' names and stop.")
 @stream_options
 def main(
@@ -53,6 +54,7 @@ def main(
     annotators: tuple[str, ...],
     fs: float | None,
     units: str | None,
+    events: tuple[str, ...],
     list_only: bool,
     output: Output,
 ) -> None:
@@ -75,11 +77,15 @@ def main(
     For text, the encoding, separator, decimal mark, ECG column, units and rate are worked out from the
     file and stated on stderr. The rate must be in the file, as a time column or in words, or in --fs.
     A list of RR intervals or of beat times gives beats and no samples.
+
+    The markers in a recording, or in its BIDS events.tsv, are sent as `event` messages.
     """
     if stop_s is not None and stop_s <= start_s:
         raise click.UsageError("--to must be later than --from")
     extensions = tuple(dict.fromkeys(word.lstrip(".") for text in annotators for word in comma_list(text)))
-    options = ReadOptions(leads, start_s, stop_s, extensions, fs, units and standard_units(units))
+    options = ReadOptions(
+        leads, start_s, stop_s, extensions, fs, units and standard_units(units), events=events
+    )
     if list_only:
         print_names(sources, options)
     else:

@@ -79,6 +79,40 @@ def measure_options(function: Callable[..., Any]) -> Callable[..., Any]:
     return hrv(waves(function))
 
 
+def _checked_tables(ctx: click.Context, param: click.Parameter, paths: tuple[str, ...]) -> tuple[str, ...]:
+    if paths and not ctx.resilient_parsing:
+        from ecgtools.sources.events import check_tables
+
+        check_tables(paths)
+    return paths
+
+
+events_option = click.option(
+    "--events",
+    metavar="FILE",
+    multiple=True,
+    type=click.Path(readable=False),
+    callback=_checked_tables,
+    help="Add the events in this CSV, TSV or hypnogram to the recording's own. {record} in the path stands "
+    "for each recording's name. May be repeated.",
+)
+
+by_option = click.option(
+    "--by",
+    type=click.Choice(("events", "labels")),
+    help="Give the rate, HRV and ectopic beats of each event, or of each label with its events pooled.",
+)
+
+
+def heading_options(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --subject and --note, for a command that writes a report."""
+    subject = click.option(
+        "--subject", metavar="TEXT", default="", help="Whose it is, for a report's heading."
+    )
+    note = click.option("--note", metavar="TEXT", default="", help="Any words for a report's heading.")
+    return subject(note(function))
+
+
 refine_option = click.option(
     "--no-refine",
     "refine",

@@ -26,6 +26,15 @@ def read_stdin(before: str = "ecg-fetch") -> Iterator[Message]:
     return _until_end(_stdin_reader(before))
 
 
+def adding_events(messages: Iterator[Message], tables: tuple[str, ...]) -> Iterator[Message]:
+    """For --events on a command that is not the source."""
+    if not tables:
+        return messages
+    from ecgtools.sources.events import with_events
+
+    return with_events(messages, tables)
+
+
 def run_source(messages: Iterable[Message], output: Output) -> None:
     """Write a source's messages, each as soon as it is made."""
     messages = raising_failure(messages, "the source")  # a port may replay a saved stream

@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from ecgtools.cli.command import command
-from ecgtools.cli.options import TIME
-from ecgtools.cli.pipe import read_stdin
+from ecgtools.cli.options import TIME, events_option
+from ecgtools.cli.pipe import adding_events, read_stdin
 from ecgtools.views.words import PICTURE_KINDS
 
 
@@ -35,6 +35,7 @@ from ecgtools.views.words import PICTURE_KINDS
     help="Leads by name or number from 0. Default: up to 12.",
 )
 @click.option("--waves/--no-waves", default=None, help="Shade P, QRS and ST-T. Default: after ecg-waves.")
+@events_option
 @click.option("--title", metavar="TEXT", help="The heading. Default: the record's name.")
 @click.option(
     "--dpi", type=click.IntRange(30, 1200), metavar="N", default=150, help="Pixels an inch. Default: 150."
@@ -46,10 +47,11 @@ def main(
     kind: str,
     leads: tuple[str, ...],
     waves: bool | None,
+    events: tuple[str, ...],
     title: str | None,
     dpi: int,
 ) -> None:
-    """Draw a stream as strips on ECG paper, with its beats, episodes and intervals.
+    """Draw a stream as strips on ECG paper, with its beats, episodes, events and intervals.
 
     \b
     The kinds:
@@ -67,7 +69,7 @@ def main(
         raise click.UsageError(f"cannot tell the format of {path}; end its name with .png, .svg or .pdf")
     if until is not None and until <= (since or 0):
         raise click.UsageError("--to must be later than --from")
-    messages = read_stdin()
+    messages = adding_events(read_stdin(), events)
     from ecgtools.views.pictures.files import plot
     from ecgtools.views.pictures.plot import Request
 

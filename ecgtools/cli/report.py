@@ -1,14 +1,15 @@
-"""ecg-report: a Holter report as one HTML page."""
+"""ecg-report: a Holter report, as one HTML page or as a PDF."""
 
 import click
 
 from ecgtools.cli.command import command
-from ecgtools.cli.pipe import read_stdin
+from ecgtools.cli.options import events_option, heading_options
+from ecgtools.cli.pipe import adding_events, read_stdin
 
 
 @command(
-    example="ecg-fetch mitdb/208 | ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm \\\n"
-    "  | ecg-report -o 208.html"
+    example="ecg-analyze mitdb/208 | ecg-report -o 208.html\n"
+    "ecg-analyze day.edf | ecg-report --events diary.csv --subject P07 -o report.pdf"
 )
 @click.option(
     "-o",
@@ -17,22 +18,28 @@ from ecgtools.cli.pipe import read_stdin
     metavar="FILE",
     type=click.Path(readable=False),
     required=True,
-    help="The .html file.",
+    help="The .html or .pdf file.",
 )
-def main(path: str) -> None:
-    """Write a Holter report as one self-contained page.
+@events_option
+@heading_options
+def main(path: str, events: tuple[str, ...], subject: str, note: str) -> None:
+    """Write a Holter report, as one self-contained page or as a PDF.
 
-    It gives the findings first; then the heart-rate trend, hourly counts, the episode timeline, HRV, the
-    median beat with trends of QTc and ST, a strip for each kind of finding, and the models and versions used.
-    The page has no scripts and loads nothing. Print it from a browser at 100 % for a PDF with strips at
-    25 mm/s.
+    It opens with a written summary and the findings. Then come the diary, the heart rate by day and night,
+    AF by day and hour, the ventricular beats by shape, HRV, the intervals, a strip for each finding and
+    symptom, and the models used. A 12-lead ECG of a few seconds gets the standard 12-lead page instead.
 
-    Several records follow one another on the page; ecg-screen --report gives each its own. The report
-    comes from a research tool and is not a diagnosis.
+    The HTML has no scripts and loads nothing. The PDF is on A4, and printed at 100 % its strips are at
+    25 mm/s. The heading has only the record's name and your own words: nothing about a patient is copied
+    from a file.
+
+    Several records follow one another; ecg-screen --report gives each its own page. The report comes from a
+    research tool and is not a diagnosis.
     """
-    if path.lower().endswith((".pdf", ".png", ".svg")):
-        raise click.UsageError("the report is HTML: name a .html file and print that, or use ecg-plot")
-    messages = read_stdin()
+    if path.lower().endswith((".png", ".svg")):
+        raise click.UsageError("the report is HTML or PDF: name a .html or .pdf file, or use ecg-plot")
+    messages = adding_events(read_stdin(), events)
     from ecgtools.views.report.page import report
+    from ecgtools.views.words import Heading
 
-    report(messages, path)
+    report(messages, path, Heading(subject, note))

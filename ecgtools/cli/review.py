@@ -9,16 +9,26 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ecgtools import errors
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.cli import fetch
-from ecgtools.cli.analyze import check_paths, fetch_options, model_option, paths_option, read_options, watched
+from ecgtools.cli.analyze import (
+    check_paths,
+    checked_heading,
+    fetch_options,
+    model_option,
+    paths_option,
+    read_options,
+    watched,
+)
 from ecgtools.cli.command import command
-from ecgtools.cli.options import Output, refine_option, stream_options
+from ecgtools.cli.options import Output, by_option, heading_options, refine_option, stream_options
 from ecgtools.cli.pipe import run_source
 from ecgtools.cli.thresholds import threshold_options
-from ecgtools.errors import CutShortError, EcgError, Faults, note, warn
+from ecgtools.errors import CutShortError, EcgError, Faults, warn
+from ecgtools.sources.events import note_event_files
 from ecgtools.stream.messages import Message
-from ecgtools.views.words import RECORD_FIELD, file_name
+from ecgtools.views.words import RECORD_FIELD, Heading, file_name
 
 if TYPE_CHECKING:
     from ecgtools.review.session import Session
@@ -44,6 +54,8 @@ if TYPE_CHECKING:
 @fetch_options
 @model_option
 @refine_option
+@by_option
+@heading_options
 @threshold_options
 @stream_options
 def main(
@@ -56,6 +68,9 @@ def main(
     list_only: bool,
     model: str,
     refine: bool,
+    by: str | None,
+    subject: str,
+    note: str,
     rhythm_model: str | None,
     thresholds: Thresholds,
     output: Output,
@@ -82,10 +97,14 @@ def main(
     from ecgtools.review.session_cache import SessionCache, Settings, find_entries
 
     _check_outputs(paths)
+    if by and not any(path.lower().endswith("hrv.csv") for path in paths):
+        raise click.UsageError("--by is for a table of HRV; add -o hrv.csv")
+    heading = checked_heading(subject, note, paths)
     entries = find_entries(sources, options)
     if paths:
         for entry in entries:
             entry.note_inputs(options.annotators)
+            note_event_files(entry.recording, options)
         _check_outputs(paths)
     if corrections and not os.path.isdir(corrections):
         if corrections.endswith(os.sep) or not Path(corrections).parent.is_dir():
@@ -99,9 +118,9 @@ def main(
         ),
     )
     if groups:
-        run_source(_grouped(_exported(cache, paths)), output)
+        run_source(_grouped(_exported(cache, paths, heading, by)), output)
     elif paths:
-        for _ in _exported(cache, paths):
+        for _ in _exported(cache, paths, heading, by):
             pass
     else:
         _serve(cache, port, browse=not no_browser)
@@ -115,7 +134,9 @@ def _check_outputs(paths: Iterable[str]) -> None:
         check_annotations(path)
 
 
-def _exported(cache: "SessionCache", paths: tuple[str, ...]) -> Iterator["Session"]:
+def _exported(
+    cache: "SessionCache", paths: tuple[str, ...], heading: Heading, by: str | None
+) -> Iterator["Session"]:
     """An output that fails does not stop the others."""
     from ecgtools.review import exports
 
@@ -127,7 +148,7 @@ def _exported(cache: "SessionCache", paths: tuple[str, ...]) -> Iterator["Sessio
                 if RECORD_FIELD not in path and (len(taken) > 1 or len(cache.entries) > 1):
                     raise EcgError(f"{path} can hold one recording; put {RECORD_FIELD} in its name")
                 with faults.of(own := path.replace(RECORD_FIELD, name)):
-                    exports.save(session.snapshot(), own)
+                    exports.save(session.snapshot(), own, heading, by)
             yield session
     faults.raise_last()
 
@@ -154,7 +175,7 @@ def _serve(cache: "SessionCache", port: int, *, browse: bool) -> None:
                 raise
             warn(str(error))
         else:
-            note(f"corrections are saved in {session.journal.path}; Ctrl-C stops the server")
+            errors.note(f"corrections are saved in {session.journal.path}; Ctrl-C stops the server")
         click.echo(server.url)
         # Without a display, a browser for the terminal would start, and could not run the page.
         has_display = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))

@@ -1,5 +1,6 @@
 """ecg-screen: the whole analysis over many recordings."""
 
+import os
 import sys
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,15 @@ import click
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.batch.urgency import ALERTS
 from ecgtools.cli.command import EXIT_FAULT, command
-from ecgtools.cli.options import POSITIVE, TIME, comma_list, measure_options, refine_option
+from ecgtools.cli.options import (
+    POSITIVE,
+    TIME,
+    by_option,
+    comma_list,
+    events_option,
+    measure_options,
+    refine_option,
+)
 from ecgtools.cli.thresholds import threshold_options
 from ecgtools.formats.leads import standard_units
 from ecgtools.formats.recording import ReadOptions
@@ -75,6 +84,8 @@ def _alert_names(ctx: click.Context, param: click.Parameter, texts: tuple[str, .
 )
 @refine_option
 @measure_options
+@by_option
+@events_option
 @threshold_options
 def main(
     sources: tuple[str, ...],
@@ -95,18 +106,20 @@ def main(
     refine: bool,
     hrv: bool,
     waves: bool,
+    by: str | None,
+    events: tuple[str, ...],
     rhythm_model: str | None,
     thresholds: Thresholds,
 ) -> int:
     """Screen many recordings, from cron or on a cluster.
 
     Each SOURCE, as for ecg-fetch, goes through ecg-filter, ecg-peaks --fuse, ecg-rr, ecg-classify,
-    ecg-refine, ecg-rhythm and ecg-hrv. DIR gets each recording's events, and summary.csv in order of
-    priority. What a person has corrected in ecg-review is applied.
+    ecg-refine, ecg-rhythm and ecg-hrv. DIR gets each recording's results, and summary.csv in order of
+    priority; with --by, hrv.csv too. What a person has corrected in ecg-review is applied.
 
-    Only what is new or changed is done: a recording, its corrections, a model or an option. Each such
-    recording gets one line on stdout: its summary, an error, or pending if it is still being written. A run
-    that was killed is finished by the next, and a second run on the same DIR waits for the first.
+    Only what is new or changed is done: a recording, its corrections or events, a model or an option. Each
+    such recording gets one line on stdout: its summary, an error, or pending if it is still being written. A
+    run that was killed is finished by the next, and a second run on the same DIR waits for the first.
 
     A file that breaks off gets the findings and alerts of its readable part, marked as cut short, and counts
     as failed. --alert VT also fires on VF, --alert pause on asystole, and --alert unreadable on both. An
@@ -126,8 +139,10 @@ def main(
     from ecgtools.batch.job import Settings
     from ecgtools.batch.screening import Request, Runner, screen
 
-    reading = ReadOptions(leads, fs=fs, units=units and standard_units(units))
-    settings = Settings(reading, model, rhythm_model, thresholds, hrv, waves, corrections, refine)
+    reading = ReadOptions(
+        leads, fs=fs, units=units and standard_units(units), events=tuple(map(os.path.abspath, events))
+    )
+    settings = Settings(reading, model, rhythm_model, thresholds, hrv, waves, corrections, refine, by)
     request = Request(Path(output), settings, report, alerts, announce_all, settle)
     runner: Runner = partial(pool.run_in_processes, processes=jobs or pool.available_cores())
     if scheduler:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from pathlib import Path
 from typing import BinaryIO
@@ -58,7 +58,8 @@ def convert(
         return
     if header or not first:  # events picked out with --only or grep have no header, and need none
         stream = per_record(stream, lambda record: _whole(record, kind))
-    _write_together(stream, to, kind, output, only)
+    is_tidy = bool(header and _hrv_settings(header).get("by"))
+    _write_together(stream, to, kind, output, only, is_tidy)
 
 
 def _table_kind(first: list[Message], only: frozenset[str] | None) -> str:
@@ -73,13 +74,18 @@ def _table_kind(first: list[Message], only: frozenset[str] | None) -> str:
     kind = next((table for stage, table in _TABLE_AFTER.items() if stage in stages), "samples")
     kind = "hrv" if _has_hrv_windows(first[0]) else kind
     if kind != "samples":
-        note(f"writing one row for each {kind.replace('hrv', 'HRV window')}; --only samples gives the signal")
+        row = str(_hrv_settings(first[0]).get("by", "HRV window")).rstrip("s") if kind == "hrv" else kind
+        note(f"writing one row for each {row}; --only samples gives the signal")
     return kind if first[0]["leads"] or kind != "samples" else "annotation"
 
 
-def _has_hrv_windows(header: Message) -> bool:
+def _hrv_settings(header: Message) -> Message:
     steps = [step for step in header["history"] if isinstance(step, dict) and step.get("stage") == "hrv"]
-    return bool(steps and steps[-1].get("window"))
+    return steps[-1] if steps else {}
+
+
+def _has_hrv_windows(header: Message) -> bool:
+    return bool(_hrv_settings(header).get("window") or _hrv_settings(header).get("by"))
 
 
 def _whole(record: Record, kind: str) -> Iterator[Message]:
@@ -94,7 +100,12 @@ def _whole(record: Record, kind: str) -> Iterator[Message]:
 
 
 def _write_together(
-    stream: Iterable[Message], to: str, kind: str, output: str | BinaryIO, only: frozenset[str] | None
+    stream: Iterable[Message],
+    to: str,
+    kind: str,
+    output: str | BinaryIO,
+    only: frozenset[str] | None,
+    is_tidy: bool,
 ) -> None:
     faults: list[EcgError] = []
     seen: set[str] = set()
@@ -107,8 +118,15 @@ def _write_together(
         except EcgError as error:
             faults.append(error)
 
-    with _opened(output) as file:
-        if to == "csv":
+    with opened(output) as file:
+        if to == "csv" and kind == "hrv" and is_tidy:
+            from ecgtools.formats.text.tidy_tables import hrv_rows, write_hrv_table
+
+            rows: list[Message] = []
+            with suppress(EcgError):  # `faults` has its cause
+                rows.extend(hrv_rows(until_fault()))
+            write_hrv_table(rows, file)
+        elif to == "csv":
             from ecgtools.formats.text.writer import write_events_csv
 
             write_events_csv(until_fault(), kind, file)
@@ -147,7 +165,7 @@ def _write_each(
             with Inputs(_source_files(record.header)):
                 write_wfdb(record, base, annotator, signals=not only or "samples" in only)
         else:
-            with _opened(target) as file:
+            with opened(target) as file:
                 _writer(to, Path(target) if isinstance(target, str) else None)(record, file)
 
 
@@ -184,7 +202,7 @@ def _file_name(record: str, taken: set[str]) -> str:
 
 
 @contextmanager
-def _opened(output: str | BinaryIO) -> Iterator[BinaryIO]:
+def opened(output: str | BinaryIO) -> Iterator[BinaryIO]:
     if isinstance(output, str):
         with atomic_path(output) as path, path.open("wb") as file:
             yield file

@@ -62,6 +62,8 @@ class ReadOptions(NamedTuple):
     #: Refuse numbers that neither their name nor their shape shows to be an ECG. This is asked only of a file
     #: that cannot be read, to tell a faulty recording from a file of something else.
     only_ecg: bool = False
+    #: Tables of events, in whose paths {record} stands for a recording's name.
+    events: tuple[str, ...] = ()
 
     @property
     def leaves_choice(self) -> bool:
@@ -104,6 +106,8 @@ class Signal(NamedTuple):
     gaps: Sequence[Gap] = ()
     #: Whether the file states that each of the leads is something other than an ECG.
     is_other: bool = False
+    #: What a header says of the length, if the samples that follow may yet be fewer.
+    stated_length: int | None = None
 
 
 class Part(NamedTuple):

@@ -13,7 +13,14 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgtools.stream.message_types import EpisodeMessage, is_beat, is_episode, is_trusted
+from ecgtools.stream.message_types import (
+    EpisodeMessage,
+    EventMessage,
+    is_beat,
+    is_episode,
+    is_event,
+    is_trusted,
+)
 from ecgtools.stream.messages import MISSING, Message
 from ecgtools.stream.records import Record
 
@@ -63,6 +70,7 @@ class Spool:
         self.leads = record.header["leads"]
         self.annotations, self.beats = Track(), Track()
         self.episodes: list[EpisodeMessage] = []
+        self.events: list[EventMessage] = []
         #: The samples of the beats that a person has labelled.
         self.reviewed: set[int] = set()
         self._ranges: dict[int, tuple[int, int]] = {}
@@ -111,6 +119,8 @@ class Spool:
                 self.reviewed.add(message["sample"])
         elif is_episode(message):
             self.episodes.append(message)
+        elif is_event(message):
+            self.events.append(message)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ import numpy as np
 from ecgtools.analysis.classify import DEFAULT_MODEL
 from ecgtools.analysis.corrections.beats import label_names
 from ecgtools.analysis.corrections.corrected import Corrected
+from ecgtools.analysis.hrv.stage import add_hrv
 from ecgtools.analysis.pipeline import Pipeline
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.errors import CutShortError, EcgError
@@ -20,6 +21,7 @@ from ecgtools.review.session import Snapshot
 from ecgtools.stream import messages
 from ecgtools.stream.messages import Message
 from ecgtools.views import outputs
+from ecgtools.views.words import NO_HEADING, Heading
 
 #: The names that stand for WFDB annotations. The first keeps clear of a database's own reference.
 ANNOTATIONS = (".rev", f".{REFERENCE_EXTENSION}")
@@ -49,14 +51,17 @@ def check_annotations(path: str) -> None:
         raise EcgError(f"{path} may be a reference of someone else's; remove it, or end the name in .rev")
 
 
-def save(snapshot: Snapshot, path: str) -> None:
+def save(snapshot: Snapshot, path: str, heading: Heading = NO_HEADING, by: str | None = None) -> None:
     """Write WFDB annotations, or what `ecg-analyze -o` writes for that name."""
     if path.lower().endswith(ANNOTATIONS):
         check_annotations(path)
         _save_annotations(snapshot.corrected, path)
         return
     with _drawing, suppress(CutShortError):
-        outputs.save(stream_of(snapshot), path)
+        stream = stream_of(snapshot)
+        if outputs.kind_of(path) == "hrv":
+            stream = add_hrv(stream, by=by)
+        outputs.save(stream, path, heading)
 
 
 def _save_annotations(corrected: Corrected, path: str) -> None:

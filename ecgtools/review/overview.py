@@ -4,12 +4,14 @@ from datetime import datetime, time
 
 from ecgtools.analysis.corrections import edits
 from ecgtools.analysis.corrections.corrected import Corrected
+from ecgtools.analysis.corrections.held import HeldRecord
 from ecgtools.errors import printable
 from ecgtools.review import drawing
 from ecgtools.review.session import Session, Snapshot
 from ecgtools.stream.episode_kinds import PRIORITIES, URGENCY, kind_of, most_urgent, priority_of
 from ecgtools.stream.messages import Message
 from ecgtools.views import findings
+from ecgtools.views.events import MAX_EVENTS, event_of
 from ecgtools.views.marks import number, span_of
 from ecgtools.views.times import Times
 from ecgtools.views.words import BEAT_LOOKS, DISCLAIMER, counted, length, percent, shown
@@ -48,12 +50,27 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
         "measures": _measures(corrected),
         "findings": rows,
         "notes": [{"t": t, "text": text} for t, text in corrected.overrides.notes.items()],
+        "events": _events(held),
         "kinds": _kinds(rows),
         "beat_names": {label: look.name for label, look in BEAT_LOOKS.items()},
         "edits": len(snapshot.done),
         "undo": _described(snapshot.done[-1], times) if snapshot.done else None,
         "redo": _described(snapshot.undone[-1], times) if snapshot.undone else None,
     }
+
+
+def _events(held: HeldRecord) -> list[Message]:
+    """One that is a moment ends where it begins."""
+    start, end = held.first / held.fs, held.stop / held.fs
+    return [
+        {
+            "t": max(event.t, start),
+            "end": min(event.end, end) if event.lasts(end - start) else max(event.t, start),
+            "event": event.label,
+            "stage": event.is_stage,
+        }
+        for event in dict.fromkeys(map(event_of, held.events[:MAX_EVENTS]))
+    ]
 
 
 def _kinds(rows: list[Message]) -> list[Message]:

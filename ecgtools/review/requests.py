@@ -17,7 +17,13 @@ from ecgtools.stream.messages import Message
 from ecgtools.views.words import file_name, shown
 
 #: Each export, and how its file's name ends.
-EXPORTS = {"report": ".html", "beats": "-beats.csv", "episodes": "-episodes.csv", "annotations": ".rev"}
+EXPORTS = {
+    "report": ".html",
+    "pdf": "-report.pdf",
+    "beats": "-beats.csv",
+    "episodes": "-episodes.csv",
+    "annotations": ".rev",
+}
 
 _Time = Annotated[float, msgspec.Meta(ge=-edits.MAX_TIME_S, le=edits.MAX_TIME_S)]
 

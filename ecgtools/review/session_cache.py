@@ -27,6 +27,7 @@ from ecgtools.formats.recording import ReadOptions, Recording
 from ecgtools.review.session import Session
 from ecgtools.sources.catalog import STDIN, find_recordings, note_inputs, split_part
 from ecgtools.sources.fetch import open_recording
+from ecgtools.sources.names import RECORD_FIELD
 from ecgtools.stream.messages import Message
 from ecgtools.stream.reader import Reader
 from ecgtools.stream.records import records
@@ -84,6 +85,7 @@ class _ScreenOptions(msgspec.Struct):
     rhythm_model: str | None = None
     corrections: str | None = None
     no_refine: bool = False
+    events: tuple[str, ...] = ()
 
 
 def find_entries(sources: Iterable[str], options: ReadOptions | None = None) -> list[Entry]:
@@ -187,7 +189,8 @@ def _as_screened(entry: Entry, events: Path, given: Settings) -> tuple[Recording
     except (OSError, ValueError):
         raise EcgError(f"cannot read {events}; run ecg-screen again") from None
     source = entry.recording.path
-    reading = ReadOptions(theirs.leads, fs=theirs.fs, units=theirs.units)
+    tables = tuple(path for path in theirs.events if RECORD_FIELD in path or os.path.isfile(path))
+    reading = ReadOptions(theirs.leads, fs=theirs.fs, units=theirs.units, events=tables)
     # The folders in its name say where its corrections are.
     name = header["record"] if header["record"].rpartition("/")[0] in source else _unescaped(header["record"])
     recording = next(find_recordings([source], lambda path, reason: None, reading))._replace(name=name)

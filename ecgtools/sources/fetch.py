@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from operator import itemgetter
@@ -17,11 +17,13 @@ from ecgtools.formats.file_formats import STREAM
 from ecgtools.formats.input_file import InputFile
 from ecgtools.formats.isolation import find_parts
 from ecgtools.formats.live_leads import open_live_lead
+from ecgtools.formats.markers import Marker, as_annotations, as_markers
 from ecgtools.formats.recording import MissingFileError, Part, ReadOptions, Recording, Signal
 from ecgtools.formats.wfdb.annotations import read_annotation_file
 from ecgtools.formats.wfdb.reader import open_wfdb
 from ecgtools.sources import catalog
 from ecgtools.sources.assembly import assemble
+from ecgtools.sources.events import with_events
 from ecgtools.sources.physionet import UnpublishedError
 from ecgtools.sources.replay import replay
 from ecgtools.sources.unread import UnreadFiles
@@ -53,26 +55,35 @@ def open_recordings(recordings: Iterable[Recording], options: ReadOptions) -> It
 
 
 def each_recording(
-    recordings: Iterable[Recording], messages_of: Callable[[Recording], Iterable[Message]]
+    recordings: Iterable[Recording],
+    messages_of: Callable[[Recording], Iterable[Message]],
+    failed: Callable[[Message], object] = lambda error: None,
 ) -> Iterator[Message]:
-    """The messages of each in turn. Whatever goes wrong with one costs no other, and is raised last."""
-    return BlockStream(_each_recording(recordings, messages_of))
+    """The messages of each in turn. Whatever goes wrong with one costs no other, and is raised last.
+
+    `failed` is given an `error` message for each such recording.
+    """
+    return BlockStream(_each_recording(recordings, messages_of, failed))
 
 
 def _each_recording(
-    recordings: Iterable[Recording], messages_of: Callable[[Recording], Iterable[Message]]
+    recordings: Iterable[Recording],
+    messages_of: Callable[[Recording], Iterable[Message]],
+    failed: Callable[[Message], object],
 ) -> Iterator[Message]:
     faults, skipped, count = Faults(), 0, 0
     for recording in recordings:
         count += 1
-        with faults.of(recording.name):
-            try:
+        try:
+            with as_fault_of(recording.name):
                 yield from in_blocks(messages_of(recording))
-            except NoAnnotationsError as error:
-                if not recording.listed:
-                    raise
+        except EcgError as error:
+            if recording.listed and isinstance(error, NoAnnotationsError):
                 warn(f"skipped {error}")
                 skipped += 1
+            else:
+                faults.add(error)
+                failed({"type": "error", "record": recording.name, "message": str(error)})
     faults.raise_last()
     if skipped and skipped == count:
         raise EcgError("no recording has those annotations; check --ann")
@@ -115,7 +126,7 @@ def _messages(recording: Recording, options: ReadOptions, open_files: ExitStack)
     if recording.path == catalog.DEMO:
         from ecgtools.sources.synth.stream import demo
 
-        return replay(demo(), options, keep_annotations=bool(options.annotators))
+        return _with_tables(replay(demo(), options, keep_annotations=bool(options.annotators)), options)
     if path.suffix == catalog.HEADER:
         return _with_annotations(recording, _open_record(recording, path, options), options)
 
@@ -123,7 +134,7 @@ def _messages(recording: Recording, options: ReadOptions, open_files: ExitStack)
     input_file = open_files.enter_context(InputFile(None if recording.path == catalog.STDIN else path, place))
     if input_file.format is STREAM:
         saved = input_file.rationed(Reader(input_file.file, place))
-        return replay(raising_failure(saved, place), options, keep_annotations=True)
+        return _with_tables(replay(raising_failure(saved, place), options, keep_annotations=True), options)
     wanted = "" if recording.database else catalog.split_part(recording.path)[1]
     catalog.noted_companions(path)
     unread = UnreadFiles()
@@ -163,7 +174,7 @@ def _open_record(recording: Recording, path: Path, options: ReadOptions) -> Sign
 
 def _with_annotations(recording: Recording, signal: Signal, options: ReadOptions) -> Iterator[Message]:
     tracks: list[Iterator[Message]] = []
-    own = _own_annotations(recording, signal) if options.annotators else None
+    own, markers = _own_annotations(recording, signal, options)
     for extension in options.annotators:
         try:
             path = _annotation_file(recording, extension)
@@ -177,15 +188,46 @@ def _with_annotations(recording: Recording, signal: Signal, options: ReadOptions
         else:
             tracks.append(read_annotation_file(path, signal.fs, signal.samples_per_frame))
     annotations = tracks[0] if len(tracks) == 1 else heapq.merge(*tracks, key=itemgetter("sample"))
-    return assemble(recording.name, signal, annotations, options, _source(recording, signal))
+    messages = assemble(recording.name, signal, annotations, options, _source(recording, signal))
+    length = signal.length or signal.stated_length
+    return _with_tables(messages, options, markers, length and length / signal.fs)
 
 
-def _own_annotations(recording: Recording, signal: Signal) -> Iterator[Message] | None:
-    """The recording's markers. In BIDS, events.tsv repeats and corrects those inside the file."""
+def _with_tables(
+    messages: Iterator[Message],
+    options: ReadOptions,
+    own: Sequence[Marker] = (),
+    length_s: float | None = None,
+) -> Iterator[Message]:
+    if not (own or options.events):
+        return messages
+    span_s = options.start_s, options.stop_s
+    return with_events(messages, options.events, own=own, span_s=span_s, length_s=length_s)
+
+
+def _own_annotations(
+    recording: Recording, signal: Signal, options: ReadOptions
+) -> tuple[Iterator[Message] | None, list[Marker]]:
+    """The recording's annotations, and the events among them. Only with --ann is their fault its own."""
+    try:
+        if (notes := _notes(recording, signal)) is None:
+            return None, []
+        kept = list(notes) if options.annotators else []
+        return iter(kept), as_markers(kept or notes, signal.fs)
+    except EcgError as error:
+        if options.annotators:
+            raise
+        warn(f"{error}; {recording.name} is read without its events")
+        return None, []
+
+
+def _notes(recording: Recording, signal: Signal) -> Iterator[Message] | None:
+    """In BIDS, events.tsv repeats and corrects the markers inside the file."""
+    if recording.database or "sub-" not in recording.path:
+        return signal.notes
     from ecgtools.formats.bids.sidecars import events
-    from ecgtools.formats.markers import as_annotations
 
-    if recording.database or not (found := events(catalog.split_part(recording.path)[0])):
+    if not (found := events(catalog.split_part(recording.path)[0])):
         return signal.notes
     note_input(found[0])
     return as_annotations(found[1], signal.fs, signal.gaps)

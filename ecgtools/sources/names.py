@@ -9,6 +9,8 @@ from ecgtools.formats.recording import Recording
 
 HEADER = ".hea"
 CORRECTIONS = ".corrections"
+#: In a path, this stands for each record's name.
+RECORD_FIELD = "{record}"
 
 
 def main_file_name(entry: str) -> str:

@@ -49,6 +49,8 @@ def _narrowed(record: Record, options: ReadOptions, keep_annotations: bool) -> I
 def _in_range(message: Message, first: int, stop: int, fs: float) -> bool:
     """Whether an event lies in the range or overlaps it. Messages without a time always do."""
     sample, begin, end = (message.get(key) for key in ("sample", "t", "end"))
+    if message["type"] == "event":
+        return message["t"] * fs < stop and (end is None or end * fs > first)
     if isinstance(sample, int) and end is None:
         return first <= sample < stop
     if isinstance(begin, int | float):

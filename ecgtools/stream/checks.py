@@ -22,6 +22,7 @@ _SPAN: dict[str, tuple[type, ...]] = {"t": _NUMBER, "end": _NUMBER, "label": _TE
 _REQUIRED: dict[str, dict[str, tuple[type, ...]]] = {
     "header": {"record": _TEXT, "fs": _NUMBER, "leads": (list,)},
     "annotation": {"symbol": _TEXT},
+    "event": {"t": _NUMBER, "end": _NUMBER_OR_NULL, "label": _TEXT},
     "p_wave": {"t": _NUMBER, "conducted": (bool,)},
     "activity": _SPAN,
     "window": _SPAN,
@@ -31,6 +32,7 @@ _OPTIONAL: dict[str, dict[str, tuple[type, ...]]] = {
     "header": {"version": (int,), "history": (list,)},
     "annotation": {"t": _NUMBER, "aux": _TEXT, "duration": _NUMBER},
     "beat": {"t": _NUMBER, "rr": _NUMBER_OR_NULL, "hr": _NUMBER_OR_NULL, "label": _TEXT, "p": _NUMBER},
+    "event": {"duration": _NUMBER_OR_NULL},
     "window": {"p": _NUMBER},
     "summary": {"duration": _NUMBER, "beats": (int,), "labels": (dict,)},
     "end": {"samples": (int,)},

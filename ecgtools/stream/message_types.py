@@ -54,6 +54,20 @@ class AnnotationMessage(TypedDict):
     duration: NotRequired[float]
 
 
+class EventMessage(TypedDict):
+    """A condition, a symptom or a sleep stage."""
+
+    type: Literal["event"]
+    record: str
+    t: float
+    #: None if it lasts to the end of the recording.
+    end: NotRequired[float | None]
+    label: str
+    #: The length that it was given. Without one, `end` is where the next event begins.
+    duration: NotRequired[float | None]
+    carried: NotRequired[bool]
+
+
 class BeatMessage(TypedDict):
     """Ask `follows_gap` about `rr`: a null one and a missing one mean different things."""
 
@@ -260,6 +274,10 @@ def is_samples(message: Message) -> TypeGuard[SamplesMessage]:
 
 def is_annotation(message: Message) -> TypeGuard[AnnotationMessage]:
     return message["type"] == "annotation"
+
+
+def is_event(message: Message) -> TypeGuard[EventMessage]:
+    return message["type"] == "event"
 
 
 def is_beat(message: Message) -> TypeGuard[BeatMessage]:

@@ -33,7 +33,7 @@ MAX_GAP_S = 7 * 86_400
 #: The types that the toolbox writes. A stream may hold others.
 TYPES = (
     *("header", "samples", "annotation", "beat", "p_wave", "activity", "window", "onset", "episode", "hrv"),
-    *("segment", "spikes", "notice", "frame", "summary", "end", "failure"),
+    *("event", "segment", "spikes", "notice", "frame", "summary", "end", "failure"),
 )
 
 

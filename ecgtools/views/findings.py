@@ -42,6 +42,11 @@ def summary_priority(summary: Message) -> str:
     return most_urgent(*found)
 
 
+def row_priority(message: Message) -> str:
+    """Of a `summary` or an `error`. A failure is at least `low`, like an unreadable recording."""
+    return most_urgent(summary_priority(message), "low" if message.get("cut_short") else "none")
+
+
 def overall_priority(summary: Message, episodes: Mapping[str, Episodes]) -> str:
     """The priority of a record whose summary may never have come."""
     stated = summary_priority(summary) if "verdict" in summary else "none"
@@ -86,11 +91,11 @@ def looked_for(summary: Message, *, in_full: bool = False) -> str:
     labels = [shown(each, 24) for each in stated[:64]] if isinstance(stated, list) else _FIRST_READING
     names = [in_sentence(span_look(label).name) for label in labels] if in_full else labels
     return " ".join(
-        filter(None, [f"Looked for {', '.join(names)}.", _not_looked_for(summary), NEVER_LOOKED_FOR])
+        filter(None, [f"Looked for {', '.join(names)}.", not_looked_for(summary), NEVER_LOOKED_FOR])
     )
 
 
-def _not_looked_for(summary: Message) -> str:
+def not_looked_for(summary: Message) -> str:
     if number(summary, "atria_seen") is None:
         return "There was no second reading, which finds heart block, pacing and the like."
     return atria_unseen(summary)

@@ -2,33 +2,37 @@
 
 import os
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, cast
 
 from ecgtools.errors import CutShortError, EcgError, Faults
 from ecgtools.files import check_output
-from ecgtools.formats.convert import SUFFIXES, convert, format_of
+from ecgtools.formats.convert import SUFFIXES, convert, format_of, opened
 from ecgtools.stream import frames
 from ecgtools.stream.messages import Message
 from ecgtools.stream.reader import Reader
 from ecgtools.stream.records import Record, records
-from ecgtools.views.words import RECORD_FIELD, file_name
+from ecgtools.views.words import NO_HEADING, RECORD_FIELD, Heading, file_name
 
-REPORTS, PICTURES = (".html", ".htm"), (".png", ".pdf", ".svg")
+REPORTS, PICTURES = (".html", ".htm", "report.pdf"), (".png", ".pdf", ".svg")
 EPISODE_TABLE = "episodes.csv"
+_BY_ENDING = {EPISODE_TABLE: "episode", "hrv.csv": "hrv", "summary.csv": "summary"}
+STUDY_TABLES = ("hrv", "summary")
 SPOOL_MEMORY_BYTES = 16 << 20
 
 
 def kind_of(path: str) -> str:
-    """`report`, `picture`, `beat` or `episode` for their tables, or a format of ecg-convert."""
+    """`report` or `picture`; `beat`, `episode`, `hrv` or `summary` for a table; or a signal's format."""
     name = path.lower()
-    if name.endswith((*REPORTS, *PICTURES)):
-        return "report" if name.endswith(REPORTS) else "picture"
-    if name.endswith(".csv"):
-        return "episode" if name.endswith(EPISODE_TABLE) else "beat"
+    endings = _BY_ENDING | dict.fromkeys(REPORTS, "report") | dict.fromkeys(PICTURES, "picture")
+    for ending, known in (endings | {".csv": "beat"}).items():
+        if name.endswith(ending):
+            return known
     if kind := format_of(path):
         return kind
     choices = ", ".join([REPORTS[0], *PICTURES, *SUFFIXES.values()])
@@ -45,8 +49,16 @@ def check_target(path: str) -> None:
     check_output(path)
 
 
-def save(messages: Iterable[Message], path: str | os.PathLike[str]) -> None:
-    """A stream that was cut short is written as far as it goes, and EcgError is raised after that."""
+def save(
+    messages: Iterable[Message],
+    path: str | os.PathLike[str],
+    heading: Heading = NO_HEADING,
+    failures: Sequence[Message] = (),
+) -> None:
+    """A stream that was cut short is written as far as it goes, and EcgError is raised after that.
+
+    `failures` are `error` messages, for the rows of a summary that the stream cannot give.
+    """
     name = os.fspath(path)
     kind = kind_of(name)
     if kind == "picture":
@@ -54,15 +66,58 @@ def save(messages: Iterable[Message], path: str | os.PathLike[str]) -> None:
 
         plot(messages, name)
     elif RECORD_FIELD in name:
-        save_each(records(messages), name, _save_record)
+        save_each(records(messages), name, partial(_save_record, heading))
     elif kind == "report":
         from ecgtools.views.report.page import report
 
-        report(messages, name)
+        report(messages, name, heading)
+    elif kind in STUDY_TABLES:
+        save_study_table(messages, kind, name, failures)
     elif kind in ("beat", "episode"):
         convert(messages, "csv", name, frozenset([kind]))
     else:
         convert(messages, kind, name)
+
+
+def save_all(
+    messages: Iterator[Message],
+    paths: Sequence[str],
+    show: Callable[[Iterable[Message]], None],
+    heading: Heading = NO_HEADING,
+    failures: Sequence[Message] = (),
+) -> None:
+    """Each file gets all that could be analysed, whatever goes wrong with the input, `show` or the others."""
+    spool = Spool(Path(paths[0]).parent)
+    kept, faults = spool.keeping(messages), Faults()
+    with suppress(BrokenPipeError), faults.of("stdout"):
+        show(chain(kept))  # the chain keeps `kept` from being closed with stdout
+    with faults.of("the analysis"):
+        deque(kept, maxlen=0)
+    for path in () if spool.is_empty else paths:
+        with faults.of(path):
+            spool.save(path, heading, failures)
+    faults.raise_last()
+
+
+def save_study_table(
+    messages: Iterable[Message], kind: str, output: str | BinaryIO, failures: Sequence[Message] = ()
+) -> None:
+    """The stream's fault is raised after the rows of all the records that came have been written."""
+    from ecgtools.formats.text.tidy_tables import hrv_rows, write_hrv_table
+    from ecgtools.views.summary_table import summaries, write_summary_table
+
+    rows, fault = [], None
+    try:
+        for row in hrv_rows(messages) if kind == "hrv" else summaries(messages, failures):
+            rows.append(row)
+    except EcgError as error:
+        if not rows:
+            raise
+        fault = error
+    with opened(output) as file:
+        (write_hrv_table if kind == "hrv" else write_summary_table)(rows, file)
+    if fault:
+        raise fault
 
 
 def save_each(stream: Iterable[Record], pattern: str, write: Callable[[Record, str], None]) -> None:
@@ -80,9 +135,9 @@ def save_each(stream: Iterable[Record], pattern: str, write: Callable[[Record, s
     faults.raise_last()
 
 
-def _save_record(record: Record, path: str) -> None:
+def _save_record(heading: Heading, record: Record, path: str) -> None:
     with suppress(CutShortError):  # `records` raises it after the last
-        save(whole_record(record), path)
+        save(whole_record(record), path, heading)
 
 
 def whole_record(record: Record) -> Iterator[Message]:
@@ -140,10 +195,12 @@ class Spool:
             raise OSError(self._fault.errno, self._fault.strerror)
         return iter(Reader(cast(BinaryIO, _Cursor(self)), "the kept stream"))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(
+        self, path: str | os.PathLike[str], heading: Heading = NO_HEADING, failures: Sequence[Message] = ()
+    ) -> None:
         """Write a file. That a record was cut short is no news by now."""
         with suppress(CutShortError):
-            save(self, path)
+            save(self, path, heading, failures)
 
     def __getstate__(self) -> tuple[bool, bool, bytes]:
         self._file.seek(0)

@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from operator import attrgetter
-from statistics import median
 
 import numpy as np
 
@@ -12,14 +11,15 @@ from ecgtools.analysis.hrv.measures import Figures
 from ecgtools.analysis.hrv.variability import Variability
 from ecgtools.analysis.rhythm.thresholds import thresholds_of
 from ecgtools.analysis.species import HUMAN, species_of
-from ecgtools.analysis.waves.stage import WaveFinder
 from ecgtools.analysis.waves.summary import WaveSummary
-from ecgtools.errors import EcgError, warn
 from ecgtools.stream.census import PATIENCE_S, RUNNING_INTERVALS, BeatRule, rate
 from ecgtools.stream.episode_kinds import EDGE_S, UNTIMED
 from ecgtools.stream.message_types import is_annotation, is_beat
 from ecgtools.stream.messages import Message, seconds
 from ecgtools.stream.records import Record
+from ecgtools.views.beat_shapes import BeatShapes
+from ecgtools.views.diary import Diary
+from ecgtools.views.events import MAX_EVENTS, Event, event_of
 from ecgtools.views.highlights import MAX_KINDS, Highlights
 from ecgtools.views.marks import (
     Beat,
@@ -27,36 +27,27 @@ from ecgtools.views.marks import (
     Span,
     beat_of,
     leads_used,
-    number,
     reference_of,
     span_of,
     time_of,
 )
 from ecgtools.views.median_beat import MedianBeat
 from ecgtools.views.ring_buffer import RingBuffer, Strip, choose_leads
-from ecgtools.views.times import Times
+from ecgtools.views.standard_leads import StandardLeads
+from ecgtools.views.times import HOUR_S, Times
 from ecgtools.views.trends import Bins, Episodes, RrSample, Tally
+from ecgtools.views.wave_sample import WaveSample
 from ecgtools.views.words import OWN_RHYTHMS, shown
 
 TILE_S = 10  # the stretch that is counted at once
 RING_S = 2 * PATIENCE_S
 STRIP_S = 7  # the most that fits across an upright page at 25 mm/s
-HOUR_S = 3600
-TRENDED = ("qtc", "st")
+#: A recording up to this long is shown whole, and has no trends.
+SHORT_S = 62
 
 
 def _is_human(header: Message) -> bool:
     return species_of(Record(header, iter(()))) == HUMAN
-
-
-def _wave_finder(header: Message) -> WaveFinder | None:
-    stages = [step.get("stage") for step in header["history"] if isinstance(step, dict)]
-    if [stage for stage in stages if stage in ("peaks", "waves")][-1:] != ["peaks"]:
-        return None
-    try:
-        return WaveFinder(header)
-    except EcgError:  # no signal, an animal's, or one without its P and T waves
-        return None
 
 
 class Overview:
@@ -78,23 +69,28 @@ class Overview:
         hrv: bool = True,
         waves: bool = False,
     ) -> None:
-        """With `waves`, beats that have not been through ecg-waves are measured here, if they can be."""
-        self._finder = _wave_finder(header) if waves else None
-        header = self._finder.header if self._finder else header
-        self.header = header
+        """With `waves`, it is for a report: beats that have not been through ecg-waves are measured here, if
+        they can be, and it keeps the diary, the shapes of the V beats and the standard leads."""
+        self.ring = RingBuffer(header["fs"], choose_leads(header, leads, most_leads), RING_S)
+        self.wave_sample = WaveSample(header, self.ring, measure=waves)
+        self.header = header = self.wave_sample.header
         self.name = shown(header["record"])
         self.times = Times(header)
         self.summary: Message = {}
         self.complete = False  # whether the record's `end` came
-        self.ring = RingBuffer(header["fs"], choose_leads(header, leads, most_leads), RING_S)
         self.total = Tally()
         self.trend = Bins(TILE_S)
-        self.hours = Bins(HOUR_S)
+        self.hours = Bins(HOUR_S, self.times.midnight_s // TILE_S * TILE_S)
         self.intervals = RrSample()
-        self.variability = Variability(header) if hrv and _is_human(header) else None
+        self.variability = Variability(header, by="labels") if hrv and _is_human(header) else None
         self.hrv: Figures = {}
-        self.waves = WaveSummary()
-        self.median_beat = MedianBeat(self.ring)
+        #: The `hrv` message of each label of the events.
+        self.by_label: list[Message] = []
+        self.diary = Diary(self.ring, strip_s) if waves else None
+        self.shapes = BeatShapes(self.ring) if waves else None
+        self.standard_leads = StandardLeads.of(header, SHORT_S) if waves else None
+        #: Every episode of AF and of noise, for the burden by the hour.
+        self.stretches: dict[str, list[tuple[float, float]]] = {"AF": [], "noise": []}
         self.episodes: dict[str, Episodes] = {}
         self._since, self._until = since, until
         self._latest = 0.0  # the time of the last event
@@ -117,6 +113,22 @@ class Overview:
         return min(self.ring.end if self.ring.has_signal else self._latest, self._until)
 
     @property
+    def seconds(self) -> float:
+        return self.end - self.start
+
+    @property
+    def events(self) -> list[Event]:
+        return self.ring.events
+
+    @property
+    def waves(self) -> WaveSummary:
+        return self.wave_sample.summary
+
+    @property
+    def median_beat(self) -> MedianBeat:
+        return self.wave_sample.median_beat
+
+    @property
     def from_reference(self) -> bool:
         """Whether the numbers are the reference annotations', for want of our own beats."""
         return bool(self.ring.reference) and not self.ring.beats
@@ -131,26 +143,16 @@ class Overview:
         return any(isinstance(step, dict) and step.get("stage") == stage for step in self.header["history"])
 
     def add(self, message: Message) -> None:
-        ready = [message]
-        if self._finder and message["type"] not in ("summary", "end"):
-            try:
-                ready = self._finder.add(message)
-            except EcgError as error:
-                warn(f"{error}; waves are not measured from there on")
-                self._flush_waves()
-        for each in ready:
+        for each in self.wave_sample.passing(message):
             self._add(each)
-
-    def _flush_waves(self) -> None:
-        finder, self._finder = self._finder, None
-        for message in finder.finish() if finder else ():
-            self._add(message)
 
     def _add(self, message: Message) -> None:
         kind, fs = message["type"], self.ring.fs
         if self.variability:
             self.variability.add(message)
         if kind == "samples":
+            if self.standard_leads:
+                self.standard_leads.write(message["start"], message["data"])
             self._add_samples(message["start"], message["data"])
         elif is_beat(message):
             beat = beat_of(message, fs)
@@ -170,6 +172,8 @@ class Overview:
             self._add_span(span_of(message, fs), is_window=kind == "window")
         elif kind == "onset":
             self._note(span_of(message, fs))
+        elif kind == "event":
+            self._add_event(event_of(message))
         elif kind == "summary":
             self.summary = message
         elif kind == "end":
@@ -178,9 +182,13 @@ class Overview:
 
     def finish(self) -> None:
         """Count all that still waits. A record with no `end` needs this."""
-        self._flush_waves()
+        for message in self.wave_sample.flush():
+            self._add(message)
         self._count_before(math.inf)
+        if self.diary:
+            self.diary.close_before(math.inf, (self.start, self.end), ())
         if self.variability and not self.hrv:
+            self.by_label = [message for message in self.variability.flush() if message["type"] == "hrv"]
             self.hrv = self.variability.finish()
 
     def close(self, record: Record) -> None:
@@ -221,6 +229,13 @@ class Overview:
             tiles = int(max(at / fs, self._since) // TILE_S), int((stop - 1) / fs // TILE_S) + 1
             self._tiles.update(range(*tiles))
 
+    def _add_event(self, event: Event) -> None:
+        is_new = event not in self.events[-8:]  # the same table may have been given to two commands
+        if is_new and event.t < self._until and event.end > self._since and len(self.events) < MAX_EVENTS:
+            self.events.append(event)
+            if self.diary:
+                self.diary.add(event)
+
     def _add_span(self, span: Span, *, is_window: bool) -> None:
         if is_window and self.has_passed("rhythm"):
             return  # ecg-rhythm has weighed the windows, and its episodes are the last word
@@ -232,6 +247,9 @@ class Overview:
         self.episodes.setdefault(span.label, Episodes()).add(span)
         self.ring.spans.append(span)
         self._highlights.mark(span)
+        if self.diary:
+            self.diary.mark(span)
+            self.stretches.get(span.label, []).append((span.t, span.end))
         self._spans[self._tile(max(span.t, self._counted_to, self._since))].append(span)
         self._latest = max(self._latest, span.end)
 
@@ -255,7 +273,13 @@ class Overview:
         beats = reference if self.from_reference else ours
         tally = Tally()
         usable = self._count_beats(sorted(beats, key=attrgetter("sample")), tally)
-        self._count_waves(usable, tally)
+        self.wave_sample.count(usable, tally)
+        if self.shapes and tally.kinds["V"] and self.ring.has_signal:
+            for beat in usable:
+                if beat.kind == "V":
+                    self.shapes.add(beat.t)
+        if self.diary:
+            self.diary.close_before(end, (self.start, self.end), self._recent)
         if not self.intervals.seen:
             self._measure_signal(tally, start, end)
         near = [span for span in self._recent if span.overlaps(start - TILE_S, end + TILE_S)]
@@ -269,32 +293,25 @@ class Overview:
 
     def _count_beats(self, marks: list[Beat], tally: Tally) -> list[Beat]:
         """Count a tile's beats, and return those that count, as they count."""
-        fs, usable, rates = self.ring.fs, [], []
+        fs, usable, rates, counted = self.ring.fs, [], [], []
         columns = ([b.sample for b in marks], [b.kind for b in marks], [b.rr is not None for b in marks])
         for place, _, kind, interval, steady, running in zip(*self._rule.apply(*columns), strict=True):
-            beat = marks[place]._replace(kind=kind)
+            beat = marks[place] if marks[place].kind == kind else marks[place]._replace(kind=kind)
             if abs((beat.rr or 0) - interval / fs) > EDGE_S:  # it has none, or the mark before does not count
                 beat = beat._replace(rr=seconds(interval, fs) if interval else None)
             self.intervals.add(beat)
             running_rate = rate(RUNNING_INTERVALS, running, fs) if running else None
             tally.count(kind, steady / fs, running_rate)
             usable.append(beat)
+            counted.append((beat.t, kind, steady / fs, running_rate))
             if running_rate:
                 rates.append((running_rate, beat.t - running / fs / 2))
         tally.beats_in_noise = len(marks) - len(usable)
+        if self.diary:
+            self.diary.count(counted)
         for extreme in (min(rates), max(rates)) if rates else ():
             self._highlights.offer_rate(*extreme)
         return usable
-
-    def _count_waves(self, beats: list[Beat], tally: Tally) -> None:
-        clean = [(beat, beat.measured) for beat in beats if beat.measured and not beat.stands_out]
-        for beat, measured in clean:
-            if number(measured, "qrs"):
-                self.waves.add(measured)
-                self.median_beat.offer(beat)
-        for name in TRENDED if clean else ():
-            if values := [value for _, measured in clean if (value := number(measured, name)) is not None]:
-                tally.measures[name] = median(values) * len(values), len(values)
 
     def _measure_signal(self, tally: Tally, start: float, end: float) -> None:
         values = self.ring.signal(start, end)[1][:1]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ecgtools.formats.leads import MILLIVOLTS_PER_UNIT, find_leads, standard_units
 from ecgtools.stream.messages import MISSING, Message
+from ecgtools.views.events import Event, on_strip
 from ecgtools.views.marks import Beat, PWave, Span, leads_used
 from ecgtools.views.words import shown
 
@@ -40,6 +41,7 @@ class Strip(NamedTuple):
     title: str = ""
     episode: str = ""  # the label of the episode that it was cut to show
     p_waves: Sequence[PWave] = ()
+    events: Sequence[Event] = ()
 
 
 def choose_leads(header: Message, wanted: Sequence[str], most: int) -> list[Lead]:
@@ -69,6 +71,8 @@ class RingBuffer:
         self.reference: deque[Beat] = deque(maxlen=events)
         self.p_waves: deque[PWave] = deque(maxlen=events)
         self.spans: deque[Span] = deque(maxlen=events)
+        #: All of the recording's, since one may last for hours.
+        self.events: list[Event] = []
         self._ring = np.empty((len(leads), math.ceil(seconds * fs)), np.int32)
         self._first = self._next = 0  # sample numbers
 
@@ -124,4 +128,5 @@ class RingBuffer:
             spans=[span for span in self.spans if span.overlaps(start, end)],
             title=title,
             p_waves=[wave for wave in self.p_waves if start <= wave.t < end],
+            events=on_strip(self.events, start, end),
         )

@@ -12,10 +12,19 @@ from ecgtools.views.corrections import Corrections
 from ecgtools.views.marks import leads_used, number, span_of
 from ecgtools.views.times import Times
 from ecgtools.views.trends import Episodes
-from ecgtools.views.words import HRV_MEASURES, WAVE_MEASURES, beat_look, counted, in_sentence, length, percent
+from ecgtools.views.words import (
+    HRV_MEASURES,
+    WAVE_MEASURES,
+    beat_look,
+    counted,
+    in_sentence,
+    length,
+    percent,
+    shown,
+)
 
 HINT = "Pipe or redirect this command, or add --json, for the stream itself."
-MAX_KINDS = 36
+MAX_KINDS, MAX_EVENT_ROWS = 36, 20
 MIN_NAME_COLUMNS, TEXT_COLUMNS = 10, 66
 
 Row = tuple[str, str]
@@ -43,7 +52,14 @@ _HRV_ROWS = (
     ("mean_nn", "sdann", "sdnn_index", "triangular_index"),
     ("vlf", "lf", "hf", "lf_hf"),
     ("sd1", "sd2", "sampen", "dfa_alpha1", "dfa_alpha2"),
+    ("breathing_rate",),
 )
+_EVENT_FIGURES = {
+    "hr": "{:.0f} bpm",
+    "rmssd": "RMSSD {:.1f} ms",
+    "hf": "HF {:,.0f} ms²",
+    "breathing_rate": "{:.0f} breaths/min",
+}
 _NAMES = {
     "hrvs": "HRV windows",
     "synops": "Synaptic operations",
@@ -86,6 +102,7 @@ class RecordSummary:
         self._counts: Counter[str] = Counter()
         self._p_waves: Counter[bool] = Counter()
         self._unscored_beats = 0
+        self._by_event: list[Message] = []
 
     def add(self, message: Message) -> None:
         kind = message["type"]
@@ -101,6 +118,8 @@ class RecordSummary:
             self.whole = True
         elif kind == "p_wave":
             self._p_waves[message.get("conducted") is not False] += 1
+        elif kind == "hrv" and "event" in message:
+            self._by_event.append(message)
         elif kind not in _UNCOUNTED:
             self._counts[kind] += 1
 
@@ -131,6 +150,7 @@ class RecordSummary:
             *self._rhythm(),
             *self._rates(),
             *self._hrv(),
+            *self._events(),
             *self._waves(),
             *self._beats(),
             *self._extent(),
@@ -201,6 +221,18 @@ class RecordSummary:
             rows[0] += f", from {percent(kept)} of the time"
         for index, text in enumerate(rows or ["too few normal beats"]):
             yield "" if index else "HRV", text
+
+    def _events(self) -> Iterator[Row]:
+        for index, row in enumerate(self._by_event[:MAX_EVENT_ROWS]):
+            parts = [length(number(row, "duration") or 0)]
+            parts += [
+                form.format(value)
+                for key, form in _EVENT_FIGURES.items()
+                if (value := number(row, key)) is not None
+            ]
+            yield "" if index else "By event", f"{shown(row['event'], 30)}: {', '.join(parts)}"
+        if (more := len(self._by_event) - MAX_EVENT_ROWS) > 0:
+            yield "", f"and {more:,} more, which -o hrv.csv would hold"
 
     def _waves(self) -> Iterator[Row]:
         if isinstance(waves := self._summary.get("waves"), dict):

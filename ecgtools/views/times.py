@@ -5,7 +5,10 @@ from datetime import datetime, timedelta
 from ecgtools.stream.messages import Message
 from ecgtools.views.words import clock
 
+HOUR_S, DAY_S = 3600, 86_400
+
 _ANY_DATE = "2000-01-01"
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
 class Times:
@@ -20,6 +23,19 @@ class Times:
             )
         except ValueError:
             self.start = None
+
+    @property
+    def midnight_s(self) -> float:
+        """The time in the recording of the midnight before its start. Without a clock it is 0."""
+        began = self.start
+        return -(began.hour * 3600 + began.minute * 60 + began.second) if began else 0
+
+    def day_name(self, t: float, *, brief: bool = False) -> str:
+        """The date, or else the day's number."""
+        moment = self.moment(t)
+        if moment and self._dated:
+            return f"{_WEEKDAYS[moment.weekday()]} {moment:{'%d' if brief else '%Y-%m-%d'}}"
+        return f"Day {int((t - self.midnight_s) // DAY_S) + 1}"
 
     def short(self, t: float) -> str:
         """The time of day, or else the time from the start."""

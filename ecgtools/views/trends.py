@@ -55,7 +55,8 @@ class Tally:
         for name, (total, count) in other.measures.items():
             own = self.measures.get(name, (0, 0))
             self.measures[name] = own[0] + total, own[1] + count
-        self.kinds.update(other.kinds)
+        for kind, count in other.kinds.items():
+            self.kinds[kind] += count
         self.beats_in_noise += other.beats_in_noise
         self.intervals += other.intervals
         self.interval_seconds += other.interval_seconds
@@ -68,12 +69,15 @@ class Tally:
 class Bins:
     """Tallies of equal width, which doubles whenever there would be too many."""
 
-    def __init__(self, width_s: float) -> None:
-        self.width_s = width_s
-        self.tallies: dict[int, Tally] = {}  # by start time over width
+    def __init__(self, width_s: float, origin_s: float = 0) -> None:
+        self.width_s, self.origin_s = width_s, origin_s
+        self.tallies: dict[int, Tally] = {}  # by the time from the origin, over the width
+
+    def start_of(self, index: int) -> float:
+        return self.origin_s + index * self.width_s
 
     def add(self, t: float, tally: Tally) -> None:
-        self._at(int(t // self.width_s)).absorb(tally)
+        self._at(int((t - self.origin_s) // self.width_s)).absorb(tally)
         while len(self.tallies) > MAX_BINS:
             narrow, self.tallies = self.tallies, {}
             self.width_s *= 2
@@ -129,6 +133,8 @@ class Episodes:
         self.priority = "none"  # of the most urgent one
         self.varieties: set[str] = set()
         self.longest: list[Span] = []  # longest first
+        self.fastest: Span | None = None
+        self.slowest: Span | None = None
         self.timeline: list[tuple[float, float]] = []  # close neighbours are joined when many
 
     @property
@@ -142,6 +148,10 @@ class Episodes:
         self.lost_seconds += span.lost or 0
         self.priority = most_urgent(self.priority, span.priority)
         self.longest = sorted([*self.longest, span], key=lambda s: -s.seconds)[:LONGEST_KEPT]
+        if (span.hr or 0) > ((self.fastest and self.fastest.hr) or 0):
+            self.fastest = span
+        if span.hr and span.hr < ((self.slowest and self.slowest.hr) or math.inf):
+            self.slowest = span
         self.timeline.append((span.t, span.end))
         if len(self.timeline) > 2 * TIMELINE_CELLS:
             extent = max(end for _, end in self.timeline) - min(self.timeline)[0]

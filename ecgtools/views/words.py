@@ -5,6 +5,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 from ecgtools.errors import printable
+from ecgtools.sources.names import RECORD_FIELD as RECORD_FIELD
 from ecgtools.stream.episode_kinds import KINDS, Colour, Hrv, kind_of
 
 
@@ -14,6 +15,15 @@ class Look(NamedTuple):
     name: str
     colour: str
 
+
+class Heading(NamedTuple):
+    """The user's own words at the head of a report."""
+
+    subject: str = ""
+    note: str = ""
+
+
+NO_HEADING = Heading()
 
 # Colours are told apart with red-green colour blindness too, and never carry meaning alone.
 RED, BLUE, PURPLE, AMBER, TEAL, GREY = (
@@ -84,6 +94,7 @@ HRV_MEASURES = (
     ("sampen", "Sample entropy", "", 2),
     ("dfa_alpha1", "DFA α1", "", 2),
     ("dfa_alpha2", "DFA α2", "", 2),
+    ("breathing_rate", "Breathing", "/min", 1),
 )
 
 #: Each measurement of ecg-waves with its name, the unit shown, the factor to that unit, and its format.
@@ -103,9 +114,9 @@ WAVE_BANDS = (
 )
 
 P_COLOUR, BLOCKED_P_COLOUR = TEAL, RED
+EVENT_COLOUR = "#2f7d1e"
 
 PICTURE_KINDS = ("auto", "strips", "overview", "tachogram", "poincare", "spikes")
-RECORD_FIELD = "{record}"  # in an output's name, for a file a record
 MAX_NAME_CHARS = 100
 
 DISCLAIMER = "Automatic analysis by a research tool. Not a medical device and not a diagnosis."

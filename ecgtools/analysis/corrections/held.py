@@ -74,6 +74,7 @@ class HeldRecord:
     def __init__(self, record: Record) -> None:
         self.header, self.name, self.fs = record.header, record.name, record.fs
         self.episodes: list[EpisodeMessage] = []
+        self.events: list[Message] = []
         self.reading = SecondReading(record.fs) if is_refined(record.header) else None
         self.activity: list[Activity] = []
         self._starts, self._offsets, self._widths = array("q"), array("q"), array("b")
@@ -126,6 +127,8 @@ class HeldRecord:
                     self.reading.add_p_wave(message)
                 elif kind == "activity" and self.reading:
                     self.activity.append(activity_of(message, self.fs))
+                elif kind == "event":
+                    self.events.append(message)
                 self._others.file.write(ndjson.dumps([len(self._starts), message]) + b"\n")
         for scratch in (self._signal, self._beats, self._others):
             scratch.file.flush()

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 Series = NDArray[np.float64]
 
 BANDS_HZ = {"vlf": (0.003, 0.04), "lf": (0.04, 0.15), "hf": (0.15, 0.4)}
-#: The stretch that each band needs: about two minutes for LF, and for VLF nearly a whole segment.
-LEAST_SPAN_S = {"vlf": 240, "lf": 110, "hf": 110}
+#: The stretch that each band needs: a minute for HF and two for LF, less the beats at their edges, and for
+#: VLF nearly a whole segment.
+LEAST_SPAN_S = {"vlf": 240, "lf": 110, "hf": 54}
 LEAST_COVERAGE = 0.6  # of a stretch, by NN intervals
 TACHOGRAM_HZ = 4
 LONGEST_SPLINED_S = 5  # enough to step over one ectopic beat
@@ -21,6 +22,7 @@ LEAST_BOXES = 3  # of the largest size
 #: Entropy and DFA are of the whole series up to this many segments, and after that the mean over segments.
 WHOLE_SEGMENTS = 12
 
+_SPLINE_ROUNDS = 24
 _NO_POWER_MS2, _NO_SPREAD_MS = 1e-6, 1e-6
 
 
@@ -41,12 +43,17 @@ class Dynamics:
         while self._segments > WHOLE_SEGMENTS and self._held:
             self._add_nonlinear(self._held.pop(0))
 
-    def finish(self) -> dict[str, float | None]:
+    def cut(self) -> None:
+        """What follows does not continue what came before."""
         if self._held:
             self._add_nonlinear(np.concatenate(self._held))
+        self._held, self._segments = [], 0
+
+    def finish(self) -> dict[str, float | None]:
+        self.cut()
         means = {name: total / self._weights[name] for name, total in self._totals.items()}
         lf, hf = means.get("lf", 0), means.get("hf", 0)
-        if hf > _NO_POWER_MS2:
+        if hf > _NO_POWER_MS2 and "lf" in means:
             means |= {"lf_hf": lf / hf, "lf_nu": 100 * lf / (lf + hf), "hf_nu": 100 * hf / (lf + hf)}
         digits = dict.fromkeys((*BANDS_HZ, "lf_nu", "hf_nu"), 2)
         digits |= dict.fromkeys(("lf_hf", "sampen", *DFA_BOXES), 3)
@@ -68,11 +75,9 @@ def band_powers(times: Series, values: Series) -> dict[str, float | None]:
     span = times[-1] - times[0]
     if span < min(LEAST_SPAN_S.values()) or values.sum() < 1000 * LEAST_COVERAGE * span:
         return {}
-    from scipy.interpolate import CubicSpline
-
     times, first = np.unique(times, return_index=True)
     grid = np.arange(times[0], times[-1], 1 / TACHOGRAM_HZ)
-    splined = CubicSpline(times, values[first])(grid)
+    splined = natural_spline(times, values[first], grid)
     # A spline swings widely across a long hole, so the hole counts for neither power nor time.
     known = np.diff(times)[np.searchsorted(times[:-1], grid, "right") - 1] <= LONGEST_SPLINED_S
     elapsed = grid - grid[0]
@@ -81,11 +86,34 @@ def band_powers(times: Series, values: Series) -> dict[str, float | None]:
     size = 4 * len(grid)  # padded, so that the bands' edges fall close to their bins'
     power = 2 * np.abs(np.fft.rfft(series * window, size)) ** 2 / (size * np.sum(window**2))
     hz = np.fft.rfftfreq(size, 1 / TACHOGRAM_HZ)
+    power *= _spline_correction(hz * values.mean() / 1000)
     return {
         name: float(power[(hz >= low) & (hz < high)].sum())
         for name, (low, high) in BANDS_HZ.items()
         if span >= LEAST_SPAN_S[name]
     }
+
+
+def natural_spline(x: Series, y: Series, at: Series) -> Series:
+    """As scipy's CubicSpline, whose import takes longer than a day's spectra."""
+    h, slope = np.diff(x), np.diff(y) / np.diff(x)
+    bend, curvature = 6 * np.diff(slope), np.zeros(len(x))
+    for _ in range(_SPLINE_ROUNDS):  # Jacobi's iteration, in which each round at least halves the error
+        curvature[1:-1] = (bend - h[:-1] * curvature[:-2] - h[1:] * curvature[2:]) / (2 * (h[:-1] + h[1:]))
+    i = np.searchsorted(x[1:-1], at, "right")
+    after, before = at - x[i], x[i + 1] - at
+    cubic = curvature[i] * (before + h[i]) + curvature[i + 1] * (after + h[i])
+    return y[i] + slope[i] * after - before * after * cubic / (6 * h[i])
+
+
+def _spline_correction(cycles_per_beat: Series) -> Series:
+    """Undoes the loss of power in a cubic spline, which is a half at 0.43 cycles a beat.
+
+    Above half a cycle a beat, the spline holds only images of what lies below.
+    """
+    seen = np.minimum(cycles_per_beat, 0.5)
+    gain = 3 * np.sinc(seen) ** 4 / (2 + np.cos(2 * np.pi * seen))
+    return np.where(cycles_per_beat <= 0.5, 1 / gain**2, 0)
 
 
 def sample_entropy(values: Series) -> float | None:

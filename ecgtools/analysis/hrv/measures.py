@@ -14,6 +14,7 @@ TIME_FIELDS = ("nn", "kept", "mean_nn", "sdnn", "rmssd", "pnn50", "sdann", "sdnn
 FULL_FIELDS = (
     *("vlf", "lf", "hf", "lf_hf", "lf_nu", "hf_nu"),
     *("sd1", "sd2", "sampen", "dfa_alpha1", "dfa_alpha2"),
+    "breathing_rate",
 )
 
 NN50_MS = 50 + 1e-6  # a difference of exactly 50 ms does not count, however it was rounded
@@ -61,6 +62,8 @@ class Measures:
         self._segment, self._segment_end = NnSeries([], [], []), -inf
         self._last_end, self._last_ms = -inf, 0.0
         self._dynamics = None
+        #: The rate of each window of `Breathing` that lies within what is measured.
+        self.breaths: Counter[float | None] = Counter()
         if full:
             from ecgtools.analysis.hrv.dynamics import Dynamics
 
@@ -79,6 +82,13 @@ class Measures:
                 column += values[first:stop]
             first = stop
 
+    def cut(self) -> None:
+        """The intervals that follow are of another stretch, so no spectrum or sequence spans the two."""
+        self._close_segment()
+        self._segment_end = self._last_end = -inf
+        if self._dynamics:
+            self._dynamics.cut()
+
     def finish(self, span_s: float) -> Figures:
         """`span_s` is the time from which the intervals were chosen. What too few cannot give is None."""
         self._close_segment()
@@ -95,7 +105,9 @@ class Measures:
             "triangular_index": _rounded(nn.count / max(self._histogram.values()) if nn.count > 1 else None),
         }
         if self._dynamics:
-            figures |= self._dynamics.finish()
+            from ecgtools.analysis.hrv.breathing import typical_rate
+
+            figures |= self._dynamics.finish() | {"breathing_rate": typical_rate(self.breaths)}
             for name, spread in (("sd1", changes.sd), ("sd2", self._sums.sd)):
                 figures[name] = _rounded(spread and spread / sqrt(2))
         return {name: figures[name] for name in (*TIME_FIELDS, *FULL_FIELDS) if name in figures}

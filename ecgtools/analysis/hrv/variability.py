@@ -3,20 +3,24 @@
 from bisect import bisect_left
 from collections.abc import Iterable
 from math import inf
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from ecgtools.analysis.aami import BEAT_CLASS
 from ecgtools.analysis.gaps import Gaps
+from ecgtools.analysis.hrv.by_event import EventRows
 from ecgtools.analysis.hrv.measures import Figures, Measures
 from ecgtools.analysis.hrv.selection import BATCH_S, NnSeries, Selection
 from ecgtools.analysis.hrv.timing import FINE_FS_HZ, FineTiming
-from ecgtools.analysis.leads import leads_used
+from ecgtools.analysis.leads import by_preference, leads_used
 from ecgtools.analysis.spans import LIVE_PATIENCE_S, PATIENCE_S
 from ecgtools.stream import messages
 from ecgtools.stream.beat_blocks import BeatBlock
-from ecgtools.stream.message_types import BeatMessage, is_annotation, is_beat
+from ecgtools.stream.message_types import BeatMessage, follows_gap, is_annotation, is_beat, is_event
 from ecgtools.stream.messages import Message, tidy
 from ecgtools.stream.records import Record
+
+if TYPE_CHECKING:
+    from ecgtools.analysis.hrv.breathing import Estimate
 
 LOW_SHARE = 0.7  # of the time kept, under which the figures no longer stand for the recording
 FEW_INTERVALS = 20
@@ -38,12 +42,18 @@ def hrv_of(beats: Iterable[Message], episodes: Iterable[Message], fs: float, ful
 class Variability:
     """Is pushed the messages between a record's header and its summary.
 
-    It reads the beats, or the reference annotations if there are none or `reference` is set. With `window_s`,
-    `hrv` messages come out among the others.
+    It reads the beats, or the reference annotations if there are none or `reference` is set. With `window_s`
+    or `by`, `hrv` messages come out among the others.
     """
 
     def __init__(
-        self, header: Message, *, full: bool = True, window_s: float | None = None, reference: bool = False
+        self,
+        header: Message,
+        *,
+        full: bool = True,
+        window_s: float | None = None,
+        reference: bool = False,
+        by: str | None = None,
     ) -> None:
         record = Record(header, iter(()))
         self._name, self._fs, self._full, self._window_s = record.name, record.fs, full, window_s
@@ -52,6 +62,12 @@ class Variability:
         self._patience_s = PATIENCE_S
         if header.get("live"):
             self._patience_s = LIVE_PATIENCE_S if self._has_episodes else BATCH_S // 6
+        self.rows = EventRows(header, by, full=full) if by else None
+        self._breathing = None
+        if full and header["leads"]:
+            from ecgtools.analysis.hrv.breathing import Breathing
+
+            self._breathing = Breathing(record.fs, by_preference(record, leads_used(record)))
         self._start(from_reference=reference or not record.steps("peaks"))
         own_signal = bool(header["leads"]) and not reference
         lead = leads_used(record)[0]
@@ -60,6 +76,7 @@ class Variability:
         self._signal_start: float | None = None
         self._signal_end = 0.0
         self._late_s: float | None = None
+        self._breaths: list[Estimate] = []  # of windows that are not closed
 
     def _start(self, *, from_reference: bool) -> None:
         self.from_reference = from_reference
@@ -68,6 +85,9 @@ class Variability:
         self._window, self._window_index = Measures(full=self._full), -1
         self._done_s = 0.0
         self._excluding = self._has_episodes
+        if self.rows:
+            self.rows.forget_beats()
+            self.rows.knows_noise = self._has_episodes or from_reference
 
     def add(self, message: Message) -> list[Message]:
         """The messages to pass on: this one, unless it must wait or is an earlier `hrv`, and any new ones."""
@@ -77,9 +97,11 @@ class Variability:
             if not plain:
                 return [each for beat in message.messages() for each in self.add(beat)]
             self.selection.add_block(message)
+            if self.rows:
+                self.rows.add_beats(message.sample, message.column("label"), message.timed())
             return [message]
         if plain and is_beat(message):
-            self.selection.add_beats([message])
+            self._add_beat(message)
             return [message]
         if message["type"] == "hrv":
             return []
@@ -103,6 +125,11 @@ class Variability:
                 passed.append(self._close_window(end))
         self._window_s = None
         return passed
+
+    def _add_beat(self, beat: BeatMessage) -> None:
+        self.selection.add_beats([beat])
+        if self.rows:
+            self.rows.add_beats([beat["sample"]], [beat.get("label")], [not follows_gap(beat)])
 
     def finish(self) -> Figures:
         """The whole record's figures. It takes no more messages after this."""
@@ -141,21 +168,32 @@ class Variability:
             self._signal_end = now_s + len(message["data"][0]) / self._fs
             if self._gaps:
                 self._gaps.add(message)
+            if self._breathing:
+                self._breathing.add_samples(message)
+        elif is_event(message):
+            if self.rows:
+                self.rows.add_event(message)
         elif is_beat(message) and not self.forced:
             if self.from_reference:
                 self._start(from_reference=False)
             after_gap = self._gaps and self._gaps.pending and self._gaps.before(message["sample"])
-            self.selection.add_beats([{**message, "rr": None} if after_gap else message])
+            self._add_beat({**message, "rr": None} if after_gap else message)
             now_s = message["sample"] / self._fs
         elif is_annotation(message) and self.from_reference:
             self.selection.spans.add_annotation(message)
             self.selection.runs.add_annotation(message)
             if label := BEAT_CLASS.get(message["symbol"]):
                 self.selection.add_reference(message["sample"], label)
+            if self.rows:
+                self.rows.noise.add_annotation(message)
+            if self.rows and label:
+                self.rows.add_beats([message["sample"]], [label], [True])
             now_s = message["sample"] / self._fs
         elif kind in ("onset", "episode", "window") and not self.forced:
             self._excluding = True
             self.selection.runs.add(message)
+            if self.rows and kind != "window":
+                self.rows.add_episode(message)
             if self.selection.spans.add(message) < self._done_s and self._late_s is None:
                 self._late_s = message["t"]
         return self.reach(now_s)
@@ -166,14 +204,28 @@ class Variability:
         return self._advance(due_s // BATCH_S * BATCH_S) if due_s >= self._done_s + BATCH_S else []
 
     def _advance(self, until_s: float) -> list[Message]:
-        self._done_s, windows = until_s, []
+        self._done_s, passed = until_s, []
         for intervals in self.selection.take(until_s):
-            self._whole.add(intervals)
-            if self._window_s:
-                windows += self._fill_windows(intervals, self._window_s)
+            passed += self._measure(intervals, min((self.selection.last_t // BATCH_S + 1) * BATCH_S, until_s))
+        return passed + self._measure(NnSeries([], [], []), until_s)
+
+    def _measure(self, intervals: NnSeries, until_s: float) -> list[Message]:
+        """These are all the intervals that are left before that time."""
+        self._whole.add(intervals)
         # Beats alone do not say that the recording has begun, or that it has gone on.
         known_s = min(until_s, self._signal_end or self.selection.last_t)
-        return windows + self._close_windows(known_s) if self._window_s and known_s else windows
+        breaths: list[Estimate] = []
+        if self._breathing and self._signal_end:
+            self._breathing.add_beats(intervals.ends)
+            breaths = list(self._breathing.advance(known_s))
+            self._whole.breaths.update(each.rate for each in breaths)
+        if self.rows and known_s:
+            extent_s = self._signal_start or 0, known_s
+            return self.rows.advance(extent_s, intervals, breaths, last=until_s == inf)
+        if not (self._window_s and known_s):
+            return []
+        self._breaths += breaths
+        return self._fill_windows(intervals, self._window_s) + self._close_windows(known_s)
 
     def _fill_windows(self, intervals: NnSeries, width_s: float) -> list[Message]:
         """An interval belongs to the window in which it ends."""
@@ -201,6 +253,8 @@ class Variability:
     def _close_window(self, end: float) -> Message:
         assert self._window_s
         t = max(self._window_index * self._window_s, self._signal_start or 0)
+        self._window.breaths.update(each.rate for each in self._breaths if t <= each.t and each.end <= end)
+        self._breaths = [each for each in self._breaths if each.t >= end]
         figures = self._window.finish(end - max(t, self._origin_s))
         self._window, self._window_index = Measures(full=self._full), self._window_index + 1
         return {

@@ -74,6 +74,11 @@ class Delineator:
         columns = cycles.tolist(), found.times.tolist(), found.odds.tolist(), levels
         return [self._measured(*each) for each in zip(beats, *columns, strict=True)]
 
+    def skip(self) -> None:
+        """Some beats have passed unmeasured, so the recent rate is not known."""
+        self._intervals.clear()
+        self._last_was_clear = False
+
     def _estimates(
         self, signal: Signal, windows: Windows, reach: tuple[Any, Any], peaks: NDArray[np.int64]
     ) -> Estimates:

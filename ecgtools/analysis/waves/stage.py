@@ -3,7 +3,8 @@
 import os
 from array import array
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
 from math import ceil, inf
 
 import numpy as np
@@ -60,7 +61,15 @@ def find_waves(
 class WaveFinder:
     """The stage for one record, for a caller that pushes the messages between its header and its summary."""
 
-    def __init__(self, header: Message, qtc: str = DEFAULT_QTC, model: Model | None = None) -> None:
+    def __init__(
+        self,
+        header: Message,
+        qtc: str = DEFAULT_QTC,
+        model: Model | None = None,
+        wanted: Callable[[BeatMessage], bool] = lambda beat: True,
+    ) -> None:
+        """Beats that are not `wanted` pass as they are."""
+        self._wanted = wanted
         record, model = Record(header, iter(())), model or delineator.shipped_model()
         _check(record)
         self.header = with_history(header, "waves", model=model.name, qtc=qtc)
@@ -121,9 +130,16 @@ class WaveFinder:
         ready = []
         while self._waiting and self._waiting[0]["sample"] < until:
             ready.append(self._waiting.popleft())
-        signals = [lead.signal() for lead in self._leads] if ready else []
-        batches = (ready[at : at + BATCH_BEATS] for at in range(0, len(ready), BATCH_BEATS))
-        return [beat for batch in batches for beat in self._delineator.measure(batch, signals)]
+        passed: list[BeatMessage] = []
+        for is_wanted, group in groupby(ready, self._wanted):
+            if is_wanted:
+                beats, signals = list(group), [lead.signal() for lead in self._leads]
+                for at in range(0, len(beats), BATCH_BEATS):
+                    passed += self._delineator.measure(beats[at : at + BATCH_BEATS], signals)
+            else:
+                passed += group
+                self._delineator.skip()
+        return passed
 
 
 class _Lead:
@@ -178,7 +194,9 @@ class _Episodes:
         held, ready = self._held, []
         while held and not (held[0]["type"] == "beat" and held[0]["sample"] >= until):
             ready.append(held.popleft())
-        if beats := [(index, message) for index, message in enumerate(ready) if is_beat(message)]:
+        if beats := [
+            (index, message) for index, message in enumerate(ready) if is_beat(message) and "waves" in message
+        ]:
             extent = beats[0][1]["t"], beats[-1][1]["t"]
             waveless, af = self._waveless.within(*extent), self._af.within(*extent)
             for index, beat in beats:

@@ -82,9 +82,27 @@ def describing(path: Path, suffix: str, extension: str) -> list[Path]:
     return found[::-1]
 
 
+def events_table(path: Path) -> Path | None:
+    tables = describing(path, "events", ".tsv") if is_recording(path.name) else []
+    return tables[-1] if tables else None
+
+
 def sidecars(path: Path | None) -> list[Path]:
     """The JSON files that give a physiological recording its rate and its columns."""
     if path is None or not re.search(rf"_{PHYSIO}\.tsv(\.gz)?$", path.name):
         return []
     own = path.with_name(path.name.rpartition(".tsv")[0] + ".json")
     return describing(path, PHYSIO, ".json") or ([own] if own.is_file() else [])
+
+
+def entities_of(record: str) -> dict[str, str]:
+    """From a record's name and its folders, if they follow BIDS.
+
+    >>> entities_of("sub-01/beh/sub-01_task-rest_physio"), entities_of("holter-2")
+    ({'sub': '01', 'task': 'rest'}, {})
+    """
+    found: dict[str, str] = {}
+    for part in record.split("/"):
+        pairs = dict(re.findall(r"(?:^|_)([a-z]+)-([^\W_][^_.]*)", part))
+        found |= pairs if Name(pairs, "", "").is_bids else {}
+    return found

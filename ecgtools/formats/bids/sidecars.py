@@ -43,9 +43,9 @@ def with_stated_leads(path: Path | None, options: ReadOptions) -> ReadOptions:
 
 def events(path: Path) -> tuple[Path, list[Marker]] | None:
     """The events.tsv that applies to a recording and its events, in the recording's time; or None."""
-    if not (names.is_recording(path.name) and (tables := names.describing(path, "events", ".tsv"))):
+    if not (table := names.events_table(path)):
         return None
-    table, rows = tables[-1], _rows(tables[-1])
+    rows = _rows(table)
     if rows and "onset" not in rows[0]:
         raise EcgError(f"{table}: it has no column 'onset'; BIDS needs that, with tabs between the columns")
     # Onsets count from the start of the scan, which a physiological recording need not share.

@@ -67,7 +67,10 @@ def open_edf(input_file: InputFile, options: ReadOptions) -> Signal:
         records, started = chain([first], records), _exact_start(started, first[0], header, place)
     blocks = _blocks(records, header, chosen, place) if chosen else ()
     notes = _annotations(input_file, own_fs) if header.annotations and input_file.rereadable else None
-    return Signal(options.fs or own_fs, leads, blocks, started=started, notes=notes)
+    stated = None
+    if chosen and header.records and not header.discontinuous:
+        stated = header.records * chosen[0].size // header.sample_bytes
+    return Signal(options.fs or own_fs, leads, blocks, started=started, notes=notes, stated_length=stated)
 
 
 def _look_at(

@@ -1,4 +1,4 @@
-"""Write a record as EDF+ (16 bits) or BDF+ (24 bits), with its events as annotations.
+"""Write a record as EDF+ (16 bits) or BDF+ (24 bits), with its beats, episodes and events as annotations.
 
 It is written here rather than with edfio, which holds the whole signal in memory.
 """
@@ -126,9 +126,27 @@ def _annotations(spool: Spool, samples: int, count: int) -> Iterator[tuple[int, 
     episodes = sorted(
         (round(e["t"] * fs), max(0, e["end"] - e["t"]), f"episode {e['label']}") for e in spool.episodes
     )
-    events = (e for e in heapq.merge(reference, beats, episodes, key=lambda e: e[0]) if e[0] >= first)
-    for index, group in groupby(events, key=lambda e: min(count - 1, (e[0] - first) // samples)):
+    merged = heapq.merge(reference, _events(spool), beats, episodes, key=lambda e: e[0])
+    for index, group in groupby(
+        (e for e in merged if e[0] >= first), key=lambda e: min(count - 1, (e[0] - first) // samples)
+    ):
         yield index, b"".join(_tal((sample - first) / fs, text, length_s) for sample, length_s, text in group)
+
+
+def _events(spool: Spool) -> list[tuple[int, float, str]]:
+    """Those that are not among the annotations already, as they are after --ann events."""
+    fs, first = spool.record.fs, spool.record.start
+    marks = ((at, m) for at, m in (spool.annotations if spool.events else ()))
+    known = {
+        (round(at / fs, 3), m.aux if m.symbol == '"' else f"{m.symbol} {m.aux}".strip()) for at, m in marks
+    }
+    found = []
+    for event in spool.events:
+        start = max(round(event["t"] * fs), first)
+        if (event["t"], event["label"]) not in known:
+            length_s = (event.get("end") or 0) - start / fs if event.get("duration") else 0
+            found.append((start, max(length_s, 0), event["label"]))
+    return sorted(found)
 
 
 def _tal(onset_s: float, text: str, duration_s: float = 0) -> bytes:

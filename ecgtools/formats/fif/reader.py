@@ -70,7 +70,7 @@ def _open_raw(path: Path, options: ReadOptions, place: str) -> Signal:
         started = (began + timedelta(seconds=raw.first_time)).isoformat() if is_dated else None
         signal = open_channels(channels, options, place, started)
         markers = [marker for marker in markers if marker.label not in (_SKIPPED, _JOIN, _JOIN_TWIN)]
-        markers += _triggers(raw) if options.annotators else []
+        markers += _triggers(raw)
     return signal._replace(notes=as_annotations(markers, fs, gaps))
 
 

@@ -23,6 +23,7 @@ EVENT_COLUMNS = {
     "episode": ("record", "t", "end", "label"),
     "window": ("record", "t", "end", "label", "p"),
     "annotation": ("record", "sample", "t", "symbol", "aux", "subtype", "chan", "num"),
+    "event": ("record", "t", "end", "label", "duration", "carried"),
     "summary": ("record", "duration", "beats"),
     "hrv": ("record", "t", "end"),
 }

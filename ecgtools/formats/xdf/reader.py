@@ -98,7 +98,7 @@ def _open(
     with reading_as("XDF", place):
         ((stamps, values),) = load(file, [stream], [source.column for source in sources], place)
         fs, gaps, start_s = _timing(stamps, stream.nominal_hz, place)
-        for times, rows in load(file, marking, None, place) if marking and options.annotators else ():
+        for times, rows in load(file, marking, None, place) if marking else ():
             markers += [
                 Marker(float(time) - start_s, " ".join(v if isinstance(v, str) else f"{v:.12g}" for v in row))
                 for time, row in zip(times, rows, strict=True)

@@ -1,4 +1,4 @@
-// The list of findings and notes. A day may have thousands, so only the rows in sight are elements.
+// The list of findings, events and notes. A day may have thousands, so only the rows in sight are elements.
 
 import { clamp, element, find } from "./dom.js";
 import { count, counted, length, time } from "./words.js";
@@ -37,8 +37,8 @@ export class Findings {
   }
 
   update() {
-    const { findings, notes } = this.app.record, chosen = this.#items[this.#index];
-    this.#items = [...findings, ...notes.map((note) => ({ ...note, end: note.t }))];
+    const { findings, events, notes } = this.app.record, chosen = this.#items[this.#index];
+    this.#items = [...findings, ...events.filter((each) => !each.stage), ...notes.map((note) => ({ ...note, end: note.t }))];
     this.#index = this.#indexOf(chosen);
     const real = findings.filter((each) => each.label !== "noise");
     find(".status", this.section).textContent = `${count(real.filter((each) => each.review).length)} / ${count(real.length)}`;
@@ -60,14 +60,15 @@ export class Findings {
 
   #row(item, index) {
     const { record } = this.app, isNote = "text" in item;
-    const facts = [time(record, item.t), isNote ? "note" : length(item.end - item.t)];
+    const facts = [time(record, item.t), ...("event" in item ? ["event"] : []), ...(isNote ? ["note"] : [])];
+    if (item.end > item.t) facts.push(length(item.end - item.t));
     if (item.beats && item.beats < 100) facts.push(counted(item.beats, "beat"));
     if (item.hr) facts.push(`${Math.round(item.hr)} bpm`);
     if (item.lost) facts.push("beats lost");
-    const name = isNote ? item.text : item.name ?? this.app.episodeName(item.label);
+    const name = item.text ?? item.event ?? item.name ?? this.app.episodeName(item.label);
     const row = element("div", `row ${item.review ?? ""}`, element("span", "what", element("b", "", name), element("small", "", facts.join(" · "))));
     if (item.review) row.append(element("span", "review", MARKS[item.review]));
-    if (!isNote && item.priority !== "none") row.append(element("span", `badge ${item.priority}`, item.priority));
+    if (item.priority && item.priority !== "none") row.append(element("span", `badge ${item.priority}`, item.priority));
     Object.assign(row, { role: "option", ariaSelected: index === this.#index, title: name });
     row.dataset.index = index;
     row.style.top = `${index * ROW_PX}px`;
@@ -75,7 +76,7 @@ export class Findings {
   }
 
   #indexOf(item) {
-    const index = this.#items.findIndex((each) => each.label === item?.label && each.t === item?.t);
+    const index = this.#items.findIndex((each) => each.label === item?.label && each.event === item?.event && each.t === item?.t);
     return index < 0 ? clamp(this.#index, 0, this.#items.length - 1) : index;
   }
 
@@ -96,6 +97,7 @@ export class Findings {
 
   async #rule(verb) {
     const item = this.#items[this.#index], next = this.#items[this.#index + 1];
+    if (item && "event" in item) return this.app.say("An event is changed in the file that it came from.");
     if (!item || ("text" in item && verb === "confirm")) return;
     const { label, t, end } = item;
     await this.app.edit("text" in item ? { do: "note", t, text: "" } : { do: verb, label, t, end });

@@ -1,4 +1,4 @@
-// ECG paper: squares of 1 and 5 mm, the leads, the beats' labels, the episodes and the notes.
+// ECG paper: squares of 1 and 5 mm, the leads, the beats' labels, the episodes, the events and the notes.
 
 import { clamp, colour, fill, surface, tone, trace, write } from "./dom.js";
 import { ticks } from "./words.js";
@@ -54,6 +54,7 @@ export function drawPaper(canvas, app, strip, view, chosen) {
     fill(pen, "amber", xOf(t), LABELS_PX, 1, 20);
     write(pen, "amber", `Note: ${text.length > 60 ? `${text.slice(0, 59)}…` : text}`, xOf(t) + 5, LABELS_PX + 27, { backing: "paper" });
   }
+  drawEvents(pen, record.events.filter((each) => each.end >= view.start && each.t <= end), xOf, height);
   fill(pen, "paper", 0, height - FOOT_PX + 3, width, FOOT_PX);
   const scaleX = width - 6 - write(pen, "soft", `${view.speed} mm/s, ${view.gain} mm/mV`, width - 6, height - 8, { align: "right" });
   for (const [t, text] of ticks(record, view.start, end, 130 / perSecond)) {
@@ -62,6 +63,17 @@ export function drawPaper(canvas, app, strip, view, chosen) {
     write(pen, "soft", text, xOf(t) + 4, height - 8);
   }
   return { pen, width, height, xOf, lane };
+}
+
+/** A dashed line and a name where an event begins. One that is under way is named at the left edge. */
+function drawEvents(pen, events, xOf, height) {
+  const rowEnds = [0, 0, 0];
+  for (const { t, event } of events) {
+    const x = xOf(t), left = Math.max(x, 0) + 5, row = rowEnds.findIndex((edge) => edge <= left);
+    for (let y = LABELS_PX; x >= 0 && y < height - FOOT_PX; y += 8) fill(pen, "green", Math.round(x), y, 2, 5);
+    const text = `${x < 0 ? "during " : ""}${event.length > 60 ? `${event.slice(0, 59)}…` : event}`;
+    if (row >= 0) rowEnds[row] = left + write(pen, "green", text, left, LABELS_PX + 43 + 16 * row, { backing: "paper" });
+  }
 }
 
 /** A small p; or for one that was not conducted, a ringed P with a dotted line. Slow paper has room only for those. */

@@ -1,4 +1,4 @@
-// The heart rate against time, over a row for each kind of ectopic beat and of episode.
+// The heart rate against time, over a row for each kind of ectopic beat and of episode, and one for the events.
 
 import { colour, fill, surface, tone, trace, write } from "./dom.js";
 import { ticks } from "./words.js";
@@ -14,7 +14,7 @@ export function drawTrend(canvas, record, rates, start, end, height = null) {
   const standing = record.findings.filter((each) => each.review !== "rejected");
   const kinds = record.kinds.filter((kind) => height || kind.main).map((kind) => kind.label)
     .filter((kind) => standing.some((each) => each.label === kind));
-  const rowsPx = (kinds.length + 2) * ROW_PX;
+  const rowsPx = (kinds.length + 2 + Math.min(record.events.length, 1)) * ROW_PX;
   const { pen, width, height: all } = surface(canvas, height ?? 48 + rowsPx + AXIS_PX), floor = all - rowsPx - AXIS_PX - 2;
   const xOf = (t) => GUTTER_PX + ((t - start) / (end - start)) * (width - GUTTER_PX);
   const columnX = (index) => xOf(rates.start + index * rates.step), columnPx = columnX(1) - columnX(0);
@@ -54,7 +54,19 @@ export function drawTrend(canvas, record, rates, start, end, height = null) {
     const row = kinds.indexOf(label);
     if (row >= 0 && until >= start && t <= end) fill(pen, tone(label), xOf(t), rowY(row + 2) + 2, Math.max(xOf(until) - xOf(t), 2), ROW_PX - 3);
   }
+  drawEvents(pen, record.events.filter((each) => each.end >= start && each.t <= end), xOf, rowY(kinds.length + 2));
   pen.restore();
+  if (record.events.length) write(pen, "green", "events", GUTTER_PX - 5, rowY(kinds.length + 2.55), { align: "right" });
   ["V", "S", ...kinds].forEach((label, row) => write(pen, tone(label), label, GUTTER_PX - 5, rowY(row + 0.55), { align: "right" }));
   return { pen, width, height: all, xOf };
+}
+
+/** Those that last are bars, named if there is room. Moments are ticks over them. */
+function drawEvents(pen, events, xOf, y) {
+  events.filter(({ t, end }) => end > t).forEach(({ t, end, event }, index) => {
+    const left = Math.max(xOf(t), GUTTER_PX), width = xOf(end) - left;
+    fill(pen, "green", left, y + 1, Math.max(width, 1), ROW_PX - 1, index % 2 ? 0.3 : 0.15);
+    if (pen.measureText(event).width + 6 < width) write(pen, "green", event, left + 3, y + ROW_PX / 2 + 0.5);
+  });
+  for (const { t } of events.filter((each) => each.end === each.t)) fill(pen, "green", xOf(t) - 1, y + 1, 3, ROW_PX - 1);
 }

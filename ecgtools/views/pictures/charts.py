@@ -8,29 +8,33 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
+from ecgtools.views.events import Event, by_label
 from ecgtools.views.overview import Overview
 from ecgtools.views.pictures.page import FAINT_INK, SOFT_INK, Box, Panel
+from ecgtools.views.times import DAY_S
 from ecgtools.views.trends import Interval, Tally
 from ecgtools.views.words import (
     BEAT_LOOKS,
     BLUE,
+    EVENT_COLOUR,
     NORMAL,
     SPAN_LOOKS,
     UNLABELLED,
     beat_look,
     clock,
     length,
+    shown,
     span_look,
 )
 
-AXIS_LEFT_MM = 19  # the same for every chart against time, so that they line up
+AXIS_LEFT_MM = 21  # the same for every chart against time, so that they line up
 AXIS_RIGHT_MM = 5
 TOP_MM, FOOT_MM = 7, 8
 TIMELINE_ROW_MM = 4.6
 MIN_MARK_MM = 0.45  # a two-second run must still show on a week's timeline
 TICK_SPACING_MM = 22
 TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
-DAY_S = 86400
+MAX_EVENT_ROWS, MAX_EVENT_LINES = 12, 60
 MAX_JOINED_POINTS = 400
 MAX_VECTOR_POINTS = 1500  # more than this are drawn as pixels, to keep SVG and PDF small
 MIN_INTERVALS = 3  # behind a point of the trend; fewer are scraps at the edge of noise
@@ -46,8 +50,7 @@ def _time_axes(box: Box, overview: Overview, height: float) -> Axes:
     start, end = overview.start, max(overview.end, overview.start + 1)
     least = (end - start) / width * TICK_SPACING_MM
     step = next((s for s in TIME_STEPS_S if s >= least), math.ceil(least / DAY_S) * DAY_S)
-    began = overview.times.start
-    midnight = -(began.hour * 3600 + began.minute * 60 + began.second) if began else 0
+    midnight = overview.times.midnight_s
     ticks = np.arange(math.ceil((start - midnight) / step) * step + midnight, end + 1e-6, step)
     axes.set_xticks(ticks, [_tick_label(overview, float(t), step) for t in ticks])
     axes.set_xlim(start, end)
@@ -55,13 +58,15 @@ def _time_axes(box: Box, overview: Overview, height: float) -> Axes:
 
 
 def _tick_label(overview: Overview, t: float, step: float) -> str:
+    if step >= DAY_S and overview.times.start:
+        return overview.times.day_name(t)
     if overview.times.moment(t) is None:
         return f"{t / 3600:.0f} h" if step >= 3600 else clock(t)
-    text = overview.times.with_day(t)
-    return text if step < 60 else text.removesuffix(":00")
+    text = overview.times.short(t) if step < 60 else overview.times.short(t).removesuffix(":00")
+    return overview.times.day_name(t) if text == "00:00" and overview.seconds > DAY_S else text
 
 
-def _series(overview: Overview, *measures: Callable[[Tally], float | None]) -> NDArray[np.float64]:
+def series(overview: Overview, *measures: Callable[[Tally], float | None]) -> NDArray[np.float64]:
     """The middle of each bin and its measures, with NaN where there is none."""
     rows: list[list[float]] = []
     width, last = overview.trend.width_s, None
@@ -75,7 +80,7 @@ def _series(overview: Overview, *measures: Callable[[Tally], float | None]) -> N
     return np.where(np.isfinite(table), table, np.nan).T
 
 
-def _steady_rate(tally: Tally) -> float | None:
+def steady_rate(tally: Tally) -> float | None:
     return tally.rate if tally.intervals >= MIN_INTERVALS else None
 
 
@@ -86,6 +91,13 @@ def _shade_noise(axes: Axes, overview: Overview) -> None:
         axes.broken_barh(bars, (0, 1), transform=axes.get_xaxis_transform(), fc=colour, alpha=0.15)
 
 
+def _mark_events(axes: Axes, overview: Overview) -> None:
+    """A dotted line where each begins, if they are few. The timeline names them."""
+    times = [event.t for event in overview.events if not event.is_stage]
+    if 0 < len(times) <= MAX_EVENT_LINES:
+        axes.vlines(times, 0, 1, EVENT_COLOUR, "dotted", linewidth=0.7, transform=axes.get_xaxis_transform())
+
+
 def _source(overview: Overview) -> str:
     return "from the reference annotations" if overview.from_reference else ""
 
@@ -94,7 +106,7 @@ def rate_trend(overview: Overview, height: float = 44, *, titled: bool = True) -
     """Mean heart rate, in a band from the slowest to the fastest running rate."""
 
     def draw(box: Box) -> None:
-        t, mean, low, high = _series(overview, _steady_rate, attrgetter("slowest"), attrgetter("fastest"))
+        t, mean, low, high = series(overview, steady_rate, attrgetter("slowest"), attrgetter("fastest"))
         banded = bool(np.any(high > low))
         note = f"mean of each {length(overview.trend.width_s)}" + (", with range" if banded else "")
         shaded = "grey is unusable signal" if "noise" in overview.episodes else ""
@@ -108,6 +120,7 @@ def rate_trend(overview: Overview, height: float = 44, *, titled: bool = True) -
         bottom, top = axes.get_ylim()
         axes.set(ylim=(max(min(bottom, 50), 0), max(top, 100)), ylabel="bpm")
         _shade_noise(axes, overview)
+        _mark_events(axes, overview)
 
     return Panel(height, draw)
 
@@ -116,10 +129,22 @@ def measure_trend(overview: Overview, key: str, name: str, unit: str, factor: fl
     """One of the measurements of ecg-waves, over clean normal beats."""
 
     def draw(box: Box) -> None:
-        t, values = _series(overview, lambda tally: tally.mean_of(key))
-        box.heading(name, f"for each {length(overview.trend.width_s)}")
+        t, values = series(overview, lambda tally: tally.mean_of(key))
+        sampled = overview.wave_sample.is_sampled
+        t, values = (t[np.isfinite(values)], values[np.isfinite(values)]) if sampled else (t, values)
+        box.heading(
+            name,
+            "for each stretch that was measured" if sampled else f"for each {length(overview.trend.width_s)}",
+        )
         axes = _time_axes(box, overview, MEASURE_TREND_MM)
-        axes.plot(t, factor * values, color=BLUE, linewidth=0.9, marker=".", ms=3 if len(t) < 60 else 1)
+        axes.plot(
+            t,
+            factor * values,
+            color=BLUE,
+            linewidth=0 if sampled else 0.9,
+            marker=".",
+            ms=3 if len(t) < 60 else 1 + sampled,
+        )
         middle, (bottom, top) = factor * (overview.total.mean_of(key) or 0), axes.get_ylim()
         reach = factor * LEAST_REACH[key]
         axes.set(ylim=(min(bottom, middle - reach), max(top, middle + reach)), ylabel=unit)
@@ -135,7 +160,7 @@ def signal_range(overview: Overview, height: float = 44) -> Panel:
         lead = overview.ring.leads[0]
         box.heading(f"Range of {lead.name}", "put ecg-peaks | ecg-rr before this for heart rate")
         axes = _time_axes(box, overview, height)
-        t, low, high = _series(overview, attrgetter("lowest"), attrgetter("highest"))
+        t, low, high = series(overview, attrgetter("lowest"), attrgetter("highest"))
         axes.fill_between(t, low, high, step="mid", color=BLUE, alpha=0.5, linewidth=0.5)
         axes.set_ylabel("mV" if lead.calibrated else "not calibrated")
 
@@ -143,15 +168,19 @@ def signal_range(overview: Overview, height: float = 44) -> Panel:
 
 
 def timeline(overview: Overview, *, titled: bool = True) -> Panel | None:
-    """A row for each kind of episode, then one for each kind of abnormal beat."""
+    """A row for each kind of episode, each kind of abnormal beat, and each label of the events."""
     labels = sorted(overview.episodes, key=[*SPAN_LOOKS, *overview.episodes].index)
     kinds = [k for k, _ in overview.total.kinds.most_common(8) if k not in (NORMAL, UNLABELLED)]
-    if not labels and not kinds:
+    events = _event_rows(overview)
+    if not (rows := len(labels) + len(kinds) + len(events)):
         return None
-    height = TOP_MM + FOOT_MM + TIMELINE_ROW_MM * (len(labels) + len(kinds))
+    height = TOP_MM + FOOT_MM + TIMELINE_ROW_MM * rows
 
     def draw(box: Box) -> None:
-        box.heading("Timeline" if titled else "", "darker means more beats" if kinds else "")
+        box.heading(
+            "Timeline" if titled else "",
+            "; ".join(["darker means more beats"] * bool(kinds) + ["green rows are events"] * bool(events)),
+        )
         axes = _time_axes(box, overview, height)
         least = (overview.end - overview.start) * MIN_MARK_MM / box.width
         for row, label in enumerate(labels):
@@ -159,14 +188,27 @@ def timeline(overview: Overview, *, titled: bool = True) -> Panel | None:
             axes.broken_barh(bars, (row - 0.32, 0.64), fc=span_look(label).colour)
         for row, kind in enumerate(kinds, len(labels)):
             _density(axes, overview, kind, row, least)
-        names = [*labels, *(f"{kind} beats" if len(kind) == 1 else kind for kind in kinds)]
-        axes.set_yticks(range(len(names)), [name[:14] for name in names])
+        for row, some in enumerate(events.values(), len(labels) + len(kinds)):
+            ends = (min(e.end, overview.end) if e.lasts(overview.seconds) else e.t for e in some)
+            bars = [(e.t, max(end - e.t, 2 * least)) for e, end in zip(some, ends, strict=True)]
+            axes.broken_barh(bars, (row - 0.32, 0.64), fc=EVENT_COLOUR, alpha=0.75)
+        names = [*labels, *(f"{kind} beats" if len(kind) == 1 else kind for kind in kinds), *events]
+        axes.set_yticks(range(len(names)), [shown(name.removeprefix("Sleep "), 14) for name in names])
         axes.set_ylim(len(names) - 0.5, -0.5)
         axes.tick_params(axis="y", length=0)
         axes.grid(visible=False, axis="y")
         axes.spines["left"].set_visible(False)
 
     return Panel(height, draw)
+
+
+def _event_rows(overview: Overview) -> dict[str, list[Event]]:
+    """A diary's wordings are many, so beyond a few they share a row."""
+    rows = list(by_label(overview.events).items())
+    if len(rows) <= MAX_EVENT_ROWS:
+        return dict(rows)
+    others = [event for _, events in rows[MAX_EVENT_ROWS - 1 :] for event in events]
+    return dict(rows[: MAX_EVENT_ROWS - 1]) | {"other events": others}
 
 
 def _density(axes: Axes, overview: Overview, kind: str, row: int, least: float) -> None:
@@ -227,6 +269,7 @@ def _draw_tachogram(box: Box, overview: Overview, height: float) -> None:
         axes.plot(beyond, [high] * len(beyond), "^", c=SOFT_INK, ms=3, clip_on=False, label="Longer")
     axes.set(ylim=(low, high), ylabel="RR (ms)")
     _shade_noise(axes, overview)
+    _mark_events(axes, overview)
     if any(point.kind != UNLABELLED for point in points):
         spacing = {"handletextpad": 0, "columnspacing": 0.8, "borderpad": 0, "borderaxespad": 0.7}
         legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=9, **spacing)

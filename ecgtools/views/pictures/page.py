@@ -65,8 +65,12 @@ class Box(NamedTuple):
 
     def heading(self, title: str, aside: str = "") -> None:
         """A title on the left, and an aside in small print on the right."""
-        self.text(0, 4.2, title, weight="bold", size=8.5)
-        self.text(self.width, 4.2, aside, ha="right", color=SOFT_INK, size=7)
+        shrunk = min(self.width / _heading_mm(title, aside), 1)
+        self.text(0, 4.2, title, weight="bold", size=8.5 * shrunk)
+        self.text(self.width, 4.2, aside, ha="right", color=SOFT_INK, size=7 * shrunk)
+
+    def has_room(self, title: str, aside: str) -> bool:
+        return _heading_mm(title, aside) <= self.width
 
     def part(self, left: float, width: float) -> "Box":
         return self._replace(left=self.left + left, width=width)
@@ -74,6 +78,11 @@ class Box(NamedTuple):
     def _fraction(self, left: float, down: float) -> tuple[float, float]:
         page_width, page_height = self.figure.get_size_inches() * MM_PER_INCH
         return (self.left + left) / page_width, 1 - (self.top + down) / page_height
+
+
+def _heading_mm(title: str, aside: str) -> float:
+    """From the mean widths of their characters."""
+    return 1.72 * len(title) + 1.3 * len(aside) + 3
 
 
 class Panel(NamedTuple):

@@ -21,12 +21,14 @@ from ecgtools.views.words import (
     AMBER,
     BEAT_LOOKS,
     BLOCKED_P_COLOUR,
+    EVENT_COLOUR,
     GREY,
     NORMAL,
     P_COLOUR,
     RATE_WORDS,
     WAVE_BANDS,
     beat_look,
+    shown,
     span_look,
 )
 
@@ -44,6 +46,7 @@ MAX_POINTS_PER_MM = 20
 BOX_BEFORE_S, BOX_AFTER_S = 0.16, 0.36
 NAME_TAG_MM = 3  # kept clear under the waveform
 NAME_MM_PER_CHAR = 1.35
+EVENT_ROWS, MAX_EVENTS = 3, 60
 
 PAPER, FINE_LINE, BOLD_LINE = "#fffbfa", "#f8dfdd", "#eeb3af"
 
@@ -77,14 +80,14 @@ def strip_panels(
     return panels
 
 
-def _centred(values: Floats) -> Floats:
+def centred(values: Floats) -> Floats:
     present = values[np.isfinite(values)]
     return values - np.median(present) if len(present) else values
 
 
 def _scales(strips: Sequence[Strip]) -> list[Scale]:
     return [
-        _scale(lead, np.concatenate([_centred(strip.values[row]) for strip in strips]))
+        _scale(lead, np.concatenate([centred(strip.values[row]) for strip in strips]))
         for row, lead in enumerate(strips[0].leads)
     ]
 
@@ -115,28 +118,37 @@ def _draw(strip: Strip, times: Times, scales: list[Scale], height: float, waves:
     in_vf = any(span.label == "VF" for span in strip.spans)
     timed = [beat for beat in strip.beats if beat.rr and not any(span.untimes(beat) for span in strip.spans)]
     rate = None if in_vf else mean_rate(timed if strip.beats else strip.reference)
-    aside = (f"strip mean {rate:.0f} bpm  ·  " if rate else "") + _scale_note(strip.leads, scales)
-    if not all(wave.conducted for wave in _shown_p_waves(strip)):
-        aside = f"ringed P: not conducted  ·  {aside}"
-    box.heading("  ·  ".join(filter(None, [times.full(strip.start), strip.title])), aside)
+    title = "  ·  ".join(filter(None, [times.full(strip.start), strip.title]))
+    asides = ["ringed P: not conducted"] * (not all(wave.conducted for wave in _shown_p_waves(strip)))
+    asides += [f"strip mean {rate:.0f} bpm"] if rate else []
+    asides.append(_scale_note(strip.leads, scales))
+    while len(asides) > 1 and not box.has_room(title, "  ·  ".join(asides)):
+        del asides[-2]
+    box.heading(title, "  ·  ".join(asides))
     axes = box.axes(0, HEADING_MM, box.width, height)
     axes.set(xlim=(0, box.width), ylim=(0, height))
     axes.set_axis_off()
-    _rule(axes, box.width, height)
+    rule_paper(axes, box.width, height)
 
     top = LABEL_ROW_MM + sum(scale.height for scale in scales)
     foot = top
     for lead, values, scale in zip(strip.leads, strip.values, scales, strict=True):
         foot -= scale.height
-        _waveform(axes, strip, _centred(values) * scale.mm_per_unit + foot + scale.zero)
+        draw_waveform(axes, strip, centred(values) * scale.mm_per_unit + foot + scale.zero)
         axes.text(1, foot + scale.height - 2.6, lead.name, size=6.5, weight="bold", clip_on=True)
         if lead.calibrated:
-            _pulse(axes, foot + min(max(scale.zero, 1), scale.height - 14), scale.mm_per_unit)
+            draw_pulse(axes, foot + min(max(scale.zero, 1), scale.height - 14), scale.mm_per_unit)
+    annotate(axes, strip, top, waves)
+
+
+def annotate(axes: Axes, strip: Strip, top: float, waves: bool = False) -> None:
+    """All that is known of a strip whose waveforms lie between LABEL_ROW_MM and `top`."""
     _gaps(axes, strip, top)
     if waves:
         _waves(axes, strip, top)
     _p_waves(axes, strip, top)
     _spans(axes, strip)
+    _events(axes, strip, top)
     _beats(axes, strip, strip.beats or strip.reference, top)
     if strip.reference and strip.beats:
         _reference(axes, strip, top + LABEL_ROW_MM)
@@ -152,7 +164,7 @@ def _scale_note(leads: Sequence[Lead], scales: list[Scale]) -> str:
     return ", ".join([f"{MM_PER_S} mm/s", *(gains if len(set(gains)) > 1 else gains[:1])])
 
 
-def _rule(axes: Axes, width: float, height: float) -> None:
+def rule_paper(axes: Axes, width: float, height: float) -> None:
     axes.add_artist(Rectangle((0, 0), width, height, color=PAPER, linewidth=0, zorder=0))
     for step, colour, weight in ((1, FINE_LINE, 0.3), (LARGE_SQUARE_MM, BOLD_LINE, 0.5)):
         lines = [[(x, 0), (x, height), (np.nan, np.nan)] for x in np.arange(0, width + 0.1, step)]
@@ -161,7 +173,7 @@ def _rule(axes: Axes, width: float, height: float) -> None:
         axes.plot(xs, ys, color=colour, linewidth=weight, zorder=1, clip_on=False)
 
 
-def _waveform(axes: Axes, strip: Strip, y: Floats) -> None:
+def draw_waveform(axes: Axes, strip: Strip, y: Floats) -> None:
     x = PULSE_MM + (strip.t - strip.start) * MM_PER_S
     group = int(2 * len(x) / (paper_width(strip.end - strip.start) * MAX_POINTS_PER_MM))
     if group > 2:  # keeps files small at high rates without losing a peak
@@ -173,7 +185,7 @@ def _waveform(axes: Axes, strip: Strip, y: Floats) -> None:
     axes.plot(x, y, color=INK, linewidth=0.75, solid_joinstyle="round", zorder=4)
 
 
-def _pulse(axes: Axes, y: float, mm_per_mv: float) -> None:
+def draw_pulse(axes: Axes, y: float, mm_per_mv: float) -> None:
     """One millivolt for 0.2 s."""
     steps = np.array([0, 0, 1, 1, 0, 0]) * mm_per_mv
     axes.plot([1, 2.5, 2.5, 7.5, 7.5, 9], y + steps, color=INK, linewidth=0.75, zorder=4)
@@ -246,6 +258,22 @@ def _spans(axes: Axes, strip: Strip) -> None:
         axes.text(1, 1.5, "RR ms", size=5.5, color=SOFT_INK)
 
 
+def _events(axes: Axes, strip: Strip, top: float) -> None:
+    """A dashed line and a name where an event begins. One that is under way is named at the left edge."""
+    tag = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": EVENT_COLOUR, "linewidth": 0.5, "alpha": 0.85}
+    free = [0.0] * EVENT_ROWS
+    for event in strip.events[-MAX_EVENTS:]:
+        x, has_begun = _x(strip, event.t), event.t < strip.start or event.carried
+        if not has_begun:
+            axes.plot([x, x], [LABEL_ROW_MM, top], "--", color=EVENT_COLOUR, linewidth=0.8, zorder=5)
+        name = ("during " if has_begun else "") + shown(event.label, 40)
+        width = len(name) * NAME_MM_PER_CHAR
+        left = max(min(x + 1, axes.get_xlim()[1] - width - 1), PULSE_MM)
+        if (row := next((row for row, edge in enumerate(free) if edge <= left), None)) is not None:
+            axes.text(left, top - 4.6 - 3.4 * row, name, size=6.5, c=EVENT_COLOUR, bbox=tag, zorder=8)
+            free[row] = left + width + 1
+
+
 def _beats(axes: Axes, strip: Strip, beats: list[Beat], top: float) -> None:
     """A letter over each beat; a box and a name for each run of abnormal ones."""
     af = [span for span in strip.spans if span.label == "AF"]
@@ -302,15 +330,15 @@ def _reference(axes: Axes, strip: Strip, y: float) -> None:
     for theirs, ours in pair_beats(*times, MATCH_WINDOW_S):
         reference = None if theirs is None else strip.reference[theirs]
         beat = None if ours is None else strip.beats[ours]
-        shown = reference or beat
-        assert shown is not None
+        either = reference or beat
+        assert either is not None
         if reference and beat:
             agreed = _agree(reference, beat)
         else:  # the partner may lie just off the strip
-            agreed = min(shown.t - strip.start, strip.end - shown.t) < MATCH_WINDOW_S
+            agreed = min(either.t - strip.start, strip.end - either.t) < MATCH_WINDOW_S
         ring = None if agreed else {"boxstyle": "circle,pad=0.2", "fc": "#ffe9a8", "ec": AMBER}
         symbol = reference.symbol if reference else "" if agreed else "–"
-        axes.text(_x(strip, shown.t), y + 1.6, symbol, ha="center", c=SOFT_INK, size=7, bbox=ring)
+        axes.text(_x(strip, either.t), y + 1.6, symbol, ha="center", c=SOFT_INK, size=7, bbox=ring)
 
 
 def _agree(reference: Beat, beat: Beat) -> bool:

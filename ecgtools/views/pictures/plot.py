@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ecgtools.errors import EcgError, note
 from ecgtools.stream.records import Record
 from ecgtools.views import findings
-from ecgtools.views.overview import Overview
+from ecgtools.views.overview import SHORT_S, Overview
 from ecgtools.views.pictures import charts, raster
 from ecgtools.views.pictures.page import SOFT_INK, Box, Panel
 from ecgtools.views.pictures.paper import paper_width, strip_panels
@@ -26,7 +26,6 @@ from ecgtools.views.words import (
 
 STRIP_S = 10
 MIN_STRIP_S = 6  # a narrower page has no room for the charts
-SHORT_S = 62  # a record up to this long is drawn whole
 OPEN_RANGE_S = 60  # drawn after a --from that has no --to
 RASTER_S = 30
 MAX_STRIP_ROWS = 60  # strips times leads

@@ -1,1 +1,1 @@
-"""HTML pages: the report of a recording, and the index of a screening run."""
+"""The report of a recording, as HTML or PDF, and the index of a screening run."""

@@ -1,13 +1,14 @@
-"""The statements and tables of a report, worked out from an overview."""
+"""The verdict and the figures of a report, worked out from an overview."""
 
 import math
 from typing import NamedTuple
 
 from ecgtools.stream.census import share
 from ecgtools.views import findings
-from ecgtools.views.marks import Span, number
+from ecgtools.views.marks import number
 from ecgtools.views.overview import Overview
-from ecgtools.views.trends import Tally
+from ecgtools.views.report.document import Measure
+from ecgtools.views.wave_sample import EVERY_S, STRETCH_S
 from ecgtools.views.words import (
     HRV_MEASURES,
     NORMAL,
@@ -30,26 +31,6 @@ class Verdict(NamedTuple):
     level: str  # normal, abnormal, unreadable or unknown
     headline: str
     detail: str
-
-
-class Measure(NamedTuple):
-    """One number, with what it is and a word on it."""
-
-    name: str
-    value: str
-    unit: str = ""
-    remark: str = ""
-
-
-class Hour(NamedTuple):
-    """One row of the hourly table."""
-
-    start: float
-    time_of_day: str
-    tally: Tally
-    slowest: float | None
-    fastest: float | None
-    episodes: list[str]
 
 
 def verdict(overview: Overview) -> Verdict:
@@ -80,13 +61,8 @@ def verdict(overview: Overview) -> Verdict:
 
 
 def scope(overview: Overview) -> str:
-    """The underlying rhythm, and what was looked for."""
-    if "usable" not in overview.summary:
-        return ""
-    rhythm = findings.rhythm_name(overview.summary)
-    return f"Underlying rhythm: {in_sentence(rhythm)}. " * bool(rhythm) + findings.looked_for(
-        overview.summary, in_full=True
-    )
+    """What was looked for."""
+    return findings.looked_for(overview.summary, in_full=True) if "usable" in overview.summary else ""
 
 
 def priority(overview: Overview) -> str:
@@ -130,26 +106,18 @@ def key_measures(overview: Overview) -> list[Measure]:
     return measures
 
 
+def strip_measures(overview: Overview) -> list[Measure]:
+    """What an electrocardiograph prints above its page."""
+    rate = number(overview.summary, "hr_mean") if "hr_mean" in overview.summary else overview.total.rate
+    intervals = [each._replace(remark="") for each in beat_measures(overview)[0] if each.unit == "ms"]
+    return [Measure("Mean rate", f"{rate:.0f}" if rate else "–", "bpm"), *intervals]
+
+
 def beat_kinds(overview: Overview) -> list[str]:
     """The abnormal kinds to count: V and S even when there were none, if a model looked for them."""
     present = [kind for kind, _ in overview.total.kinds.most_common(7) if kind not in (NORMAL, UNLABELLED)]
     looked = overview.total.beats and "labels" in overview.summary
     return list(dict.fromkeys([*(("V", "S") if looked else ()), *present]))
-
-
-def hours(overview: Overview) -> list[Hour]:
-    rows, width = [], overview.hours.width_s
-    for index, tally in sorted(overview.hours.tallies.items()):
-        start, end = index * width, (index + 1) * width
-        present = [
-            label
-            for label, episodes in findings.by_urgency(overview.episodes)
-            if any(Span(*stretch, label).overlaps(start, end) for stretch in episodes.timeline)
-        ]
-        start = max(start, overview.start)
-        day_time = overview.times.date_and_minute(start)
-        rows.append(Hour(start, day_time, tally, _finite(tally.slowest), _finite(tally.fastest), present))
-    return rows
 
 
 def variability(overview: Overview) -> tuple[list[Measure], str]:
@@ -167,7 +135,9 @@ def variability(overview: Overview) -> tuple[list[Measure], str]:
         f"They cover {percent(values['kept'] or 0)} of the time."
     )
     if values["lf"] is None:
-        remark += " Band powers need two minutes that are mostly of such intervals."
+        remark += " HF needs a minute that is mostly of such intervals, and LF two."
+    if values["breathing_rate"]:
+        remark += " The breathing rate is estimated from the size of the QRS complexes."
     doubts = overview.variability.doubts(values)
     return measures, " ".join([remark, *(f"{doubt[0].upper()}{doubt[1:]}." for doubt in doubts)])
 
@@ -187,8 +157,10 @@ def beat_measures(overview: Overview) -> tuple[list[Measure], str]:
     settings = [step for step in overview.header["history"] if isinstance(step, dict) and "qtc" in step]
     formula = "Bazett" if settings and settings[-1]["qtc"] == "bazett" else "Fridericia"
     lead = f" in lead {overview.analysed_leads[0]}" if overview.analysed_leads else ""
+    sample = f" from {STRETCH_S} s of every {length(EVERY_S)}" * overview.wave_sample.is_sampled
     return measures, (
-        f"Medians over {counted(found['beats'], 'clean normal beat')}, with the range of the middle 90 %. "
+        f"Medians over {counted(found['beats'], 'clean normal beat')}{sample}, "
+        "with the range of the middle 90 %. "
         f"QTc is {formula}'s. ST is the level 60 ms after the QRS complex{lead}, if its units are known. "
         "The findings rest on the second reading's own estimates, which can differ from these."
     )

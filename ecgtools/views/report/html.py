@@ -9,6 +9,7 @@ import jinja2
 from ecgtools import __version__
 from ecgtools.files import atomic_path
 from ecgtools.views import findings, words
+from ecgtools.views.report.document import TONES
 
 
 @cache
@@ -20,17 +21,17 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals.update(version=__version__, disclaimer=words.DISCLAIMER, span_look=words.span_look)
+    environment.globals.update(
+        version=__version__, disclaimer=words.DISCLAIMER, span_look=words.span_look, tones=TONES
+    )
     environment.filters.update(
-        clock=words.clock,
+        kind=lambda block: type(block).__name__,
         duration=words.length,
         percent=words.percent,
         counted=words.counted,
-        priority_words=findings.priority_words,
         not_judged=findings.not_judged,
         looked_for=findings.looked_for,
         finding_name=findings.finding_name,
-        lost_beats=findings.lost_beats,
         frequent_ectopy=findings.frequent_ectopy,
         shown=words.shown,
         whole=lambda value: "–" if value is None else f"{value:,.0f}",

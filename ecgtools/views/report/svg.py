@@ -14,10 +14,10 @@ MARGIN_MM = 0.25  # keeps the outermost lines of the paper whole
 RASTER_DPI = 200  # for the parts with thousands of dots
 
 
-def inline_svg(panel: Panel, description: str) -> Markup:
+def inline_svg(panel: Panel, description: str, width_mm: float | None = None) -> Markup:
     text = io.StringIO()
     with drawing():
-        compose([panel], WIDTH_MM, MARGIN_MM).savefig(text, format="svg", dpi=RASTER_DPI)
+        compose([panel], width_mm or WIDTH_MM, MARGIN_MM).savefig(text, format="svg", dpi=RASTER_DPI)
     svg = text.getvalue()
     view_box = svg.partition('viewBox="')[2].partition('"')[0]
     body = svg.partition("</metadata>")[2]

@@ -1,0 +1,1 @@
+"""Tables of events that people keep beside a recording: conditions, diaries and hypnograms."""
