@@ -2,6 +2,9 @@
 
 from functools import partial
 
+import click
+
+from ecgtools.analysis.rhythm.lost_signal import announce_lost_signal
 from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.cli.command import command
@@ -13,9 +16,14 @@ from ecgtools.cli.thresholds import threshold_options
 @command(
     example="ecg-fetch mitdb/203 | ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm --only episode"
 )
+@click.option(
+    "--lost-signal",
+    is_flag=True,
+    help="Write a notice within seconds when the signal is lost, and when it is back.",
+)
 @threshold_options
 @stream_options
-def main(thresholds: Thresholds, rhythm_model: str | None, output: Output) -> None:
+def main(lost_signal: bool, thresholds: Thresholds, rhythm_model: str | None, output: Output) -> None:
     """Find episodes: VF, asystole, VT, AF, pauses and other rhythms.
 
     Each episode is one of VF, asystole, VT, pause, AF, SVT, bradycardia, tachycardia, couplet, bigeminy,
@@ -35,6 +43,6 @@ def main(thresholds: Thresholds, rhythm_model: str | None, output: Output) -> No
 
     On a stream that has episodes it replaces them, and recounts the summary's beats, labels and HRV.
     """
-    run_stage(
-        partial(find_episodes, thresholds=thresholds, model=rhythm_model), output, before="ecg-classify"
-    )
+    stage = partial(find_episodes, thresholds=thresholds, model=rhythm_model)
+    watched = (lambda messages: announce_lost_signal(stage(messages))) if lost_signal else stage
+    run_stage(watched, output, before="ecg-classify")

@@ -195,6 +195,8 @@ class NoticeMessage(TypedDict):
     record: str
     t: float
     text: str
+    #: Why the signal is lost, or None where it is back.
+    lost: NotRequired[str | None]
 
 
 class SummaryMessage(TypedDict, total=False):

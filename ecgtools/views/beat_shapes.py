@@ -42,22 +42,43 @@ class BeatShapes:
         self._counts: list[int] = []
         self._firsts: list[float] = []
         self._templates = np.zeros((MAX_TEMPLATES, len(ring.leads) * (self._qrs.stop - self._qrs.start)))
+        self._waiting: list[float] = []
         self.seen = 0
 
     def add(self, t: float) -> None:
-        """A beat whose signal is still on the ring."""
+        """A beat whose signal will be on the ring until the next `flush`."""
         self.seen += 1
-        fs, step = self._ring.fs, self._step
-        first, size = round(t * fs) - (self._before + self._shift) * step, self._before + self._after
-        values = self._ring.signal(first / fs, (first + (size + 2 * self._shift) * step) / fs)[1]
-        if not values.size or values.shape[1] != (size + 2 * self._shift) * step:
+        self._waiting.append(t)
+
+    def flush(self) -> None:
+        times, self._waiting = np.array(self._waiting), []
+        if not len(times):
             return
-        values = np.nan_to_num(values.reshape(len(values), -1, step).mean(axis=2))
-        self._join(values, 1, t)
+        step, size = self._step, self._before + self._after + 2 * self._shift
+        firsts = np.rint(times * self._ring.fs).astype(np.int64) - (self._before + self._shift) * step
+        values = self._ring.windows(firsts, size * step)
+        beats = np.nan_to_num(values.reshape(*values.shape[:2], size, step).mean(axis=3))
+        left = np.ones(len(beats), bool)
+        if self._counts:  # most beats fit a template, and those are taken together
+            shifted = self._shifted(beats)
+            fits = self._unit(shifted) @ self._templates[: len(self._counts)].T
+            shifts, best = np.divmod(fits.reshape(len(beats), -1).argmax(axis=1), len(self._counts))
+            left = fits.max(axis=(1, 2)) < SAME_SHAPE
+            for template in set(best[~left].tolist()):
+                members = np.flatnonzero(~left & (best == template))
+                self._sums[template] += shifted[members, shifts[members]].sum(axis=0)
+                self._counts[template] += len(members)
+                self._templates[template] = self._unit(self._sums[template])
+        for beat, t in zip(beats[left], times[left].tolist(), strict=True):
+            self._join(beat, 1, t)
+
+    def _shifted(self, padded: Floats) -> Floats:
+        """With an axis of shifts before that of the leads."""
+        return sliding_window_view(padded, self._before + self._after, axis=-1).swapaxes(-2, -3)
 
     def _join(self, padded: Floats, count: int, first_t: float) -> None:
         """`padded` is the mean of so many beats, with room for a shift on either side."""
-        shifted = sliding_window_view(padded, self._before + self._after, axis=1).transpose(1, 0, 2)
+        shifted = self._shifted(padded)
         known = len(self._counts)
         fits = self._unit(shifted) @ self._templates[:known].T
         shift, best = np.unravel_index(fits.argmax(), fits.shape) if known else (0, 0)
@@ -69,15 +90,16 @@ class BeatShapes:
             best = known if known < MAX_TEMPLATES else self._counts.index(min(self._counts))
             self._sums[best : best + 1] = [count * shifted[self._shift]]
             self._counts[best : best + 1], self._firsts[best : best + 1] = [count], [first_t]
-        self._templates[best] = self._unit(self._sums[best][None])[0]
+        self._templates[best] = self._unit(self._sums[best])
 
     def _unit(self, beats: Floats) -> Floats:
-        qrs = beats[:, :, self._qrs]
-        rows = (qrs - qrs.mean(axis=2, keepdims=True)).reshape(len(beats), -1)
-        return rows / (np.sqrt((rows * rows).sum(axis=1, keepdims=True)) + 1e-12)
+        qrs = beats[..., self._qrs]
+        rows = (qrs - qrs.mean(axis=-1, keepdims=True)).reshape(*beats.shape[:-2], -1)
+        return rows / (np.sqrt((rows * rows).sum(axis=-1, keepdims=True)) + 1e-12)
 
     def result(self) -> list[Shape]:
         """The commonest first. Templates that began apart and have grown alike are joined."""
+        self.flush()
         joined = BeatShapes(self._ring)
         for index in np.argsort(self._counts, kind="stable")[::-1]:
             mean = np.pad(self._sums[index] / self._counts[index], ((0, 0), (self._shift,) * 2), "edge")

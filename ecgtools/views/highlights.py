@@ -59,11 +59,11 @@ class Highlights:
 
     def offer_beats(self, beats: list[Beat], centre: float, *, near_noise: bool) -> None:
         """Consider a few seconds of usable signal."""
-        for index, beat in enumerate(beats):
-            if beat.stands_out:
+        is_ordinary = [False, *(not beat.stands_out for beat in beats), False]
+        for index, beat in enumerate(beats, 1):
+            if not is_ordinary[index]:
                 # One sure beat between two ordinary ones shows the kind best.
-                neighbours = beats[max(index - 1, 0) : index] + beats[index + 1 : index + 2]
-                ordinary_neighbours = sum(not other.stands_out for other in neighbours)
+                ordinary_neighbours = is_ordinary[index - 1] + is_ordinary[index + 1]
                 merit = (not near_noise, ordinary_neighbours, beat.sureness)
                 title = f"{beat_look(beat.kind).name} beat"
                 self._offer(self._beats, beat.kind, merit, beat.t, title)
@@ -73,7 +73,7 @@ class Highlights:
                 self._offer(self._context, LONGEST, (beat.rr,), centre_of_interval, title)
         intervals = [beat.rr for beat in beats if beat.rr]
         if len(intervals) > 1:
-            ordinary = sum(not beat.stands_out for beat in beats) / len(beats)
+            ordinary = sum(is_ordinary) / len(beats)
             sureness = round(min(beat.sureness for beat in beats), 2)
             steadiness = min(round(min(intervals) / max(intervals), 1), STEADY)
             self._offer(self._context, TYPICAL, (not near_noise, ordinary, steadiness, sureness), centre)

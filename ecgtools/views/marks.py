@@ -23,6 +23,8 @@ MAX_LABEL_CHARS = 24
 MAX_TIME_S = 1e10
 MIN_RR_S = 0.001
 
+_NUMBERS = (int, float)
+
 
 class Beat(NamedTuple):
     """A beat of ours, or of the reference."""
@@ -86,7 +88,7 @@ class Span(NamedTuple):
 def number(message: Message, key: str) -> float | None:
     """A field's value if it is a finite number. Streams get edited with jq, so it may not be."""
     value = message.get(key)
-    if isinstance(value, int | float) and abs(value) < MAX_TIME_S:
+    if isinstance(value, _NUMBERS) and -MAX_TIME_S < value < MAX_TIME_S:
         return value
     return None
 

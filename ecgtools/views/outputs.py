@@ -4,20 +4,24 @@ import os
 import weakref
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import TYPE_CHECKING, BinaryIO, cast
 
 from ecgtools.errors import CutShortError, EcgError, Faults
 from ecgtools.files import check_output
 from ecgtools.formats.convert import SUFFIXES, convert, format_of, opened
 from ecgtools.stream import frames
+from ecgtools.stream.beat_blocks import BeatBlock, BlockStream, in_blocks
 from ecgtools.stream.messages import Message
 from ecgtools.stream.reader import Reader
 from ecgtools.stream.records import Record, records
 from ecgtools.views.words import NO_HEADING, RECORD_FIELD, Heading, file_name
+
+if TYPE_CHECKING:
+    from ecgtools.views.report.ahead import ReportAhead
 
 REPORTS, PICTURES = (".html", ".htm", "report.pdf"), (".png", ".pdf", ".svg")
 EPISODE_TABLE = "episodes.csv"
@@ -87,16 +91,33 @@ def save_all(
     failures: Sequence[Message] = (),
 ) -> None:
     """Each file gets all that could be analysed, whatever goes wrong with the input, `show` or the others."""
-    spool = Spool(Path(paths[0]).parent)
-    kept, faults = spool.keeping(messages), Faults()
-    with suppress(BrokenPipeError), faults.of("stdout"):
-        show(chain(kept))  # the chain keeps `kept` from being closed with stdout
-    with faults.of("the analysis"):
-        deque(kept, maxlen=0)
-    for path in () if spool.is_empty else paths:
-        with faults.of(path):
-            spool.save(path, heading, failures)
+    spool, faults = Spool(Path(paths[0]).parent), Faults()
+    with ExitStack() as stack:
+        drafts = dict(_reports_ahead(paths, heading, stack))
+        kept = spool.keeping(messages, [draft.send for draft in drafts.values()])
+        with suppress(BrokenPipeError), faults.of("stdout"):
+            show(chain(kept))  # the chain keeps `kept` from being closed with stdout
+        with faults.of("the analysis"):
+            deque(kept, maxlen=0)
+        for draft in drafts.values():
+            draft.close()
+        for path in () if spool.is_empty else paths:
+            with faults.of(path):
+                if not (path in drafts and drafts[path].save()):
+                    spool.save(path, heading, failures)
     faults.raise_last()
+
+
+def _reports_ahead(
+    paths: Sequence[str], heading: Heading, stack: ExitStack
+) -> Iterator[tuple[str, "ReportAhead"]]:
+    for path in dict.fromkeys(paths):
+        if kind_of(path) == "report" and RECORD_FIELD not in path:
+            from ecgtools.views.report import ahead
+
+            with suppress(OSError):
+                if ahead.is_possible():
+                    yield path, stack.enter_context(ahead.ReportAhead(path, heading))
 
 
 def save_study_table(
@@ -177,13 +198,30 @@ class Spool:
         self._file = cast(BinaryIO, file)
         weakref.finalize(self, _discard, self._file)
 
-    def keeping(self, messages: Iterable[Message]) -> Iterator[Message]:
-        """Pass the messages on, and keep them. A full disk shows only when they are asked for again."""
+    def keeping(
+        self, messages: Iterable[Message], copies: Sequence[Callable[[bytes], None]] = ()
+    ) -> Iterator[Message]:
+        """Pass the messages on, and keep them. A full disk shows only when they are asked for again.
+
+        Each of `copies` is given them too, encoded.
+        """
+        return BlockStream(self._keeping(in_blocks(messages), copies))
+
+    def _keeping(
+        self, messages: Iterable[Message], copies: Sequence[Callable[[bytes], None]]
+    ) -> Iterator[Message]:
         open_records = 0
         for message in messages:
+            data = (
+                frames.encode_beats(message.encodable())
+                if type(message) is BeatBlock
+                else frames.encode(message)
+            )
+            for send in copies:
+                send(data)
             try:
                 if not self._fault:
-                    self._file.write(frames.encode(message))
+                    self._file.write(data)
             except OSError as error:
                 self._fault = error
             open_records += (message["type"] == "header") - (message["type"] == "end")

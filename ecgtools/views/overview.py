@@ -42,6 +42,7 @@ from ecgtools.views.words import OWN_RHYTHMS, shown
 TILE_S = 10  # the stretch that is counted at once
 RING_S = 2 * PATIENCE_S
 STRIP_S = 7  # the most that fits across an upright page at 25 mm/s
+SHAPES_EVERY_S = 300
 #: A recording up to this long is shown whole, and has no trends.
 SHORT_S = 62
 
@@ -148,7 +149,7 @@ class Overview:
 
     def _add(self, message: Message) -> None:
         kind, fs = message["type"], self.ring.fs
-        if self.variability:
+        if self.variability and (kind != "p_wave" or message["conducted"] is False):
             self.variability.add(message)
         if kind == "samples":
             if self.standard_leads:
@@ -264,6 +265,8 @@ class Overview:
         for tile in sorted(tile for tile in self._tiles if (tile + 1) * TILE_S <= t):
             self._tiles.remove(tile)
             self._count_tile(tile)
+        if self.shapes and self._counted_to // SHAPES_EVERY_S != min(t, 1e12) // SHAPES_EVERY_S:
+            self.shapes.flush()
         self._counted_to = t // TILE_S * TILE_S if t < math.inf else t
         self._recent = [span for span in self._recent if span.end >= self._counted_to - TILE_S]
 

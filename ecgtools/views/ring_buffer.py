@@ -1,9 +1,11 @@
 """The recent past of a recording, from which strips are cut."""
 
 import math
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
+from operator import attrgetter
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +17,8 @@ from ecgtools.views.marks import Beat, PWave, Span, leads_used
 from ecgtools.views.words import shown
 
 MAX_EVENTS_PER_S = 6  # above any heart's rate
+
+Mark = TypeVar("Mark", Beat, PWave)
 
 
 class Lead(NamedTuple):
@@ -116,6 +120,14 @@ class RingBuffer:
             row /= lead.gain
         return samples / self.fs, values
 
+    def windows(self, firsts: NDArray[np.int64], size: int) -> NDArray[np.float64]:
+        """The physical values from each of these samples on, by window and lead. What is not held is NaN."""
+        samples, held = firsts[:, None] + np.arange(size), self._ring.shape[1]
+        counts = self._ring.take(samples % held, axis=1).transpose(1, 0, 2)
+        is_held = (samples >= max(self._first, self._next - held)) & (samples < self._next)
+        baselines, gains = np.array([(lead.baseline, lead.gain) for lead in self.leads]).T[..., None]
+        return np.where(is_held[:, None] & (counts != MISSING), (counts - baselines) / gains, np.nan)
+
     def cut(self, start: float, end: float, title: str = "") -> Strip:
         """The strip from `start` to `end`."""
         return Strip(
@@ -123,10 +135,15 @@ class RingBuffer:
             end,
             self.leads,
             *self.signal(start, end),
-            beats=[beat for beat in self.beats if start <= beat.t < end],
-            reference=[beat for beat in self.reference if start <= beat.t < end],
-            spans=[span for span in self.spans if span.overlaps(start, end)],
+            beats=_between(self.beats, start, end),
+            reference=_between(self.reference, start, end),
+            spans=[span for span in self.spans if span.t < end and span.end > start],
             title=title,
-            p_waves=[wave for wave in self.p_waves if start <= wave.t < end],
+            p_waves=_between(self.p_waves, start, end),
             events=on_strip(self.events, start, end),
         )
+
+
+def _between(marks: "deque[Mark]", start: float, end: float) -> list[Mark]:
+    first, stop = (bisect_left(marks, t, key=attrgetter("t")) for t in (start, end))
+    return [marks[index] for index in range(first, stop)]

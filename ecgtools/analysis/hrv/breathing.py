@@ -79,26 +79,24 @@ class Breathing:
                 return
             step, stop = np.searchsorted(self._times, (t + STEP_S, t + WINDOW_S))
             times = self._times[:stop]
-            if (
-                stop >= LEAST_BEATS
-                and stop * (beat_s := np.median(np.diff(times))) >= LEAST_COVERAGE * WINDOW_S
-            ):
+            beat_s = np.sort(times[1:] - times[:-1])[stop // 2] if stop >= LEAST_BEATS else 0
+            if stop * beat_s >= LEAST_COVERAGE * WINDOW_S:
                 yield Estimate(t, t + WINDOW_S, _rate(times, self._sizes[:stop], 60 / beat_s))
             self._times, self._sizes, self._done_s = self._times[step:], self._sizes[step:], t + STEP_S
 
 
 def _rate(times: Floats, sizes: Floats, heart_rate: float) -> float | None:
     """From a periodogram at the beats' own times, as the share of the variance that a sine explains."""
-    sizes = sizes[:, np.ptp(sizes, axis=0) > 0]
+    sizes = sizes[:, sizes.max(axis=0) > sizes.min(axis=0)]
     rates = RATES_PER_MIN[heart_rate / 2 > RATES_PER_MIN]  # a breath takes two beats to be seen
     if not sizes.size or len(rates) < 3:
         return None
-    t, y = times - times.mean(), sizes - sizes.mean(axis=0)
-    y -= np.outer(t, t @ y / (t @ t))
+    t, y = times - times.sum() / len(times), sizes - sizes.sum(axis=0) / len(times)
+    y -= t[:, None] * (t @ y / (t @ t))
     limit = OUTLIER_DEVIATIONS * _MAD_TO_SD * np.sort(np.abs(y), axis=0)[len(y) // 2]
-    y = np.clip(y, -limit, limit)
-    y -= y.mean(axis=0)
-    phases = np.outer(rates, (2 * np.pi / 60 * t).astype(np.float32))
+    y = np.minimum(np.maximum(y, -limit), limit).astype(np.float32)
+    y -= y.sum(axis=0) / len(t)
+    phases = rates[:, None] * (2 * np.pi / 60 * t).astype(np.float32)
     power = (np.cos(phases) @ y) ** 2 + (np.sin(phases) @ y) ** 2
     shares = 2 * power / (len(t) * (y * y).sum(axis=0) + 1e-12)
     best = int((shares**2).sum(axis=1).argmax())

@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections import Counter, deque
 from collections.abc import Iterable, Sequence
 from math import inf
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 from ecgtools.analysis.hrv.measures import Measures
@@ -68,6 +69,9 @@ class EventRows:
     def add_beats(self, samples: Iterable[int], labels: Iterable[Any], timed: Iterable[bool]) -> None:
         self._beats += zip(samples, labels, timed, strict=True)
 
+    def add_beat(self, sample: int, label: Any, timed: bool) -> None:
+        self._beats.append((sample, label, timed))
+
     def forget_beats(self) -> None:
         self._beats.clear()
 
@@ -81,7 +85,7 @@ class EventRows:
     ) -> list[Message]:
         """Take what is left of the recording so far, which spans `extent_s`. Gives the rows that are done."""
         start_s, until_s = extent_s
-        self._beats.sort(key=lambda beat: beat[0])
+        self._beats.sort(key=itemgetter(0))
         count = len(self._beats) if last else bisect_left(self._beats, (until_s * self._fs,))
         beats, self._beats = self._beats[:count], self._beats[count:]
         if not self.seen:  # a report asks for the rows of every recording, and most have no events
@@ -115,7 +119,7 @@ class EventRows:
         return done
 
     def _begin(self, start_s: float, until_s: float) -> None:
-        self._coming.sort(key=lambda event: event[0])
+        self._coming.sort(key=itemgetter(0))
         count = bisect_left(self._coming, (until_s,))
         # The same table may have been given to two commands.
         for t, end, label in dict.fromkeys(self._coming[:count]):

@@ -1,7 +1,8 @@
 """The measures that need the series itself: band powers, sample entropy and detrended fluctuation."""
 
 from collections import Counter
-from math import log
+from functools import cache
+from math import log, sqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -141,8 +142,15 @@ def fluctuation_slope(values: Series, sizes: range) -> float | None:
     profile, fluctuations = np.cumsum(values - values.mean()), []
     for size in sizes:
         boxes = profile[: len(profile) // size * size].reshape(-1, size)
-        boxes, ramp = boxes - boxes.mean(1, keepdims=True), np.arange(size) - (size - 1) / 2
-        fluctuations.append(np.sqrt(np.mean((boxes - np.outer(boxes @ ramp / (ramp @ ramp), ramp)) ** 2)))
+        residuals = (boxes @ _detrending(size)).ravel()
+        fluctuations.append(sqrt(residuals @ residuals / len(residuals)))
     if min(fluctuations) < _NO_SPREAD_MS:
         return None
     return float(np.polyfit(np.log(sizes), np.log(fluctuations), 1)[0])
+
+
+@cache
+def _detrending(size: int) -> Series:
+    """The matrix that takes its mean and its slope from a row."""
+    ramp = np.arange(size) - (size - 1) / 2
+    return np.eye(size) - 1 / size - np.outer(ramp, ramp) / (ramp @ ramp)

@@ -129,7 +129,7 @@ class Variability:
     def _add_beat(self, beat: BeatMessage) -> None:
         self.selection.add_beats([beat])
         if self.rows:
-            self.rows.add_beats([beat["sample"]], [beat.get("label")], [not follows_gap(beat)])
+            self.rows.add_beat(beat["sample"], beat.get("label"), not follows_gap(beat))
 
     def finish(self) -> Figures:
         """The whole record's figures. It takes no more messages after this."""
@@ -187,7 +187,7 @@ class Variability:
             if self.rows:
                 self.rows.noise.add_annotation(message)
             if self.rows and label:
-                self.rows.add_beats([message["sample"]], [label], [True])
+                self.rows.add_beat(message["sample"], label, True)
             now_s = message["sample"] / self._fs
         elif kind in ("onset", "episode", "window") and not self.forced:
             self._excluding = True

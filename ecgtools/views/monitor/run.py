@@ -1,16 +1,17 @@
 """Show a stream as it comes: on the whole screen, or as plain lines."""
 
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from ecgtools.errors import UpstreamError, note
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record, records
 from ecgtools.views.monitor.replay import replay
-from ecgtools.views.monitor.state import MonitorState
+from ecgtools.views.monitor.state import NO_DATA_S, MonitorState
 from ecgtools.views.words import shown
 
 MAX_CONCLUSIONS = 50
@@ -37,12 +38,10 @@ class Monitor:
                 print(
                     f"{state.name}: {state.describe()}; not a medical device or patient monitor", flush=True
                 )
-                for message in self._paced(record):
-                    for event in state.add(message):
-                        print(
-                            f"{state.times.short(event.t):>8}.{int(event.t * 10 + 1e-6) % 10}  {event.text}",
-                            flush=True,
-                        )
+                with _telling_of_silence(state):
+                    for message in self._paced(record):
+                        for event in state.add(message):
+                            _print_event(state, event.t, event.text)
                 print(state.conclude(record.summary, whole=record.end is not None), flush=True)
         except UpstreamError as error:
             if state:
@@ -90,6 +89,31 @@ class Monitor:
 
     def _paced(self, record: Record) -> Iterator[Message]:
         return replay(record, record.fs, self._speed, self._hurry) if self._speed else iter(record)
+
+
+def _print_event(state: MonitorState, t: float, text: str) -> None:
+    print(f"{state.times.short(t):>8}.{int(t * 10 + 1e-6) % 10}  {text}\n", end="", flush=True)
+
+
+@contextmanager
+def _telling_of_silence(state: MonitorState) -> Iterator[None]:
+    """A live source that stops sends no message that could say so."""
+    over = threading.Event()
+
+    def watch() -> None:
+        was_silent = False
+        while state.header.get("live") and not over.wait(0.5):
+            if (is_silent := state.silent_s > NO_DATA_S and state.ring.has_signal) and not was_silent:
+                with suppress(OSError):
+                    _print_event(state, state.now, "signal lost: no data; check the cable and the board")
+            was_silent = is_silent
+
+    (thread := threading.Thread(target=watch, daemon=True)).start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()
 
 
 def _why_it_stopped(error: UpstreamError) -> str:

@@ -5,9 +5,10 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ecgtools.analysis.rhythm.lost_signal import SignalWatch
 from ecgtools.stream.episode_kinds import PRIORITIES
 from ecgtools.stream.message_types import is_beat
-from ecgtools.stream.messages import MISSING, Message, missing_runs
+from ecgtools.stream.messages import Message, missing_runs
 from ecgtools.views import findings
 from ecgtools.views.marks import Beat, Span, beat_of, mean_rate, span_of, time_of
 from ecgtools.views.ring_buffer import RingBuffer, choose_leads
@@ -28,7 +29,6 @@ RING_S = 90
 RATE_BEATS = 8
 RATE_STALE_S = 6.0  # a beat may be 3 s late, and the next 2 s in coming
 NO_DATA_S = 4.0
-FLAT_S = 2.0
 MAX_EVENTS = 100
 MAX_KINDS = 12
 PINNED = ("critical", "high")  # the priorities that stay in view
@@ -62,9 +62,7 @@ class MonitorState:
         self.window_label = ""
         self._heard_at = time.monotonic()
         self._off_since: float | None = None
-        self._flat_since: float | None = None
-        self._flat_told = False
-        self._level = MISSING
+        self._watch = SignalWatch(header)
         self._run: deque[Beat] = deque(maxlen=RATE_BEATS)  # the latest beats since any gap
         self._gap_end = 0.0
 
@@ -75,12 +73,12 @@ class MonitorState:
 
     @property
     def signal_status(self) -> str:
-        if time.monotonic() - self._heard_at > NO_DATA_S:
+        if self.silent_s > NO_DATA_S:
             return NO_DATA
         if self._off_since is not None:
             return LEAD_OFF
-        if self._flat_told:
-            return FLAT
+        if self._watch.lost:
+            return FLAT if self._watch.lost == "flat" else NO_BEATS
         quiet_s = self.now - max(self.ring.beats[-1].t, self._gap_end) if self.ring.beats else 0
         return NO_BEATS if quiet_s > RATE_STALE_S else SIGNAL_OK
 
@@ -98,7 +96,17 @@ class MonitorState:
         events = list(self._take(message))
         kept = self._beat_events if message["type"] in ("beat", "window") else self._events
         kept.extend(event for event in events if event.colour)
+        was_lost = self._watch.lost
+        for notice in self._watch.add(message):
+            if notice["lost"] or was_lost != "gap":  # the end of a gap has been told at once
+                events.append(Event(notice["t"], notice["text"], AMBER if notice["lost"] else GREY))
+                self._events.append(events[-1])
         return events
+
+    @property
+    def silent_s(self) -> float:
+        """How long nothing has come, by the computer's clock."""
+        return time.monotonic() - self._heard_at
 
     def recent_events(self, count: int) -> list[Event]:
         """Newest first. Beats and windows get only the room that episodes and faults leave."""
@@ -139,7 +147,7 @@ class MonitorState:
             yield self._take_beat(beat_of(message, fs))
         elif kind in ("episode", "onset", "window"):
             yield self._take_span(message)
-        elif kind == "notice":
+        elif kind == "notice" and "lost" not in message:
             self.notices.append(shown(message.get("text"), 300))
             yield Event(time_of(message, fs), self.notices[-1], AMBER)
 
@@ -155,19 +163,6 @@ class MonitorState:
                 yield Event(self._off_since, "lead off", AMBER)
             if past < len(values):
                 yield self._lead_on((start + past) / fs)
-
-        level, self._level = self._level, values[-1]
-        if self._level == MISSING or values.count(self._level) < len(values):
-            self._flat_since, self._flat_told = None, False
-        elif self._flat_since is None or level != self._level:
-            self._flat_since = start / fs
-        if (
-            self._flat_since is not None
-            and self.ring.end - self._flat_since >= FLAT_S
-            and not self._flat_told
-        ):
-            self._flat_told = True
-            yield Event(self._flat_since, "flat line; check the electrodes", AMBER)
 
     def _lead_on(self, t: float) -> Event:
         lost_s, self._off_since, self._gap_end = t - (self._off_since or 0), None, t

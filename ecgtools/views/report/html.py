@@ -2,7 +2,7 @@
 
 import os
 from functools import cache
-from typing import Any
+from typing import Any, BinaryIO
 
 import jinja2
 
@@ -40,6 +40,10 @@ def _environment() -> jinja2.Environment:
 
 
 def write_page(template: str, path: str | os.PathLike[str], **values: Any) -> None:
+    with atomic_path(path) as temporary, open(temporary, "wb") as file:
+        fill(template, file, **values)
+
+
+def fill(template: str, file: BinaryIO, **values: Any) -> None:
     """Write piece by piece, so that a page of many records is never in memory at once."""
-    with atomic_path(path) as temporary, open(temporary, "w", encoding="utf-8") as file:
-        file.writelines(_environment().get_template(template).generate(**values))
+    file.writelines(piece.encode() for piece in _environment().get_template(template).generate(**values))

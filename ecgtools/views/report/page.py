@@ -2,9 +2,12 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import chain
+from typing import BinaryIO
 
-from ecgtools.errors import EcgError, warn
+from ecgtools.errors import CutShortError, EcgError, warn
+from ecgtools.files import atomic_path
 from ecgtools.stream.messages import Message
 from ecgtools.stream.records import Record
 from ecgtools.views.overview import Overview
@@ -29,18 +32,31 @@ def write_report(
     overviews: Iterable[Overview], path: str | os.PathLike[str], heading: Heading = NO_HEADING
 ) -> None:
     """Write finished overviews, of which there is at least one, as one file."""
+    with atomic_path(path) as temporary, open(temporary, "wb") as file:
+        _write(overviews, file, heading, os.fspath(path).lower().endswith(".pdf"))
+
+
+def render(messages: Iterable[Message], file: BinaryIO, heading: Heading, *, as_pdf: bool) -> None:
+    """As `report`, to an open file. A record that was cut short is no fault here."""
+    stream = PartialRecords(messages)
+    _write(map(_overview_of, stream), file, heading, as_pdf)
+    with suppress(CutShortError):
+        stream.raise_fault()
+
+
+def _write(overviews: Iterable[Overview], file: BinaryIO, heading: Heading, as_pdf: bool) -> None:
     rest = (document(overview, heading, number) for number, overview in enumerate(overviews, 1))
     first = next(rest)
     title = f"ECG report: {first.subject or first.name}"
-    if os.fspath(path).lower().endswith(".pdf"):
+    if as_pdf:
         from ecgtools.views.report.pdf import write_pdf
 
-        write_pdf(first, rest, title, path)
+        write_pdf(first, rest, title, file)
     else:
-        from ecgtools.views.report.html import write_page
+        from ecgtools.views.report.html import fill
         from ecgtools.views.report.svg import inline_svg
 
-        write_page("report.html", path, title=title, documents=chain([first], rest), inline_svg=inline_svg)
+        fill("report.html", file, title=title, documents=chain([first], rest), inline_svg=inline_svg)
 
 
 def _overview_of(record: Record) -> Overview:

@@ -1,9 +1,8 @@
 """Lay reports out on pages of A4."""
 
-import os
 from collections.abc import Iterator
 from itertools import count
-from typing import Any
+from typing import Any, BinaryIO
 
 from reportlab import platypus
 from reportlab.lib.pagesizes import A4, landscape
@@ -12,7 +11,6 @@ from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Flowable
 
 from ecgtools import __version__
-from ecgtools.files import atomic_path
 from ecgtools.views.pictures.page import RULE, SOFT_INK
 from ecgtools.views.pictures.twelve_leads import WIDTH_MM as WIDE_MM
 from ecgtools.views.report import pdf_fonts
@@ -27,8 +25,8 @@ FOOTER_PT = 6
 _TOTAL = "page-count"
 
 
-def write_pdf(first: Document, rest: Iterator[Document], title: str, path: str | os.PathLike[str]) -> None:
-    with pdf_fonts.in_use(), atomic_path(path) as temporary, open(temporary, "wb") as file:
+def write_pdf(first: Document, rest: Iterator[Document], title: str, file: BinaryIO) -> None:
+    with pdf_fonts.in_use():
         _Pages(file, first, rest, title).build(_content(first), canvasmaker=_Canvas)
 
 
@@ -56,7 +54,7 @@ class _Title(platypus.Paragraph):
 
 
 class _Pages(platypus.BaseDocTemplate):
-    def __init__(self, file: Any, first: Document, rest: Iterator[Document], title: str) -> None:
+    def __init__(self, file: BinaryIO, first: Document, rest: Iterator[Document], title: str) -> None:
         templates = [self._template(is_wide) for is_wide in (first.is_wide, not first.is_wide)]
         about = {"title": title, "author": "", "subject": DISCLAIMER, "creator": f"ecgtools {__version__}"}
         super().__init__(file, pageTemplates=templates, lang="en", initialFontName=REGULAR, **about)
