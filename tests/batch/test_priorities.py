@@ -4,9 +4,9 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from ecgtools.batch.table import COLUMNS, write_table
 
 from ecgtools.batch.state import Entry, open_state
-from ecgtools.batch.table import COLUMNS, write_table
 from ecgtools.batch.urgency import alerts_in
 from ecgtools.stream.episode_kinds import URGENCY
 from ecgtools.views.report.index import write_index

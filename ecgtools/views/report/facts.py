@@ -23,6 +23,8 @@ from ecgtools.views.words import (
 )
 
 MAX_STEPS = 32
+#: The rhythms in which each P wave leads to a beat.
+CONDUCTED = ("sinus", "ectopic-atrial")
 
 
 class Verdict(NamedTuple):
@@ -109,8 +111,17 @@ def key_measures(overview: Overview) -> list[Measure]:
 def strip_measures(overview: Overview) -> list[Measure]:
     """What an electrocardiograph prints above its page."""
     rate = number(overview.summary, "hr_mean") if "hr_mean" in overview.summary else overview.total.rate
-    intervals = [each._replace(remark="") for each in beat_measures(overview)[0] if each.unit == "ms"]
-    return [Measure("Mean rate", f"{rate:.0f}" if rate else "–", "bpm"), *intervals]
+    return [Measure("Mean rate", f"{rate:.0f}" if rate else "–", "bpm"), *intervals(overview)]
+
+
+def intervals(overview: Overview) -> list[Measure]:
+    """The medians alone. A rhythm in which P waves do not lead to the beats has no PR to speak of."""
+    has_pr = overview.summary.get("rhythm") in (None, "AVB2", *CONDUCTED)
+    return [
+        Measure(each.name, each.value if has_pr or each.name != "PR" else "–", each.unit)
+        for each in beat_measures(overview)[0]
+        if each.unit == "ms"
+    ]
 
 
 def beat_kinds(overview: Overview) -> list[str]:

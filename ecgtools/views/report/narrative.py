@@ -8,6 +8,7 @@ from ecgtools.views import findings
 from ecgtools.views.hours import Period
 from ecgtools.views.marks import Span, number
 from ecgtools.views.overview import SHORT_S, Overview
+from ecgtools.views.report import facts
 from ecgtools.views.trends import Episodes
 from ecgtools.views.words import counted, in_sentence, length, percent
 
@@ -82,23 +83,26 @@ def _is_throughout(overview: Overview, label: str) -> bool:
 
 
 def _conduction(overview: Overview) -> Iterator[str]:
-    measured = overview.waves.result()
+    rhythm = overview.summary.get("rhythm")
     medians = [
-        f"{name} {1000 * measured[key]['median']:.0f} ms"
-        for key, name in (("pr", "PR"), ("qrs", "QRS"), ("qtc", "QTc"))
-        if measured[key] and overview.summary.get("verdict") != "unreadable"
+        f"{each.name} {each.value} ms"
+        for each in facts.intervals(overview)
+        if each.name != "QT" and each.value != "–" and overview.summary.get("verdict") != "unreadable"
     ]
     if medians:
-        yield f"The median intervals were {listed(medians)}."
+        yield f"Normal beats had a median {listed(medians)}."
     for label in CONDUCTION:
         if label in overview.episodes:
             yield _finding(overview, label)
     sought = overview.summary.get("looked_for")
     absent = [
         name
-        for name, labels in (("AV block", CONDUCTION[:3]), ("bundle branch block", ["BBB"]))
-        if isinstance(sought, list)
-        and all(label in sought and label not in overview.episodes for label in labels)
+        for name, labels, rhythms in (
+            ("AV block", CONDUCTION[:3], facts.CONDUCTED),
+            ("bundle branch block", ["BBB"], (*facts.CONDUCTED, "AF", "SVT", "junctional")),
+        )
+        if isinstance(sought, list) and rhythm in rhythms
+        if all(label in sought and label not in overview.episodes for label in labels)
     ]
     if absent and _can_exclude(overview):
         yield f"No {listed(absent, 'or')} was found."

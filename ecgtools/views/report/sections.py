@@ -96,9 +96,10 @@ class _Report:
         overview, is_long = self._overview, self._overview.seconds > SEVERAL_DAYS_S
         if self.is_twelve_lead:
             yield Section(
-                "", [*self._summary(), Measures(facts.strip_measures(overview), True), self._page()]
+                "",
+                [*self._summary(), Measures(facts.strip_measures(overview), True), self._page(), SignOff()],
             )
-            yield Section("Findings", [*self._findings(), SignOff()])
+            yield Section("Findings", self._findings())
         else:
             measures = Measures(facts.key_measures(overview))
             yield Section("Findings", [*self._summary(), measures, *self._findings(), SignOff()])
