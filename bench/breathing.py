@@ -36,9 +36,8 @@ def main() -> None:
     excerpts = sorted(Path(mirror(), "not-ecg").glob("resp-*.hea"))
     references = {path.stem[5:]: rate for path in excerpts if (rate := reference_rate(path))}
     print(f"{len(references)} of {len(excerpts)} excerpts show regular breathing")
-    print(
-        "| Leads | With NN intervals | A rate given | Within 2 a minute | Median error |\n|---|---|---|---|---|"
-    )
+    print("| Leads | With NN intervals | A rate given | Within 2 a minute | Median error |")
+    print("|---" * 5 + "|")
     with TemporaryDirectory() as folder:
         for leads in (None, 0):
             errors, measured = [], 0

@@ -85,3 +85,10 @@ def signal_of(stream, lead=0):
     """One lead of a stream, joined."""
     blocks = [np.frombuffer(block["data"][lead], np.int32) for block in of_type(stream, "samples")]
     return np.concatenate(blocks) if blocks else np.zeros(0, np.int32)
+
+
+def pdf_pages(path):
+    """The text of each page."""
+    import pypdfium2
+
+    return [page.get_textpage().get_text_range() for page in pypdfium2.PdfDocument(path)]

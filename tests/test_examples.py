@@ -72,6 +72,9 @@ def users_files(tmp_path_factory):
     )
     session = SessionCache(find_entries([str(folder / "night.edf")]), Settings()).session(0)
     session.edit(session.snapshot().revision, Note(5, "palpitations"))
+    shutil.copytree(folder / "incoming", folder / "study")
+    (folder / "diary.csv").write_text("onset,symptom\n5,dizzy\n20,palpitations\n")
+    (folder / "hypnogram.txt").write_text("W\n")
     (folder / "intervals.txt").write_text("RR (ms)\n" + "800\n830\n810\n780\n" * 50)
     (folder / "ptbdb_abnormal.csv").write_text((",".join(["0.5", "0.1"] * 93 + ["0", "1"]) + "\n") * 3)
     return folder

@@ -12,6 +12,7 @@ import click
 from ecgtools import errors
 from ecgtools.analysis.classify import DEFAULT_MODEL
 from ecgtools.analysis.pipeline import Pipeline, Stage
+from ecgtools.analysis.rhythm.lost_signal import announce_lost_signal
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.cli import fetch
 from ecgtools.cli.command import command
@@ -26,7 +27,7 @@ from ecgtools.cli.options import (
     stream_options,
 )
 from ecgtools.cli.pipe import run_source
-from ecgtools.cli.thresholds import threshold_options
+from ecgtools.cli.thresholds import lost_signal_option, threshold_options
 from ecgtools.errors import EcgError
 from ecgtools.formats.leads import ALL_ECG, standard_units
 from ecgtools.formats.recording import ReadOptions, Recording
@@ -68,7 +69,7 @@ model_option = click.option(
     example="ecg-analyze night.edf -o night.html\n"
     "ecg-analyze mitdb/208 --to 5m -o beats.csv -o episodes.csv -o overview.png\n"
     "ecg-analyze study/ --by events -o hrv.csv -o summary.csv\n"
-    "ecg-analyze day.edf --events diary.csv --subject P07 -o report.pdf\n"
+    "ecg-analyze night.edf --events diary.csv --subject P07 -o report.pdf\n"
     "ecg-analyze night.edf --pause 3 --explain"
 )
 @paths_option("Write this file too; see above. May be repeated.")
@@ -86,6 +87,7 @@ model_option = click.option(
 @measure_options
 @by_option
 @heading_options
+@lost_signal_option
 @threshold_options
 @stream_options
 def main(
@@ -102,6 +104,7 @@ def main(
     by: str | None,
     subject: str,
     note: str,
+    lost_signal: bool,
     rhythm_model: str | None,
     thresholds: Thresholds,
     output: Output,
@@ -138,7 +141,7 @@ def main(
     if list_only:
         fetch.print_names(sources, options)
     elif explain:
-        rhythm_options = ("rhythm_model", *Thresholds._fields)
+        rhythm_options = ("lost_signal", "rhythm_model", *Thresholds._fields)
         click.echo(pipeline_text(click.get_current_context(), ReadOptions._fields, rhythm_options))
     else:
         pipeline = Pipeline(
@@ -151,11 +154,13 @@ def main(
                 note_inputs(recording, options.annotators)
                 note_event_files(recording, options)
             check_paths(paths)
-        sends_samples = bool(paths) or (
+        sends_samples = bool(paths or lost_signal) or (
             "samples" in output.only if output.only else not _is_read(plain, output)
         )
         failures: list[Message] = []
-        messages = _analysed(recordings, options, pipeline, corrections, output, sends_samples, failures)
+        messages = _analysed(
+            recordings, options, pipeline, corrections, output, sends_samples, lost_signal, failures
+        )
         if paths:
             outputs.save_all(messages, paths, partial(_print, plain=plain, output=output), heading, failures)
         else:
@@ -218,6 +223,7 @@ def _analysed(
     corrections: Path | None,
     output: Output,
     sends_samples: bool,
+    lost_signal: bool,
     failures: list[Message],
 ) -> Iterator[Message]:
     """`failures` gets an `error` message for each recording that fails."""
@@ -226,13 +232,14 @@ def _analysed(
     def analysis(recording: Recording) -> Iterable[Message]:
         signal = raising_failure(open_recording(recording, options), recording.name)
         stored, correct = recording.is_stored, _correcting(recording, corrections)
-        messages = pipeline(
+        messages: Iterable[Message] = pipeline(
             signal,
             threads=stored,
             long_blocks=stored and not sends_samples,
             correct=correct,
             may_be_live=not stored,
         )
+        messages = announce_lost_signal(messages) if lost_signal else messages
         return messages if lines_on_screen else watched(messages, recording, options)
 
     return each_recording(recordings, analysis, failures.append)

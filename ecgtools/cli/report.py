@@ -9,7 +9,7 @@ from ecgtools.cli.pipe import adding_events, read_stdin
 
 @command(
     example="ecg-analyze mitdb/208 | ecg-report -o 208.html\n"
-    "ecg-analyze day.edf | ecg-report --events diary.csv --subject P07 -o report.pdf"
+    "ecg-analyze night.edf | ecg-report --events diary.csv --subject P07 -o report.pdf"
 )
 @click.option(
     "-o",

@@ -2,25 +2,19 @@
 
 from functools import partial
 
-import click
-
 from ecgtools.analysis.rhythm.lost_signal import announce_lost_signal
 from ecgtools.analysis.rhythm.stage import find_episodes
 from ecgtools.analysis.rhythm.thresholds import Thresholds
 from ecgtools.cli.command import command
 from ecgtools.cli.options import Output, stream_options
 from ecgtools.cli.pipe import run_stage
-from ecgtools.cli.thresholds import threshold_options
+from ecgtools.cli.thresholds import lost_signal_option, threshold_options
 
 
 @command(
     example="ecg-fetch mitdb/203 | ecg-filter | ecg-peaks | ecg-rr | ecg-classify | ecg-rhythm --only episode"
 )
-@click.option(
-    "--lost-signal",
-    is_flag=True,
-    help="Write a notice within seconds when the signal is lost, and when it is back.",
-)
+@lost_signal_option
 @threshold_options
 @stream_options
 def main(lost_signal: bool, thresholds: Thresholds, rhythm_model: str | None, output: Output) -> None:

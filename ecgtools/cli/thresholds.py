@@ -55,3 +55,10 @@ def threshold_options(function: Callable[..., Any]) -> Callable[..., Any]:
         decorated = option(decorated)
     text = f"A window model for a second opinion on AF and noise: a name, a file or {NO_MODEL}, the default."
     return click.option("--rhythm-model", default=NO_MODEL, metavar="MODEL", help=text)(decorated)
+
+
+lost_signal_option = click.option(
+    "--lost-signal",
+    is_flag=True,
+    help="Write a notice within seconds when the signal is lost, and when it is back.",
+)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -18,8 +19,12 @@ from ecgtools.formats.isolation import ReaderFailedError, survey
 from ecgtools.formats.opening import why_not_by_name
 from ecgtools.formats.recording import NotARecordingError, PassedOver, ReadOptions, Recording
 from ecgtools.formats.wfdb.reader import companion_files
-from ecgtools.sources.names import CORRECTIONS, HEADER, failed, main_file_name, stem
+from ecgtools.sources.names import CORRECTIONS, HEADER, RECORD_FIELD, failed, main_file_name, stem
 from ecgtools.sources.records_file import listed_records
+
+#: The first lines of summary.csv, hrv.csv and episodes.csv.
+_RESULTS = re.compile(rb"\W*record\W.*(verdict\W+findings|event\W+events|\bend\W+label)\b")
+_HEADER_BYTES = 1000
 
 
 class Search(NamedTuple):
@@ -92,11 +97,36 @@ def _parts_of_records(folder: str, files: Iterable[str]) -> set[str]:
     return parts
 
 
+def _tables_of_events(folder: str, files: list[str], given: Iterable[str]) -> set[str]:
+    """Those that --events names, and those that BIDS gives to the folder's recordings."""
+    paths, tables = (
+        {file: os.path.abspath(Path(folder, file)) for file in files},
+        {*map(os.path.abspath, given)},
+    )
+    with suppress(OSError):
+        tables.update(str(bids.events_table(Path(paths[file]))) for file in files if bids.is_recording(file))
+    return {file for file, path in paths.items() if path in tables}
+
+
+def _why_a_table(folder: str, file: str, events: Iterable[str]) -> str:
+    """A study's folder may hold its diaries, and the results of an earlier run."""
+    for pattern in (os.path.abspath(each).split(RECORD_FIELD) for each in events):
+        if re.fullmatch("[^/]+".join(map(re.escape, pattern)), os.path.abspath(Path(folder, file))):
+            return "its name fits --events"
+    if file.lower().endswith(".csv"):
+        with suppress(OSError), open(os.path.join(folder, file), "rb") as table:
+            if _RESULTS.match(table.readline(_HEADER_BYTES)):
+                return "it is a table of results"
+    return ""
+
+
 def _recordings_among(folder: str, files: list[str], search: Search) -> dict[str, list[Recording]]:
     """Each file that has recordings, with them."""
-    parts = _parts_of_records(folder, files)
+    parts = _parts_of_records(folder, files) | _tables_of_events(folder, files, search.options.events)
     reasons = {
-        file: why_not_by_name(file, SUFFIXES) or bids.why_no_recording(folder, file)
+        file: why_not_by_name(file, SUFFIXES)
+        or bids.why_no_recording(folder, file)
+        or _why_a_table(folder, file, search.options.events)
         for file in files
         if file not in parts
     }

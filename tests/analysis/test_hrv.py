@@ -169,7 +169,8 @@ def test_rmssd_at_128_hz_is_that_of_the_true_beats(variability):
     times = [beat.t for beat in takewhile(lambda beat: beat.t < 120, heartbeats(plan))]
     stream = list(WHOLE(synthesize(plan)))
     assert stream[-2]["hrv"]["rmssd"] == pytest.approx(1000 * rms(np.diff(times, 2)), abs=1)
-    assert hrv_of(of_type(stream, "beat"), of_type(stream, "episode"), 128) == stream[-2]["hrv"]
+    from_beats = hrv_of(of_type(stream, "beat"), of_type(stream, "episode"), 128)
+    assert from_beats == {**stream[-2]["hrv"], "breathing_rate": None}  # that one needs the signal
 
 
 def test_fine_times_do_not_depend_on_blocks():

@@ -207,9 +207,10 @@ def test_the_report_measures_beats_that_were_not():
 
 
 def test_pictures_mark_the_waves(tmp_path):
-    stream = encode(find_waves(analysed(seconds=12)))
+    stream = encode(find_waves(analysed(seconds=70)))
     run(
-        "tee s | ecg-plot -o a.svg && ecg-plot --no-waves -o b.svg < s && ecg-report -o r.html < s",
+        "tee s | ecg-plot --to 10 -o a.svg && ecg-plot --to 10 --no-waves -o b.svg < s && "
+        "ecg-report -o r.html < s",
         stream,
         cwd=tmp_path,
     )

@@ -22,7 +22,7 @@ from unittest import mock
 mock.patch(sys.argv.pop(1), side_effect=ValueError("a fault in a view")).start()
 runpy.run_module("ecgtools", run_name="__main__")
 """
-VIEWS = ["pictures.charts.timeline", "overview.Overview._count_tile", "overview.Overview._add_samples"]
+VIEWS = ["pictures.charts.interval_charts", "overview.Overview._count_tile", "overview.Overview._add_samples"]
 
 
 @pytest.fixture(scope="module")

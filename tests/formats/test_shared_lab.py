@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from ecgtools.sources.fetch import fetch
 from tests.support import of_type, parse, run
@@ -30,7 +31,10 @@ def holds(expectation, path, done, truth):
     if word == "not-ecg":
         return done.returncode == 1 and "no ECG" in done.stderr and "--lead" in done.stderr
     if word == "events":
-        return events(path) == [("rest", 0, 18), ("task", 18, 40)]
+        rows = of_type(parse(run(f"ecg-analyze {path} --by events").stdout), "hrv")
+        found = [(row["event"], round(row["t"], 2), round(row["end"], 2)) for row in rows]
+        counted = [row["beats"] for row in rows] == pytest.approx(np.histogram(truth, (0, 18, 40))[0], abs=1)
+        return counted and found == events(path) == [("rest", 0, 18), ("task", 18, 40)]
     if done.returncode:
         return False
     stream = parse(done.stdout)

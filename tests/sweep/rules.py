@@ -21,12 +21,14 @@ from ecgtools.review.session_cache import SessionCache, Settings, find_entries
 from ecgtools.sources.fetch import fetch
 from ecgtools.stream.episode_kinds import KINDS, variety_of
 from ecgtools.stream.messages import MISSING
+from ecgtools.views.overview import SHORT_S
 from ecgtools.views.words import episode_name
-from tests.support import of_type, parse, signal_of
+from tests.support import of_type, parse, pdf_pages, signal_of
 from tests.sweep import recount
 from tests.sweep.recount import EDGE_S
 
 OUTPUTS = ("r.ndjson", "r.ecgb", "beats.csv", "episodes.csv", "r.html", "r.png", "r.pdf", "r.hea")
+STUDY_OUTPUTS = ("report.pdf", "hrv.csv", "summary.csv")
 SIGNAL_OUTPUTS = ("r.edf", "r.bdf", "r.txt")
 ROUNDING = {"rate": 0.051, "share": 1e-5}
 
@@ -42,7 +44,7 @@ def command(name, *arguments):
 def broken_rules(source, folder, has_signal=True):
     """What is wrong with the outputs for `source`, a line for each rule. They are left in `folder`."""
     with chdir(folder), warnings.catch_warnings(action="ignore"):
-        outputs = OUTPUTS + SIGNAL_OUTPUTS * has_signal
+        outputs = OUTPUTS + STUDY_OUTPUTS + SIGNAL_OUTPUTS * has_signal
         try:
             record = Outputs(
                 source, command("analyze", source, "--plain", *(f"-o{name}" for name in outputs))
@@ -208,10 +210,12 @@ class Outputs:
     def check_report(self):
         found = re.findall(r"<dt>(.*?)</dt><dd><b>(.*?)</b>(.*?)</dd>", self.report)
         measures = {name: (value, words(rest)) for name, value, rest in found}
-        for name, key in (("Beats", "beats"), ("Mean rate", "hr_mean"), ("Slowest rate", "hr_min")):
+        same(measures["Mean rate"][0], whole(self.summary["hr_mean"]), "Mean rate")
+        is_twelve_lead = "The twelve leads" in self.report  # which has the measures of a resting ECG
+        for name, key in () if is_twelve_lead else (("Beats", "beats"), ("Slowest rate", "hr_min")):
             same(measures[name][0], whole(self.summary[key]), name)
         for label, name in (("V", "Ventricular"), ("S", "Supraventricular")):
-            if self.labels[label]:
+            if self.labels[label] and not is_twelve_lead:
                 same(measures[name][0], whole(self.labels[label]), name)
                 assert measures[name][1].replace("of beats", name.lower()) in self.terminal, measures[name]
         verdict = re.search(r'<p class="verdict (\w+)">', self.report)[1]
@@ -220,9 +224,22 @@ class Outputs:
         assert (verdict == "normal") == (self.summary["verdict"] == "normal"), verdict
         for key, name in (("sdnn", "SDNN"), ("rmssd", "RMSSD")):
             value = self.summary["hrv"][key]
-            same(measures[name][0], "–" if value is None else f"{value:,.1f}", name)
+            if name in measures or self.summary["duration"] > SHORT_S:
+                same(measures[name][0], "–" if value is None else f"{value:,.1f}", name)
+        paragraph = words(self.report.partition('<p class="verdict')[2].partition("<dl")[0])
+        if self.labels["V"]:
+            assert f" {self.labels['V']:,} ventricular beat" in paragraph, paragraph
+        assert not re.search(r"\b(None|nan|inf)\b|\.\.| ,", paragraph), paragraph
+
+    def check_the_pdf_says_the_same(self):
+        text = re.sub(r"\s", "", "".join(pdf_pages("report.pdf")))
+        for markup in re.findall(r"<(?:p|h2)>(.*?)</(?:p|h2)>", self.report):
+            assert re.sub(r"\s", "", words(markup))[:40].lower() in text.lower(), markup
 
     def check_hourly_table(self):
+        same("Hourly counts" in self.report, self.summary["duration"] > SHORT_S, "whether there is one")
+        if "Hourly counts" not in self.report:
+            return
         section = self.report.partition("Hourly counts")[2].partition("</table>")[0]
         names = [
             words(name) for name in re.findall(r"<th[ >](.*?)</th>", section.replace(' class="text">', ">"))
@@ -257,6 +274,13 @@ class Outputs:
             for row, message in zip(table(name), messages, strict=True):
                 expected = {key: cell(value) for key, value in message.items() if key != "type"}
                 same(*({k: v for k, v in each.items() if v} for each in (row, expected)), f"a row of {name}")
+
+    def check_study_tables(self):
+        (row,), (hrv,) = table("summary.csv"), table("hrv.csv")
+        for key in ("verdict", "priority", "beats", "hr_mean", "v_burden", "usable"):
+            same(row[key], cell(self.summary[key]), key)
+        for key, value in self.summary["hrv"].items():
+            same((row[key], hrv[key]), (cell(value),) * 2, key)
 
     def check_streams_read_back(self):
         same(parse(Path("r.ecgb").read_bytes()) == self.stream, True, "the binary stream")
@@ -298,7 +322,8 @@ class Outputs:
         same(sum(symbol == "[" for _, symbol, _ in marks), len({*vf}) - _joined(vf), "the brackets of VF")
 
     def check_screening(self):
-        line = command("screen", self.source, "-o", "out", "--report", "--plain", "--settle", "0", "-j", "1")
+        options = ("--report", "--hrv", "--plain", "--settle", "0", "-j", "1")
+        line = command("screen", self.source, "-o", "out", *options)
         (row,) = table("out/summary.csv")
         for key in ("verdict", "priority", "beats", "set_aside", "hr_min", "hr_mean", "v_burden", "s_burden"):
             same(row[key], cell(self.summary[key]), key)

@@ -54,6 +54,7 @@ def test_findings_come_first_and_most_urgent_first(holter):
         "Heart-rate trend",
         "Hourly counts",
         "Episode timeline",
+        "Ventricular beats by shape",
         "Heart-rate variability (HRV)",
         "Intervals and ST level",
         "Strips",

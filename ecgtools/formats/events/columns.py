@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ecgtools.formats.events import times
@@ -29,9 +30,17 @@ ELAPSED_WORDS = frozenset({"elapsed", "relative", "rel", "since", "stopwatch"})
 
 _SEPARATORS = "\t;,|"
 _MAX_TITLE_ROWS, _ROWS_SURVEYED = 60, 200
+_BLANK = re.compile(r"|[-=:_]{3,}")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+_NTH = r"\d\d?(?:st|nd|rd|th|\.)?"
+_TYPED_DAY = (
+    rf"(?:{times.WEEKDAY},? )?"
+    r"(?:(?:\d{1,4}[-/.]\d\d?[-/.]\d{0,4}|\d\d?/\d\d?|day ?\d{1,3}|"
+    rf"(?:{_NTH} {_MONTH}|{_MONTH} {_NTH})(?:,? \d{{4}})?)"
+    r"(?:,? (?:at )?|T)(?=\d\d?(?::|\.\d\d\b|h\d| ?[ap]\.?m\b)))?"
+)
 _TYPED_TIME = (
-    r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{0,4},?[ T]|day ?\d{1,3},? )?"
-    r"\d{1,9}(?:[:.h]\d{1,6}){0,3}(?: ?(?:[ap]\.?m\.?|uhr|min|s|h)(?!\w))?"
+    _TYPED_DAY + r"(?!\d+-\d+-\d)\d{1,9}(?:[:.h]\d{1,6}){0,3}(?!:?\d)(?: ?(?:[ap]\.?m\.?|uhr|min|s|h)(?!\w))?"
 )
 _TYPED_LINE = re.compile(
     rf"({_TYPED_TIME})(?:(?: ?- ?| to | +(?=\S+ +\S))({_TYPED_TIME}))?(?:[ :-]+(.*))?", re.I
@@ -41,6 +50,8 @@ _TYPED_LINE = re.compile(
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    #: The day that a line of its own, just above, names.
+    day: str = ""
 
     def cell(self, index: int | None) -> str:
         return self.cells[index] if index is not None and index < len(self.cells) else ""
@@ -81,12 +92,30 @@ def _rows(lines: list[str], separator: str) -> list[Row]:
     else:
         reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
         rows = [Row(reader.line_num, [" ".join(cell.split()) for cell in cells]) for cells in reader]
-    return [row for row in rows if any(row.cells)]
+    return list(_under_days(row for row in rows if not _BLANK.fullmatch("".join(row.cells))))
+
+
+def _under_days(rows: Iterable[Row]) -> Iterator[Row]:
+    day = ""
+    for row in rows:
+        if not any(row.cells[1:]) and _names_a_day(first := row.cell(0).rstrip(":")):
+            day = first
+        else:
+            yield row._replace(day=day)
+            day = "" if day and _is_event(row) else day
+
+
+def _names_a_day(text: str) -> bool:
+    return not times.parse(text) and not re.search(r"\d:\d", text) and times.is_day(text)
 
 
 def _typed(line: str) -> list[str]:
     """A line with no separator: a time or two, and then any words."""
-    if found := _TYPED_LINE.fullmatch(line[:1000]):
+    if (found := _TYPED_LINE.fullmatch(line[:1000])) and not _names_a_day(line.rstrip(":")):
+        if found[2] and found[2].isdigit() and not line[found.end(1) : found.start(2)].strip():
+            first = times.parse(found[1])
+            if first and first.is_reading:  # as in "23:50 3 skipped beats"
+                return [found[1], "", line[found.start(2) :]]
         return [found[1], found[2] or "", found[3] or ""]
     words = line.split()
     if len(words) > 1 and times.parse(words[0]) is None and all(_role(word) for word in words):
@@ -139,6 +168,8 @@ def _layout(rows: list[Row]) -> Layout:
     headers = [at for at, row in enumerate(rows[:_MAX_TITLE_ROWS]) if _is_header(row)]
     # A title may hold a time too, as in "Start,22:30". A header names more than one column.
     wide = [at for at in headers if sum(bool(_role(cell)) for cell in rows[at].cells) > 1]
+    if first < len(rows) and sum(map(bool, rows[first].cells)) > 1:  # "Name: A" heads no column of a diary
+        headers = [at for at in headers if any(rows[at].cells[1:]) or " " not in rows[at].cells[0]]
     if not (headers := wide[:1] or [at for at in headers if at < first][-1:]):
         body = [row for row in rows[first if _is_event_list(rows, first) else 0 :] if not _is_comment(row)]
         return Layout(body, _by_content(body), False)
@@ -170,7 +201,7 @@ def _is_event_list(rows: list[Row], first: int) -> bool:
 
 
 def _is_comment(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "%", "//"))
+    return row.cells[0].startswith(("#", "%", "//", "```"))
 
 
 def _by_content(rows: list[Row]) -> dict[str, list[Column]]:
@@ -186,6 +217,17 @@ def _by_content(rows: list[Row]) -> dict[str, list[Column]]:
         elif "start" not in found and all(map(times.is_day, cells)):
             role = "day"
         found.setdefault(role, []).append(Column(place))
+    if "second" in found and (counts := _role_of_a_count(rows, found["start"][0], found["second"][0])):
+        found[counts], found["start"] = found["start"], found.pop("second")
     if "label" not in found and (codes := found.pop("code", None) or found.pop("second", None)):
         found["label"] = codes
     return found
+
+
+def _role_of_a_count(rows: list[Row], first: Column, second: Column) -> str | None:
+    """Small whole numbers before times of day count the rows or the days."""
+    cells, later = [row.cell(first.place) for row in rows], times.parse(rows[0].cell(second.place))
+    if not (later and later.is_reading and all(re.fullmatch(r"[1-9]\d{0,3}", cell) for cell in cells)):
+        return None
+    counts = list(map(int, cells))
+    return "count" if counts == list(range(1, len(counts) + 1)) else "day" if max(counts) <= 31 else None

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import csv
 import re
+from datetime import date
+from functools import cached_property
 from itertools import groupby, pairwise
 from math import inf, isclose
 from pathlib import Path
@@ -25,6 +27,11 @@ UNNAMED = "event"
 
 _TIME_EXAMPLES = "90, 1:30, 14:30:00 or 2024-03-31 14:30"
 _UNIX_TIME_S = 3e8  # ten years; no recording is so long
+_SPREADSHEET_ZERO = date(1899, 12, 30)
+#: In a recording so long, events that all lie in the first minutes have probably been misread.
+_LONG_S = 3 * 3600
+#: Words in a column's name that say what its numbers count.
+_COUNTED = (*UNIT_S, *ELAPSED_WORDS, "onset", "sample", "latency", "epoch")
 
 
 class EventTable:
@@ -56,7 +63,10 @@ class EventTable:
             return []
         clock = Clock.of(header.get("started"), length_s)
         starts = [self._starts[row.line] for row in rows]
-        by_clock = self._is_by_clock(starts, clock, header)
+        labels = [self._label(row) for row in rows]
+        if self._counts_epochs(starts, labels, length_s):
+            return [Marker(at * EPOCH_S, label, EPOCH_S) for at, label in enumerate(labels)]
+        by_clock = self._is_by_clock(starts, clock, header, length_s)
         if by_clock and clock:
             try:
                 onsets = clock.place(starts)
@@ -65,7 +75,6 @@ class EventTable:
         else:
             origin = self._first_epoch(starts)
             onsets = [self._in_seconds(time, "start", header["fs"]) - origin for time in starts]
-        labels = [self._label(row) for row in rows]
         lengths = self._lengths(rows, onsets, clock if by_clock else None, header["fs"])
         if self._has_word("start", "epoch") and not any(time.is_reading for time in starts):
             lengths = [length or EPOCH_S for length in lengths]
@@ -95,6 +104,8 @@ class EventTable:
             if not times.is_day(day):
                 raise EcgError(f"{self._place}, line {row.line}: {day[:40]!r} is no date; write 2024-03-31")
             first = first._replace(form="clock", day=day)
+        elif row.day and first.is_reading and not first.day:
+            first = first._replace(day=row.day)
         second = end or self._layout.cell(row, self._second)
         self._starts[row.line] = first
         self._seconds[row.line] = None if not second or is_missing(second) else self._time(second, row)
@@ -103,10 +114,13 @@ class EventTable:
         time, where = times.parse(cell), f"{self._place}, line {row.line}"
         if time is None:
             raise EcgError(f"{where}: {cell[:40]!r} is not a time such as {_TIME_EXAMPLES}")
-        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) and not self._has_decimal_commas():
+        if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell) and self._has_decimal_commas:
+            return time._replace(seconds=float(cell.replace(".", "")))
+        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) and not self._has_decimal_commas:
             raise EcgError(f"{where}: {cell} may have a decimal or a thousands comma; write it without")
         return time
 
+    @cached_property
     def _has_decimal_commas(self) -> bool:
         cells = (cell for row in self._layout.rows for cell in row.cells)
         return any(re.fullmatch(r"(0|\d{4,}),\d+|\d+,(\d\d?|\d{4,})", cell) for cell in cells)
@@ -133,7 +147,21 @@ class EventTable:
         column = self._layout.first(role)
         return bool(column and any(word in column.words or f"{word}s" in column.words for word in words))
 
-    def _is_by_clock(self, starts: list[Time], clock: Clock | None, header: Message) -> bool:
+    def _counts_epochs(self, starts: list[Time], labels: list[str], length_s: float | None) -> bool:
+        """Whether stages are numbered from 0 or 1, and are too few to be one a second."""
+        numbers = [time.seconds for time in starts if time.form == "number"]
+        counted = numbers in ([*range(len(starts))], [*range(1, len(starts) + 1)]) and len(starts) > 1
+        is_plain = not self._has_word("start", *_COUNTED) and not any(self._seconds.values())
+        return (
+            counted
+            and is_plain
+            and all(map(is_sleep_stage, labels))
+            and 2 * len(starts) < (length_s or DAY_S)
+        )
+
+    def _is_by_clock(
+        self, starts: list[Time], clock: Clock | None, header: Message, length_s: float | None
+    ) -> bool:
         readings = [time for time in starts if time.is_reading]
         if not readings:
             self._check_numbers(starts, clock, header["fs"])
@@ -143,19 +171,27 @@ class EventTable:
             impossible = any(time.seconds > DAY_S for time in readings) or len(readings) < len(starts)
             if impossible or self._has_word("start", *ELAPSED_WORDS, "mm:ss", "min:sec", "min:s"):
                 return False
-            by_clock = clock is not None and not self._fits_only_elapsed(starts, clock)
-            meaning = "by the clock" if by_clock else "as counted from the start of the recording"
-            other = "elapsed" if by_clock else "clock"
-            note(f"{self._place}: times are read {meaning}; if that is wrong, name their column {other}")
-            return by_clock
+            if clock or not self._fits_only_a_clock(starts, length_s):
+                by_clock = clock is not None and not self._fits_only_elapsed(starts, clock)
+                meaning = "by the clock" if by_clock else "as counted from the start of the recording"
+                other = "elapsed" if by_clock else "clock"
+                note(f"{self._place}: times are read {meaning}; if that is wrong, name their column {other}")
+                return by_clock
         if clock is None:
             raise EcgError(
                 f"{self._place} goes by the clock, and {header['record']} does not say when it began; "
-                "give the times in seconds from its start"
+                "count the times from its start, and name their column elapsed"
             )
         if len(readings) < len(starts):
             raise EcgError(f"{self._place} mixes times of day with seconds; write them all in one way")
         return True
+
+    def _fits_only_a_clock(self, starts: list[Time], length_s: float | None) -> bool:
+        """As minutes and seconds, a diary's times would crowd into the first 24 minutes of its day."""
+        elapsed = [self._in_seconds(time, "start", 1) for time in starts]
+        if not length_s or not elapsed[0]:
+            return False
+        return min(elapsed) >= length_s or (length_s > _LONG_S and max(elapsed) < 24 * 60)
 
     def _fits_only_elapsed(self, starts: list[Time], clock: Clock) -> bool:
         elapsed = [self._in_seconds(time, "start", 1) for time in starts]
@@ -166,13 +202,19 @@ class EventTable:
     def _check_numbers(self, starts: list[Time], clock: Clock | None, fs: float) -> None:
         if max(self._in_seconds(time, "start", fs) for time in starts) > _UNIX_TIME_S:
             raise EcgError(f"{self._place} seems to hold Unix times; write them as 2024-03-31 14:30:00")
-        if self._has_word("start", *UNIT_S, "onset", "sample", "latency", "epoch", *ELAPSED_WORDS):
+        if self._has_word("start", *_COUNTED) or not clock:
             return
+        if clock.day and all(
+            -1 < time.seconds - (clock.day - _SPREADSHEET_ZERO).days < 31 for time in starts
+        ):
+            raise EcgError(f"{self._place} seems to hold a spreadsheet's day numbers; format them as dates")
         cells = [self._layout.cell(row, "start") for row in self._layout.rows]
-        if clock and clock.length_s > 600 and all(re.fullmatch(r"[012]?\d\.[0-5]\d", cell) for cell in cells):
+        dotted = clock.length_s > 600 and all(re.fullmatch(r"[012]?\d\.[0-5]\d", cell) for cell in cells)
+        military = clock.length_s > _LONG_S and all(re.fullmatch(r"[012]?\d[0-5]\d", cell) for cell in cells)
+        if dotted or (military and max(map(len, cells)) == 4 and not any(self._seconds.values())):
             raise EcgError(
                 f"{self._place}: {cells[0]} may be seconds or a time of day; "
-                f"name the column onset, or write {cells[0].replace('.', ':')}"
+                f"name the column onset, or write {cells[0][:-2].rstrip('.')}:{cells[0][-2:]}"
             )
 
     def _first_epoch(self, starts: list[Time]) -> float:
@@ -224,6 +266,8 @@ class EventTable:
             return True
         if any(time and time.form == "length" for time in seconds):
             return all(time.form == "length" for time in self._starts.values())
+        if all(re.fullmatch(r"\d+[.,]\d{6}", cell) for cell in self._layout.rows[0].cells[:2]):
+            return True  # a label track from Audacity
         nexts = [*onsets[1:], inf]
         rows = [(t, time.seconds, last) for t, time, last in zip(onsets, seconds, nexts, strict=True) if time]
         as_ends = all(t <= value for t, value, _ in rows)

@@ -19,7 +19,9 @@ UNIT_S = {
 }
 #: A first event this shortly before the time of day at which the recording began is not the next day's.
 EARLY_S = 3600
+WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)(?:s|rs?|(?:s|nes|rs|ur)?day)?\.?"
 
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _MAX_CHARS = 60
 _DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)"
 _NUMBER = re.compile(rf"[-+]?{_DECIMAL}(?:e[-+]?\d{{1,2}})?")
@@ -79,7 +81,7 @@ def _reading(text: str) -> Time | None:
         return None
     day, half, zone = found["day"] or "", found["half"], found["zone"]
     minutes, third, fraction = found["second"] or found["french"], found["third"], found["fraction"] or ".0"
-    if not (minutes or half) or (day and not (is_date(day) or _DAY_NUMBER.fullmatch(day))):
+    if not (minutes or half) or (day and not is_day(day)):
         return None
     hours, rest = int(found["first"]), float(fraction.replace(",", "."))
     if half and half != "uhr":
@@ -103,7 +105,21 @@ def is_date(text: str) -> bool:
 
 
 def is_day(text: str) -> bool:
-    return is_date(text) or bool(_DAY_NUMBER.fullmatch(text.lower()))
+    return is_date(text) or any(re.fullmatch(form, text.lower()) for form in (_DAY_NUMBER, WEEKDAY))
+
+
+def _dates(days: Sequence[str], day_first: bool, start: date) -> list[date]:
+    """A weekday is the first of its name from the date before."""
+    known, dates = {day: _date(day, day_first, start) for day in set(days)}, [start]
+    for day in days:
+        if re.fullmatch(WEEKDAY, day.lower()):
+            ahead = _WEEKDAYS.index(day[:3].lower()) - dates[-1].weekday()
+            dates.append(dates[-1] + timedelta(days=ahead % 7))
+        elif (found := known[day]) and not _DAY_NUMBER.fullmatch(day.lower()):
+            dates.append(found)
+        else:
+            raise ValueError(f"{day!r} is not a date; write it as 2024-03-31")
+    return dates[1:]
 
 
 def _date(text: str, day_first: bool, near: date) -> date | None:
@@ -148,15 +164,11 @@ class Clock(NamedTuple):
 
     def place(self, times: Sequence[Time]) -> list[float]:
         """Times of day as seconds from the start. Raises ValueError for a date that is none."""
-        on_the_day = [self.on_first_day(time) for time in times]
-        if any(time.day for time in times):
-            # A diary gives the date only where it changes.
-            first = next(time.day for time in times if time.day)
-            days = list(
-                accumulate((time.day for time in times), lambda last, day: day or last, initial=first)
-            )
-            return self._dated(on_the_day, days[1:])
-        within_a_day = [t % DAY_S for t in on_the_day]
+        undated = next((at for at, time in enumerate(times) if time.day), len(times))
+        return (self._undated(times[:undated]) if undated else []) + self._dated(times[undated:])
+
+    def _undated(self, times: Sequence[Time]) -> list[float]:
+        within_a_day = [self.on_first_day(time) % DAY_S for time in times]
         in_order = list(accumulate(within_a_day, lambda last, t: last + (t - last) % DAY_S))
         earlier = [t - DAY_S for t in in_order]
         begins_early = len(times) > 1 and earlier[0] >= -EARLY_S
@@ -170,18 +182,24 @@ class Clock(NamedTuple):
         known = time.zone_s is not None and self.zone_s is not None
         return time.seconds - self.time_s + ((self.zone_s or 0) - (time.zone_s or 0) if known else 0)
 
-    def _dated(self, on_the_day: list[float], days: list[str]) -> list[float]:
+    def _dated(self, times: Sequence[Time]) -> list[float]:
+        """A diary gives the date only where it changes, and may forget to at the first midnight."""
+        on_the_day = list(map(self.on_first_day, times))
+        stated = (time.day for time in times)
+        days = list(accumulate(stated, lambda last, day: day or last, initial=""))[1:]
         numbers = [_DAY_NUMBER.fullmatch(day.lower()) for day in days]
         if all(numbers):
             counts = [int(number[1]) for number in numbers if number]
-            return [t + DAY_S * (n - min(1, *counts)) for t, n in zip(on_the_day, counts, strict=True)]
-        readings = []
-        for day_first in (False, True):
-            known = {day: _date(day, day_first, self.day or date(2000, 1, 1)) for day in set(days)}
-            if wrong := [day for day, found in known.items() if not found]:
-                raise ValueError(f"{wrong[0]!r} is not a date; write it as 2024-03-31")
-            dates = [found for day in days if (found := known[day])]
-            first = self.day or min(dates) - timedelta(days=on_the_day[dates.index(min(dates))] < -EARLY_S)
-            readings.append([t + DAY_S * (d - first).days for t, d in zip(on_the_day, dates, strict=True)])
+            first = min([1, *counts])
+            readings = [[count - first for count in counts]]
+        else:
+            readings = [self._days_in(days, day_first, on_the_day) for day_first in (False, True)]
+        placed = [[t + DAY_S * n for t, n in zip(on_the_day, each, strict=True)] for each in readings]
         # 03/04 is whichever of its two meanings lies nearer to the recording.
-        return min(readings, key=lambda times_s: sum(map(abs, times_s)))
+        nearest = min(placed, key=lambda times_s: sum(map(abs, times_s)))
+        return [t + DAY_S * (t < -EARLY_S and not time.day) for t, time in zip(nearest, times, strict=True)]
+
+    def _days_in(self, days: list[str], day_first: bool, on_the_day: list[float]) -> list[int]:
+        dates = _dates(days, day_first, self.day or date(2000, 1, 1))
+        first = self.day or min(dates) - timedelta(days=on_the_day[dates.index(min(dates))] < -EARLY_S)
+        return [(each - first).days for each in dates]
