@@ -34,7 +34,7 @@ from ecgtools.views.marks import (
 from ecgtools.views.median_beat import MedianBeat
 from ecgtools.views.ring_buffer import RingBuffer, Strip, choose_leads
 from ecgtools.views.standard_leads import StandardLeads
-from ecgtools.views.times import HOUR_S, Times
+from ecgtools.views.times import HOUR_S, SEVERAL_DAYS_S, Times
 from ecgtools.views.trends import Bins, Episodes, RrSample, Tally
 from ecgtools.views.wave_sample import WaveSample
 from ecgtools.views.words import OWN_RHYTHMS, shown
@@ -186,6 +186,7 @@ class Overview:
         for message in self.wave_sample.flush():
             self._add(message)
         self._count_before(math.inf)
+        self.times.has_several_days = self.seconds > SEVERAL_DAYS_S
         if self.diary:
             self.diary.close_before(math.inf, (self.start, self.end), ())
         if self.variability and not self.hrv:

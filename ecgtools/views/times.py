@@ -6,9 +6,12 @@ from ecgtools.stream.messages import Message
 from ecgtools.views.words import clock
 
 HOUR_S, DAY_S = 3600, 86_400
+#: Beyond this, a recording is shown day by day.
+SEVERAL_DAYS_S = 30 * HOUR_S
 
 _ANY_DATE = "2000-01-01"
 _WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 class Times:
@@ -17,6 +20,8 @@ class Times:
     def __init__(self, header: Message) -> None:
         started = str(header.get("started", ""))
         self._dated = "-" in started[:5]
+        #: Set once the recording is known to be so long. Every time then has its day.
+        self.has_several_days = False
         try:
             self.start: datetime | None = datetime.fromisoformat(
                 started if self._dated else f"{_ANY_DATE}T{started}"
@@ -45,8 +50,10 @@ class Times:
     def with_day(self, t: float) -> str:
         """The same, with the day once the time of day has come round again."""
         moment = self.moment(t)
-        if not (moment and self.start) or t < timedelta(days=1).total_seconds():
+        if not (moment and self.start) or (t < DAY_S and not self.has_several_days):
             return self.short(t)
+        if self._dated and self.has_several_days:
+            return f"{_WEEKDAYS[moment.weekday()]} {moment.day} {_MONTHS[moment.month - 1]} {self.short(t)}"
         day = f"{moment:%Y-%m-%d}" if self._dated else f"day {(moment.date() - self.start.date()).days + 1},"
         return f"{day} {self.short(t)}"
 

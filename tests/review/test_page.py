@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.review.support import serving
-from tests.support import need_tool
+from tests.support import need_tool, pdf_pages
 
 pytestmark = pytest.mark.toolchain
 
@@ -165,6 +165,20 @@ def test_names_and_notes_stay_text_and_are_exported(browser, home):
         tab.settle()
     # The key that was typed ahead belongs to neither recording.
     assert [len(path.read_text().splitlines()) for path in home.glob("*.corrections")] == [2]
+
+
+def test_events_are_listed_lead_to_their_signal_and_are_exported(browser, home):
+    (home / "diary.csv").write_text(f"onset,duration,label\n10,40,walk\n62,,{NAME}\n")
+    with serving("night.edf", "--events", "diary.csv", cwd=home) as client:
+        tab = Tab(browser, client)
+        tab.press("1" + " ArrowDown" * 12)
+        assert tab.text(".row[aria-selected=true] b") == NAME
+        assert tab.text(".row[aria-selected=true] small").startswith("1:02 · event")
+        tab.press("x")
+        assert not tab.page.locator("img").count() and not (home / "night.edf.corrections").exists()
+        with tab.page.expect_download() as download:
+            tab.answer("o Tab Tab Tab Tab")
+        assert NAME in " ".join("".join(pdf_pages(download.value.path())).split())
 
 
 def test_two_tabs_follow_each_other_and_a_lost_server_is_told(browser, home):

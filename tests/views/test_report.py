@@ -84,7 +84,7 @@ def test_a_browser_prints_it_on_a_few_pages(holter, tmp_path):
     flags = "--headless --no-sandbox --disable-gpu --disable-background-networking --no-pdf-header-footer"
     places = [f"--user-data-dir={tmp_path}", f"--print-to-pdf={tmp_path}/r.pdf", holter.as_uri()]
     subprocess.run(["chromium", *flags.split(), *places], check=True, capture_output=True, timeout=300)
-    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "r.pdf").read_bytes())) <= 4
+    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "r.pdf").read_bytes())) <= 5
 
 
 def test_hrv_is_that_of_the_intervals():

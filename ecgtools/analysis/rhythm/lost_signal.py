@@ -90,7 +90,7 @@ class SignalWatch:
         self._heard_s = start_s if self._heard_s is None else self._heard_s
         levels, still = [lead[-1] for lead in leads], min(map(_last_run, leads))
         if still < len(leads[0]) or levels != self._levels:
-            self._moved_s = now_s - still / self._fs
+            self._moved_s = max(self._moved_s, now_s - still / self._fs)
         self._levels = levels
         if self.lost:
             is_back = not self._expects_beats and self._moved_s > self._lost_s and MISSING not in levels[:1]
@@ -110,7 +110,7 @@ class SignalWatch:
         return self._find(t) if self.lost and self._clear_beats >= BACK_BEATS else []
 
     def _find(self, t: float) -> list[NoticeMessage]:
-        self.lost = None
+        self.lost, self._moved_s = None, max(self._moved_s, t)
         return [self._notice(t, "signal back")]
 
     def _lose(self, t: float, cause: str) -> list[NoticeMessage]:

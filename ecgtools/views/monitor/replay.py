@@ -10,7 +10,7 @@ from itertools import count
 from ecgtools.stream.messages import Message
 from ecgtools.views.marks import number, time_of
 
-STEP_S = 0.04
+STEP_S, LONGEST_STEP_S = 0.04, 1.0  # on the screen, and of the signal
 LOOK_AHEAD_S = 120.0  # an episode comes about this long after its end, at most
 BEAT_DELAY_S = 0.3  # the label appears once its beat has been drawn
 
@@ -21,7 +21,7 @@ def replay(body: Iterable[Message], fs: float, speed: float, hurry: Callable[[],
     It stops waiting once `hurry()` is true.
     """
     zero = None
-    for t, message in _in_order(body, fs, max(round(STEP_S * speed * fs), 1)):
+    for t, message in _in_order(body, fs, max(round(min(STEP_S * speed, LONGEST_STEP_S) * fs), 1)):
         now = time.monotonic()
         zero = now - t / speed if zero is None else zero
         while (wait := zero + t / speed - time.monotonic()) > 0 and not hurry():
@@ -53,7 +53,7 @@ def _in_order(body: Iterable[Message], fs: float, step: int) -> Iterator[tuple[f
                     ((start + at + len(part[0])) / fs, {**message, "start": start + at, "data": part})
                 )
         elif message["type"] in ("beat", "episode", "onset", "window", "notice"):
-            due = (number(message, "end") or time_of(message, fs)) + BEAT_DELAY_S
+            due = (number(message, "end") or time_of(message, fs)) + max(BEAT_DELAY_S, step / fs)
             heapq.heappush(events, (due, next(order), message))
             latest = latest if slices else due
         yield from release(latest - LOOK_AHEAD_S)

@@ -35,6 +35,7 @@ MIN_MARK_MM = 0.45  # a two-second run must still show on a week's timeline
 TICK_SPACING_MM = 22
 TIME_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
 MAX_EVENT_ROWS, MAX_EVENT_LINES = 12, 60
+EVENT_LABEL_SHARE = 0.025  # of a chart's width
 MAX_JOINED_POINTS = 400
 MAX_VECTOR_POINTS = 1500  # more than this are drawn as pixels, to keep SVG and PDF small
 MIN_INTERVALS = 3  # behind a point of the trend; fewer are scraps at the edge of noise
@@ -92,10 +93,17 @@ def _shade_noise(axes: Axes, overview: Overview) -> None:
 
 
 def _mark_events(axes: Axes, overview: Overview) -> None:
-    """A dotted line where each begins, if they are few. The timeline names them."""
-    times = [event.t for event in overview.events if not event.is_stage]
-    if 0 < len(times) <= MAX_EVENT_LINES:
-        axes.vlines(times, 0, 1, EVENT_COLOUR, "dotted", linewidth=0.7, transform=axes.get_xaxis_transform())
+    """A dotted line where each begins, if they are few, and its label where there is room."""
+    events, across = [event for event in overview.events if not event.is_stage], axes.get_xaxis_transform()
+    if not 0 < len(events) <= MAX_EVENT_LINES:
+        return
+    axes.vlines([event.t for event in events], 0, 1, EVENT_COLOUR, "dotted", linewidth=0.7, transform=across)
+    room_s, free_from = overview.seconds * EVENT_LABEL_SHARE, overview.start
+    for event in events:
+        if free_from <= event.t <= overview.end - room_s:
+            look = {"size": 6, "color": EVENT_COLOUR, "rotation": 90, "va": "top", "transform": across}
+            axes.text(event.t + room_s / 10, 0.98, shown(event.label, 14), **look)
+            free_from = event.t + room_s
 
 
 def _source(overview: Overview) -> str:

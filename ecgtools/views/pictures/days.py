@@ -53,7 +53,7 @@ def _rates(overview: Overview, days: list[list[Period]]) -> Panel:
         box.heading("", f"beats a minute: mean and range{shaded}{marked}")
         axes = box.axes(LEFT_MM, TOP_MM, box.width - LEFT_MM - RIGHT_MM, height)
         _clock_axis(axes, overview)
-        marks = [50, 100] + [150] * (160 < top <= 260) if top <= 260 else [100, 200]
+        marks = [100, 200] if top > 260 else [50, 100, 150] if top > 160 else [50, 100]
         places = [row + (top - rate) / (top - bottom) for row in range(len(days)) for rate in marks]
         axes.set_yticks(places, [str(rate) for rate in marks] * len(days), size=6)
         axes.yaxis.tick_right()

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from ecgtools.stream.census import share
 from ecgtools.stream.episode_kinds import kind_of
 from ecgtools.views import findings
+from ecgtools.views.beat_shapes import MAX_SHOWN
 from ecgtools.views.hours import Period
 from ecgtools.views.marks import Span, number
 from ecgtools.views.overview import SHORT_S, Overview
@@ -202,7 +203,8 @@ def _ectopy(overview: Overview, shapes: int) -> Iterator[str]:
         f"Among {counted(total.beats, 'beat')} there {'was' if v == 1 else 'were'} "
         f"{counted_beats(v, 'ventricular')} and {counted_beats(s, 'supraventricular')}."
     )
-    forms = [f"had {'one main shape' if shapes == 1 else f'{shapes} main shapes'}"] * (v > 1 and shapes > 0)
+    many = f"{shapes} or more shapes" if shapes == MAX_SHOWN else f"{shapes} main shapes"
+    forms = [f"had {'one main shape' if shapes == 1 else many}"] * (v > 1 and shapes > 0)
     if told := forms + [f"formed {listed(patterns)}"] * bool(patterns):
         yield f"The ventricular beats {', and '.join(told)}."
 

@@ -37,8 +37,6 @@ from ecgtools.views.words import DISCLAIMER, WAVE_MEASURES, Heading, counted, le
 
 MAX_FINDING_STRIPS = 26
 MAX_SUBJECT_CHARS, MAX_NOTE_CHARS = 200, 2000
-#: Beyond this, a recording is shown day by day.
-SEVERAL_DAYS_S = 30 * HOUR_S
 #: A recording shorter than this has too few beats for HRV.
 LEAST_HRV_S = 20
 
@@ -93,7 +91,7 @@ class _Report:
         self._strips = [] if self._on_one_page else overview.highlights()[:MAX_FINDING_STRIPS]
 
     def sections(self) -> Iterator[Section]:
-        overview, is_long = self._overview, self._overview.seconds > SEVERAL_DAYS_S
+        overview, is_long = self._overview, self._overview.times.has_several_days
         if self.is_twelve_lead:
             yield Section(
                 "",
