@@ -7,8 +7,8 @@ TOOLCHAIN_PACKAGES := \
 	verilator iverilog yosys nextpnr-ice40 fpga-icestorm openfpgaloader \
 	gcc-aarch64-linux-gnu libc6-dev-arm64-cross qemu-user
 
-# Ubuntu's chromium is a stub for a snap, which cannot be installed in a container.
-TOOLCHAIN_PACKAGES += $(shell grep -qsx ID=debian /etc/os-release && echo chromium)
+# Ubuntu's browsers are stubs for snaps, which cannot be installed in a container.
+TOOLCHAIN_PACKAGES += $(shell grep -qsx ID=debian /etc/os-release && echo chromium firefox-esr)
 
 APT_GET = $(if $(filter 0,$(shell id -u)),,sudo) env DEBIAN_FRONTEND=noninteractive apt-get
 

@@ -24,7 +24,8 @@ NORMAL_WEIGHT, ECTOPIC_WEIGHT = 0.02, 0.1
 SET_ASIDE_WEIGHT = 0.1
 ROUNDS = 8
 
-_PLACES = (None, "VT", "noise")
+_PLACES = (None, "VT", "VF", "noise")
+_FIRST_SET_ASIDE = _PLACES.index("VF")
 
 
 def cluster_count(beats: int) -> int:
@@ -41,10 +42,11 @@ class Clusters:
         self._rr, self._usual_rr = intervals(held)
         self._doubt, self._place = 1 - held.p.clip(0, 1), _places(held)
         weights = self._doubt + np.where(held.label == 0, NORMAL_WEIGHT, ECTOPIC_WEIGHT)
-        weights[self._place == _PLACES.index("noise")] *= SET_ASIDE_WEIGHT
+        weights[self._place >= _FIRST_SET_ASIDE] *= SET_ASIDE_WEIGHT
         self._weights = weights.astype(np.float32)
         self.of_beat = np.zeros(len(held.sample), int)
         self.rank: dict[int, tuple[float, ...]] = {}
+        self._before_splits: list[tuple[np.ndarray, int]] = []
         if len(held.sample):
             self._rows = features(held, self._rr, self._usual_rr)
             kinds = held.label + len(LABELS) * self._place
@@ -72,17 +74,26 @@ class Clusters:
             )
         for number in np.unique(self.of_beat).tolist():
             members = np.flatnonzero(self.of_beat == number)
-            self.rank[number] = (_PLACES[self._place[members[0]]] == "noise", -self.doubt(members), number)
+            place = int(self._place[members[0]])
+            self.rank[number] = (place * (place >= _FIRST_SET_ASIDE), -self.doubt(members), number)
 
     def split(self, members: np.ndarray) -> bool:
         """The halves take the place of their cluster. Returns False if the beats do not differ."""
         gain, side = _halves(self._rows[members], self._weights[members])
         if gain > 0:
+            self._before_splits.append((members, self.of_beat[members[0]]))
             rank = self.rank[self.of_beat[members[0]]]
             for half in (members[side], members[~side]):
                 self.of_beat[half] = number = max(self.rank) + 1
                 self.rank[number] = (*rank, -self.doubt(half), number)
         return gain > 0
+
+    def unsplit(self) -> None:
+        """Take back the latest split."""
+        members, number = self._before_splits.pop()
+        for half in np.unique(self.of_beat[members]).tolist():
+            del self.rank[half]
+        self.of_beat[members] = number
 
     def doubt(self, members: np.ndarray) -> float:
         """The share of them that the model expects to have labelled wrongly."""
@@ -115,7 +126,8 @@ def _places(held: HeldRecord) -> np.ndarray:
     t = held.sample / held.fs
     in_vt = Intervals.labelled(held.episodes, "VT").contains(t, -EDGE_S)
     set_aside = Intervals.labelled(held.episodes, *UNTIMED).contains(t)
-    return np.select([in_vt & (held.label != LABELS.index("V")), set_aside], [1, 2])
+    in_vf = Intervals.labelled(held.episodes, "VF").contains(t)
+    return np.select([in_vt & (held.label != LABELS.index("V")), in_vf, set_aside], [1, 2, 3])
 
 
 def _halves(rows: np.ndarray, weights: np.ndarray) -> tuple[float, np.ndarray]:

@@ -34,6 +34,16 @@ def leads_of(held: HeldRecord) -> list[Lead]:
     return leads
 
 
+@lru_cache(maxsize=1)
+def extents_of(held: HeldRecord) -> list[list[float]]:
+    """For each lead, the lowest and highest values that most beats reach."""
+    leads, reach = leads_of(held), round(OVERLAY_S[1] * held.fs)
+    some = _spread(held.sample, 50).tolist() or [held.first + reach]
+    beats = np.nan_to_num([_physical(held, leads, at - reach, at + reach + 1) for at in some])
+    low, high = np.percentile(beats.min(axis=2), 10, axis=0), np.percentile(beats.max(axis=2), 90, axis=0)
+    return np.array([low, high]).T.round(2).tolist()
+
+
 def _physical(held: HeldRecord, leads: list[Lead], first: int, stop: int) -> np.ndarray:
     values = held.values(first, stop, [lead.position for lead in leads]).astype(float)
     filtered = any(step.get("highpass") for step in Record(held.header, iter(())).steps("filter"))
@@ -59,7 +69,7 @@ def strip(corrected: Corrected, start: float, end: float, columns: int) -> Messa
         low, high = np.fmin.reduce(parts, 2), np.fmax.reduce(parts, 2)
         rising = (parts[:, :, -1] >= parts[:, :, 0])[..., None]
         values = np.where(rising, np.stack([low, high], 2), np.stack([high, low], 2)).reshape(len(values), -1)
-    columns_of_beats = (beats.sample / held.fs, beats.label, beats.deleted, beats.labelled | beats.placed)
+    columns_of_beats = (beats.sample / held.fs, beats.label, beats.deleted, beats.labelled)
     return {
         "start": first / held.fs,
         "step": (step / 2 if step > 1 else 1) / held.fs,

@@ -1,5 +1,6 @@
 """What the page says of a whole record: the verdict, the figures, the findings and the history."""
 
+from collections.abc import Sequence
 from datetime import datetime, time
 
 from ecgtools.analysis.corrections import edits
@@ -8,6 +9,7 @@ from ecgtools.analysis.corrections.held import HeldRecord
 from ecgtools.errors import printable
 from ecgtools.review import drawing
 from ecgtools.review.session import Session, Snapshot
+from ecgtools.review.splits import Split
 from ecgtools.stream.episode_kinds import PRIORITIES, URGENCY, kind_of, most_urgent, priority_of
 from ecgtools.stream.messages import Message
 from ecgtools.views import findings
@@ -21,8 +23,6 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
     held, corrected = session.held, snapshot.corrected
     summary, times = corrected.summary, Times(held.header)
     rows = _findings(corrected)
-    standing = (row["priority"] for row in rows if row["review"] != "rejected")
-    priority = most_urgent(findings.summary_priority(summary), *standing)  # a cut stream has no summary
     midnight = times.start and datetime.combine(times.start.date(), time(), times.start.tzinfo)
     leads = drawing.leads_of(held)
     facts = [
@@ -42,8 +42,12 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
         "start": held.first / held.fs,
         "end": held.stop / held.fs,
         "clock": (times.start - midnight).total_seconds() if times.start and midnight else None,
-        "leads": [{"name": lead.name, "calibrated": lead.calibrated} for lead in leads],
-        "priority": priority,
+        "date": times.date_and_minute(0).rpartition(" ")[0] or None,
+        "leads": [
+            {"name": lead.name, "calibrated": lead.calibrated, "low": low, "high": high}
+            for lead, (low, high) in zip(leads, drawing.extents_of(held), strict=True)
+        ],
+        "priority": priority_now(corrected),
         "verdict": "; ".join([verdict, *(name.lower() for name, _ in findings.frequent_ectopy(summary))]),
         "scope": findings.looked_for(summary),
         "rhythm": findings.rhythm_name(summary),
@@ -54,9 +58,16 @@ def overview(session: Session, snapshot: Snapshot) -> Message:
         "kinds": _kinds(rows),
         "beat_names": {label: look.name for label, look in BEAT_LOOKS.items()},
         "edits": len(snapshot.done),
-        "undo": _described(snapshot.done[-1], times) if snapshot.done else None,
-        "redo": _described(snapshot.undone[-1], times) if snapshot.undone else None,
+        "steps": len(snapshot.done) + len(session.splits.done),
+        "undo": _step(snapshot.split_to_undo, snapshot.done, snapshot, times),
+        "redo": _step(snapshot.split_to_redo, snapshot.undone, snapshot, times),
     }
+
+
+def priority_now(corrected: Corrected) -> str:
+    """A stream that was cut short has episodes, but no summary."""
+    of_episodes = (span_of(each, corrected.held.fs).priority for each in corrected.episodes)
+    return most_urgent(findings.summary_priority(corrected.summary), *of_episodes)
 
 
 def _events(held: HeldRecord) -> list[Message]:
@@ -139,16 +150,29 @@ def _findings(corrected: Corrected) -> list[Message]:
     )
 
 
-def _described(edit: edits.Edit, times: Times) -> Message:
-    """Its words, and the time to show."""
+def _step(
+    split: Split | None, stack: Sequence[edits.Edit], snapshot: Snapshot, times: Times
+) -> Message | None:
+    """What an undo or a redo would concern: its words, and what the page should then show."""
+    if split:
+        held = snapshot.corrected.held
+        t = float(held.sample[split.members[0]] / held.fs)
+        return {"text": f"{counted(len(split.members), 'beat')} split into two groups", "t": t, "of": "group"}
+    if not stack:
+        return None
+    edit = stack[-1]
+    step, at = {"t": edit.t, "of": "beat"}, times.with_day(edit.t)
     if isinstance(edit, edits.Label | edits.Delete):
-        beats = counted(1 + len(edit.then_ms), "beat") if edit.then_ms else f"beat at {times.short(edit.t)}"
+        beats = counted(1 + len(edit.then_ms), "beat") if edit.then_ms else f"beat at {at}"
         text = f"{beats} labelled {edit.label}" if isinstance(edit, edits.Label) else f"{beats} deleted"
-    elif isinstance(edit, edits.Add):
-        text = f"beat {'moved' if isinstance(edit, edits.Move) else 'added'} at {times.short(edit.t)}"
-    elif isinstance(edit, edits.Note):
-        text = f"note at {times.short(edit.t)}"
-    else:
-        verb = {edits.Confirm: "confirmed", edits.Mark: "marked", edits.Reject: "rejected"}[type(edit)]
-        text = f"{edit.label} at {times.short(edit.t)} {verb}"
-    return {"text": text, "t": edit.t}
+        return {**step, "text": text, "of": "group" if edit.then_ms else "beat"}
+    if isinstance(edit, edits.Add):
+        verb = "moved" if isinstance(edit, edits.Move) else "added"
+        return {**step, "text": f"beat {verb} at {at}", "to": edit.place}
+    if isinstance(edit, edits.Note):
+        return {**step, "text": f"note at {at}{' removed' * (not edit.text)}", "of": "finding"}
+    verb = {edits.Confirm: "confirmed", edits.Mark: "marked", edits.Reject: "rejected"}[type(edit)]
+    if verb == "rejected" and edits.Mark(edit.label, edit.t, edit.end) in snapshot.done:
+        verb = "removed"
+    span = {"label": edit.label, "end": edit.end}
+    return {**step, **span, "text": f"{edit.label} at {at} {verb}", "of": "finding"}

@@ -14,7 +14,7 @@ from ecgtools.review.overview import overview
 from ecgtools.review.session import Session
 from ecgtools.review.session_cache import SessionCache
 from ecgtools.stream.messages import Message
-from ecgtools.views.words import file_name, shown
+from ecgtools.views.words import file_name
 
 #: Each export, and how its file's name ends.
 EXPORTS = {
@@ -51,7 +51,7 @@ class _Change(msgspec.Struct, forbid_unknown_fields=True):
 def read(cache: SessionCache, name: str, query: Mapping[str, str]) -> Message:
     """Raises NotFoundError, EcgError, or ValueError for a request that makes no sense."""
     if name == "records":
-        return {"records": [{"name": shown(each.name), "priority": each.priority} for each in cache.entries]}
+        return {"records": cache.listing()}
     session, asked = _opened(cache, query)
     if name == "revision":
         return {"revision": session.snapshot().revision}
@@ -62,6 +62,8 @@ def read(cache: SessionCache, name: str, query: Mapping[str, str]) -> Message:
         return draw(session.latest().corrected, asked.start, asked.end, asked.columns)
     if name == "groups":
         return drawing.groups(session)
+    if name == "group":
+        return {"key": group.key if (group := session.group_at(asked.start)) else None}
     if name == "overlay":
         return drawing.overlay(session, session.group(asked.group))
     raise NotFoundError

@@ -141,8 +141,10 @@ class _Handler(BaseHTTPRequestHandler):
         self._send(HTTPStatus.OK, msgspec.json.encode(answer))
 
     def _refuse(self, status: HTTPStatus, text: str) -> None:
-        body = msgspec.json.encode({"error": printable(text)})
-        self._start(status, "application/json", len(body), {"Connection": "close"})
+        body, kind = msgspec.json.encode({"error": printable(text)}), "application/json"
+        if "text/html" in self.headers.get("Accept", ""):  # a person has opened or reloaded this address
+            body, kind = self.server.page["elsewhere.html"]
+        self._start(status, kind, len(body), {"Connection": "close"})
         self.wfile.write(body)
 
     def _send(self, status: HTTPStatus, body: bytes, kind: str = "application/json") -> None:

@@ -13,6 +13,8 @@ from ecgtools.analysis.corrections.held import LABELS, HeldRecord
 from ecgtools.analysis.corrections.journal import ChangedError, Journal
 from ecgtools.errors import EcgError
 from ecgtools.review.clusters import Clusters
+from ecgtools.review.effects import changes_nothing
+from ecgtools.review.splits import Split, Splits
 
 _DELETED = len(LABELS)
 
@@ -35,13 +37,16 @@ class Snapshot(NamedTuple):
     corrected: Corrected
     done: tuple[edits.Edit, ...]
     undone: tuple[edits.Edit, ...]
+    #: The split that an undo would take back, and that a redo would make, if no correction comes first.
+    split_to_undo: Split | None = None
+    split_to_redo: Split | None = None
 
 
 class Session:
     """Its methods may be called from several threads."""
 
     def __init__(self, held: HeldRecord, journal: Journal) -> None:
-        self.held, self.journal = held, journal
+        self.held, self.journal, self.splits = held, journal, Splits()
         self._lock, self._clustering = threading.RLock(), threading.Lock()
         self._snapshot: Snapshot | None = None
         self._groups: tuple[Corrected, list[Group]] | None = None
@@ -51,21 +56,38 @@ class Session:
         with self._lock:
             journal = self.journal
             journal.refresh()
-            if self._snapshot is None or self._snapshot.revision != journal.revision:
-                corrected = Corrected(self.held, journal.done)
-                self._snapshot = Snapshot(journal.revision, corrected, journal.done, journal.undone)
-            return self._snapshot
+            last, splits, count = self._snapshot, self.splits, len(journal.done)
+            revision = f"{journal.revision}-{splits.changes}"
+            if last is None or last.revision != revision:
+                same = last and last.done is journal.done
+                corrected = last.corrected if last and same else Corrected(self.held, journal.done)
+                splits.keep_within(count)
+                steps = journal.done, journal.undone, splits.to_undo(count), splits.to_redo(count)
+                last = self._snapshot = Snapshot(revision, corrected, *steps)
+            return last
 
     def latest(self) -> Snapshot:
         """This never waits for an edit that is under way."""
         return self._snapshot or self.snapshot()
 
     def edit(self, revision: str, line: edits.Line) -> None:
+        """An edit that would change nothing leaves the revision as it is."""
         with self._lock:
-            corrected = self._unchanged_since(revision)
-            if isinstance(line, edits.Add):
-                self._check_place(corrected, line)
-            self.journal.append(line)
+            corrected, snapshot = self._unchanged_since(revision), self.latest()
+            if isinstance(line, edits.Undo) and snapshot.split_to_undo:
+                self.clusters.unsplit()
+                self.splits.undo()
+                self._groups = None
+            elif isinstance(line, edits.Redo) and (split := snapshot.split_to_redo):
+                self.clusters.split(split.members)
+                self.splits.redo()
+                self._groups = None
+            elif not changes_nothing(corrected, line):
+                if isinstance(line, edits.Add):
+                    self._check_place(corrected, line)
+                self.journal.append(line)
+                if isinstance(line, edits.Edit):
+                    self.splits.undone.clear()
 
     def relabel(self, revision: str, key: str, label: str | None) -> None:
         """Give a group a label; or with none, say that it holds no beats."""
@@ -75,19 +97,22 @@ class Session:
                 edit = edits.on_beats((samples / self.held.fs).tolist(), label)
             except ValueError as error:
                 raise EcgError(str(error)) from None
-            self.journal.append(edit)
+            self.edit(revision, edit)
 
     def split(self, revision: str, key: str) -> None:
-        """A split corrects nothing, so it is not saved."""
         with self._lock:
             origins = self._unchanged_since(revision).beats.origin[self.group(key).members]
             if NEW in origins or not self.clusters.split(origins):
                 raise EcgError("this group cannot be split any further")
+            self.splits.add(Split(origins, len(self.journal.done)))
             self._groups = None
 
     @cached_property
     def _made_clusters(self) -> Clusters:
-        return Clusters(self.held)
+        clusters = Clusters(self.held)
+        for split in self.splits.done:  # from an earlier visit
+            clusters.split(split.members)
+        return clusters
 
     @property
     def clusters(self) -> Clusters:
@@ -108,6 +133,12 @@ class Session:
             if group.key == key:
                 return group
         raise ChangedError("that group has been changed elsewhere")
+
+    def group_at(self, t: float) -> Group | None:
+        """That of the beat at this time."""
+        with self._lock:
+            (beat,) = self.latest().corrected.beats.nearest(np.array([t * self.held.fs]), self.held.fs)
+            return next((group for group in self.groups() if beat in group.members), None)
 
     def group_numbers(self) -> np.ndarray:
         """For each live beat, its group's place on the page, from 1."""

@@ -4,6 +4,7 @@ import csv
 import os
 import re
 import threading
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache, partial
@@ -14,7 +15,7 @@ from typing import NamedTuple
 import msgspec
 
 from ecgtools.analysis.classify import DEFAULT_MODEL
-from ecgtools.analysis.corrections import places
+from ecgtools.analysis.corrections import journal, places
 from ecgtools.analysis.corrections.episodes import prepare
 from ecgtools.analysis.corrections.held import HeldRecord
 from ecgtools.analysis.corrections.journal import Journal
@@ -24,7 +25,9 @@ from ecgtools.errors import CutShortError, EcgError, Faults, warn
 from ecgtools.files import note_input
 from ecgtools.formats.leads import ALL_ECG
 from ecgtools.formats.recording import ReadOptions, Recording
+from ecgtools.review.overview import priority_now
 from ecgtools.review.session import Session
+from ecgtools.review.splits import Splits
 from ecgtools.sources.catalog import STDIN, find_recordings, note_inputs, split_part
 from ecgtools.sources.fetch import open_recording
 from ecgtools.sources.names import RECORD_FIELD
@@ -32,6 +35,7 @@ from ecgtools.stream.messages import Message
 from ecgtools.stream.reader import Reader
 from ecgtools.stream.records import records
 from ecgtools.views.outputs import whole_record
+from ecgtools.views.words import shown
 
 # The output folder of ecg-screen.
 SCREEN_STATE, SCREEN_TABLE = ".screen", "summary.csv"
@@ -61,6 +65,8 @@ class Entry(NamedTuple):
     priority: str = ""
     screened: Path | None = None
     events: Path | None = None
+    #: Whether it has corrections, if that is known yet.
+    reviewed: bool | None = None
 
     @property
     def is_pipe(self) -> bool:
@@ -105,9 +111,8 @@ def _screened(folder: Path) -> Iterator[Entry]:
                 raise EcgError(f"{folder} holds no screened recording; see {table} for the errors")
             for row in rows:
                 recording = Recording(row["record"], _as_on_disk(row["source"]))
-                yield Entry(
-                    recording, row["record"], 0, row.get("priority", ""), folder, folder / row["events"]
-                )
+                priority, reviewed = row.get("priority", ""), bool(row.get("corrected")) or None
+                yield Entry(recording, row["record"], 0, priority, folder, folder / row["events"], reviewed)
     except (OSError, KeyError, csv.Error):
         raise EcgError(f"cannot read {table}; run ecg-screen again") from None
 
@@ -215,6 +220,14 @@ def _place(recording: Recording, number: int, given: Path | None, screened: Path
     return places.usual(recording, screened / places.SCREENED if screened else Path(), number)
 
 
+def _has_corrections(entry: Entry, settings: Settings) -> bool:
+    with suppress(EcgError, OSError):
+        path = _place(entry.recording, entry.number, settings.corrections, entry.screened)
+        if path.is_file() and path.stat().st_size <= journal.MAX_BYTES:
+            return bool(journal.parse(path.read_bytes(), str(path)).done)
+    return False
+
+
 def _prepare(held: HeldRecord) -> None:
     """Spare the first correction its wait. Any fault will show then."""
     with suppress(Exception):
@@ -229,6 +242,30 @@ class SessionCache:
         self._open: dict[int, Session] = {}
         self._known: set[tuple[int, int]] = set()
         self._opening = threading.Lock()
+        #: They outlast their sessions. They count beats, so each is kept with a checksum of those.
+        self._splits: dict[tuple[int, int], Splits] = {}
+
+    def listing(self) -> list[Message]:
+        """Each entry's name, its priority if that is known, and whether it has been reviewed."""
+        for index, entry in enumerate(self.entries):
+            if index in self._open or entry.reviewed is None:
+                self._note_state(index)
+        return [
+            {"name": shown(each.name), "priority": each.priority, "reviewed": bool(each.reviewed)}
+            for each in self.entries
+        ]
+
+    def _note_state(self, index: int) -> None:
+        entry = self.entries[index]
+        if session := self._open.get(index):
+            snapshot = session.latest()
+            entry = entry._replace(priority=priority_now(snapshot.corrected), reviewed=bool(snapshot.done))
+        else:
+            # If there are corrections that ecg-screen has not applied, its priority may be out of date.
+            reviewed = _has_corrections(entry, self._settings)
+            was = "was " * bool(reviewed and entry.priority)
+            entry = entry._replace(priority=was + entry.priority, reviewed=reviewed)
+        self.entries[index] = entry
 
     def each(self, watch: Watcher | None = None) -> Iterator[Session]:
         """Every record in turn. One that cannot be read does not stop the rest: its error is raised last."""
@@ -247,6 +284,8 @@ class SessionCache:
             if index not in self._open:
                 if len(self._open) >= MOST_OPEN:
                     again = [key for key in self._open if not self.entries[key].is_pipe]
+                    for key in again[:1]:
+                        self._note_state(key)
                     self._open = {key: each for key, each in self._open.items() if key not in again[:1]}
                 self._read(index, watch)
                 threading.Thread(target=_prepare, args=[self._open[index].held], daemon=True).start()
@@ -266,6 +305,8 @@ class SessionCache:
                     place = len(self.entries)
                     self.entries.append(found if isinstance(found, Entry) else entry._replace(number=number))
                 if isinstance(found, Session):
+                    same_beats = place, zlib.crc32(found.held.sample.tobytes() + found.held.label.tobytes())
+                    found.splits = self._splits.setdefault(same_beats, found.splits)
                     self._open[place] = found
                     self.entries[place] = self.entries[place]._replace(name=found.held.name)
         except EcgError as error:

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from tests.support import run
+from tests.support import need_tool, run
 
 NIGHT = "--seconds 3m --fs 250 --rate 65 --pvc 0.08 --pac 0.04 --vt 60-66 --pause 120-122.8 --muscle 0.01"
 
@@ -23,3 +23,12 @@ def recordings(tmp_path_factory):
 def home(recordings, tmp_path):
     """night.edf, with VT from 1:00 and a pause at 2:00; the same as WFDB, with its beats; and other.edf."""
     return shutil.copytree(recordings, tmp_path / "home")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    need_tool("chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))

@@ -1,76 +1,17 @@
 """The page, in Chromium."""
 
-import json
 import re
-import shutil
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+from tests.review.browser import Tab, saved
 from tests.review.support import serving
-from tests.support import need_tool, pdf_pages
+from tests.support import pdf_pages
 
 pytestmark = pytest.mark.toolchain
 
 NAME = "<img src=x onerror=alert(1)>"
-PATIENCE_MS = 60_000
-AT_ONCE = """keys => [...keys].forEach(
-    key => document.body.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true})))"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    need_tool("chromium")
-    expect.set_options(timeout=PATIENCE_MS)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
-
-
-class Tab:
-    def __init__(self, browser, client, **options):
-        self.page = page = browser.new_page(viewport={"width": 1300, "height": 850}, **options)
-        self.faults = []
-        page.set_default_timeout(PATIENCE_MS)
-        page.on("pageerror", self.faults.append)
-        page.on("console", lambda line: "Content Security" in line.text and self.faults.append(line.text))
-        page.on("request", lambda each: each.url.startswith(client.url) or self.faults.append(each.url))
-        page.goto(client.url)
-        page.wait_for_selector(".card[data-drawn]")
-
-    def press(self, keys):
-        """All are typed ahead, as a quick person does."""
-        for key in keys.split():
-            self.page.keyboard.press(key)
-        self.settle()
-
-    def answer(self, keys, text=""):
-        """The first key opens a dialog."""
-        first, *rest = keys.split()
-        self.page.keyboard.press(first)
-        self.page.wait_for_selector("dialog[open]")
-        for key in rest:
-            self.page.keyboard.press(key)
-        self.page.keyboard.type(text)
-        self.page.keyboard.press("Enter")
-        self.page.wait_for_selector("body[aria-busy=false]")
-
-    def settle(self):
-        self.page.wait_for_selector("body[aria-busy=false]")
-        assert not self.faults
-
-    def text(self, selector):
-        return self.page.locator(selector).first.inner_text()
-
-    def measure(self, name):
-        return (
-            self.page.locator("#measures div", has=self.page.get_by_text(name, exact=True))
-            .locator("b")
-            .inner_text()
-        )
-
-
-def saved(home):
-    return [json.loads(line) for line in (home / "night.edf.corrections").read_text().splitlines()[1:]]
 
 
 def test_findings_and_groups_from_the_keyboard(browser, home):
@@ -122,7 +63,7 @@ def test_the_signal_from_the_keyboard_and_the_mouse(browser, home):
         assert (move["t"], move["to"]) == pytest.approx((times[3], times[3] + 2 / 250))
         assert add["t"] == relabel["t"] == pytest.approx(move["to"] + 0.2) and relabel["label"] == "V"
 
-        tab.press("c PageDown z")
+        tab.press("c Shift+PageDown z")
         assert saved(home)[-1]["label"] == "noise" and "noise" in tab.text("#message")
         tab.press("- - - - - - Home c End")
         tab.answer("e Tab")
@@ -160,7 +101,7 @@ def test_names_and_notes_stay_text_and_are_exported(browser, home):
         tab.press("3 ]")
         expect(tab.page).to_have_title("ECG review: other")
         tab.settle()
-        tab.page.evaluate(AT_ONCE, "3[x")
+        tab.rush("3 [ x")
         expect(tab.page).to_have_title(f"ECG review: {NAME}")
         tab.settle()
     # The key that was typed ahead belongs to neither recording.
@@ -186,7 +127,8 @@ def test_two_tabs_follow_each_other_and_a_lost_server_is_told(browser, home):
         one, two = Tab(browser, client), Tab(browser, client)
         one.press("x")
         expect(two.page.locator(".row").first).to_contain_text("rejected")
-        two.page.route("**/revision*", lambda route: None)  # it hears no more news
+        news = client.get("revision")
+        two.page.route("**/revision*", lambda route: route.fulfill(json=news))  # it hears no more
         one.press("x")
         one.page.close()
         two.press("u")
@@ -194,3 +136,79 @@ def test_two_tabs_follow_each_other_and_a_lost_server_is_told(browser, home):
         assert [edit["do"] for edit in saved(home)] == ["reject", "reject"]
     two.press("u")
     assert "has stopped" in two.text("#problem")
+
+
+def test_a_reload_and_a_visit_elsewhere_keep_the_place_and_the_list_follows(browser, home):
+    with serving("night.edf", "other.edf", cwd=home) as client:
+        tab = Tab(browser, client)
+        tab.press("x x 2 ArrowRight 3")
+        tab.answer("g", "1:40")
+        tab.page.get_by_role("button", name="More gain").click()
+        tab.press("+ c ArrowRight")
+        before = vars(tab.seen())
+        tab.page.reload()
+        tab.loaded()
+        assert vars(tab.seen()) == before
+        tab.press("]")
+        assert tab.page.locator("#records option").all_inner_texts() == [
+            "✓ night (low, reviewed)",
+            "other (none)",
+        ]
+        tab.press("[")
+        tab.loaded()
+        assert vars(tab.seen()) == before
+
+
+def test_going_to_a_time(browser, home):
+    first, rest = (home / "night.hea").read_text().split("\n", 1)
+    (home / "late.hea").write_text(f"{first.replace('night', 'late')} 23:59:00 04/03/2024\n{rest}")
+    with serving("night.edf", "late", "--no-refine", cwd=home) as client:
+        tab = Tab(browser, client)
+        for text, words in (
+            ("25:70", "no such time"),
+            ("3:30", "runs from 0:00 to 3:00"),
+            ("2 pm", "does not say"),
+        ):
+            tab.answer("g", text)
+            assert words in tab.text("#time-dialog .complaint") and tab.seen().start < 60
+            tab.press("Escape")
+        tab.press("]")
+        for text, shown in (
+            ("0:01", "00:01:00"),
+            ("+1:30", "00:00:30"),
+            ("11:59:10 pm", "23:59:10"),
+            ("day 2, 0:00:40", "00:00:40"),
+            ("2024-03-05 00:01:50", "00:01:50"),
+        ):
+            tab.answer("g", text)
+            assert tab.text("#signal .status").startswith(shown)
+        tab.answer("g", "day 1 0:01")
+        assert "outside the recording" in tab.text("#time-dialog .complaint")
+
+
+LAYOUT = """async () => {
+  const { layOut } = await import("./paper.js"), { fitted } = await import("./dom.js");
+  const record = await (await fetch("overview")).json();
+  const pen = { measureText: (text) => ({ width: text.length }) };
+  const { lanes } = layOut(record, { leads: [...record.leads.keys()], gain: 5 });
+  return [lanes.map((lane) => lane.zero), fitted(pen, "ab👨‍👩‍👧 and more", 9)];
+}"""
+
+
+def test_twelve_leads_keep_apart_and_each_can_be_shown_alone(browser, database, tmp_path):
+    database("ludb")
+    with serving("ludb/data/1", cwd=tmp_path) as client:
+        tab = Tab(browser, client)
+        zeros, cut = tab.page.evaluate(LAYOUT)
+        leads = client.get("strip?start=1&end=9&columns=4000")["leads"]
+        tops, feet = (
+            [zero - 20 * edge(lead) for zero, lead in zip(zeros, leads, strict=True)] for edge in (max, min)
+        )
+        assert len(leads) == 12 and all(foot < top for foot, top in zip(feet, tops[1:], strict=False))
+        assert cut == "ab…"
+        pictures = {tab.page.locator("#paper").screenshot()}
+        for lead in ("ii", "v5"):
+            tab.page.get_by_label("Leads").select_option(lead)
+            tab.settle()
+            pictures.add(tab.page.locator("#paper").screenshot())
+        assert len(pictures) == 3

@@ -5,6 +5,7 @@ import json
 import resource
 import sys
 
+import numpy as np
 import pytest
 import wfdb
 
@@ -201,7 +202,7 @@ def test_a_screened_folder_is_reviewed_and_screened_again(home):
     screen = "ecg-screen night.edf other.edf -o out --settle 0 -j 1 --pause 1.7 --units uV --alert high"
     before = summary_of_night(run(screen, code=3, cwd=home))
     with serving("out", cwd=home) as client:
-        assert client.get("records")["records"][0] == {"name": "night", "priority": "high"}
+        assert client.get("records")["records"][0] == {"name": "night", "priority": "high", "reviewed": False}
         shown = client.get("overview")["findings"]
         assert len(shown) == sum(before["episodes"].values())
         assert max(client.get("strip?start=5&end=10&columns=2000")["leads"][0]) < 0.01  # as --units had it
@@ -248,3 +249,117 @@ def test_a_list_of_beats(home):
         assert client.get(f"overlay?group={group['key']}")["traces"] == []
         client.post("relabel", group=group["key"], label="S")
     assert summary_of(run("ecg-analyze rr.txt --corrections .", cwd=home))["labels"] == {"S": group["count"]}
+
+
+def test_moving_a_premature_interval_gives_it_no_label(home):
+    intervals = [800 + n % 5 * 10 for n in range(100)]
+    intervals[50:52] = 500, 1130
+    (home / "rr.txt").write_text("".join(f"{ms}\n" for ms in intervals))
+    with serving("rr.txt", cwd=home) as client:
+        before, t = client.get("overview")["measures"], sum(intervals[:51]) / 1000
+        t = min((beat["t"] for beat in beats_of(client)), key=lambda each: abs(each - t))
+        after = client.edit("move", label="N", t=t, to=t + 0.01)["measures"]
+        assert {beat["label"] for beat in beats_of(client)} == {None}
+    sdnn = [int(value) for each in (before, after) for name, value, _ in each if name == "SDNN"]
+    assert sdnn == pytest.approx([np.std(intervals[:50])] * 2, abs=1)
+    done = run("ecg-analyze rr.txt --corrections .", cwd=home)
+    assert summary_of(done)["hrv"]["sdnn"] == pytest.approx(sdnn[0], abs=0.5)
+    assert {(beat["review"], beat.get("label")) for beat in of_type(parse(done.stdout), "beat")} == {
+        (None, None),
+        ("moved", None),
+    }
+
+
+def test_an_edit_that_changes_nothing_is_not_saved(home):
+    with serving("night.edf", "--no-refine", cwd=home) as client:
+        vt, pause = (
+            {key: each[key] for key in ("label", "t", "end")}
+            for each in client.get("overview")["findings"][:2]
+        )
+        first, second = (beat["t"] for beat in beats_of(client, 10, 20)[:2])
+        for count, (do, fields) in enumerate(
+            [
+                ("confirm", vt),
+                ("reject", pause),
+                ("delete", {"t": first}),
+                ("label", {"t": second, "label": "F"}),
+                ("mark", {"label": "noise", "t": 30, "end": 35}),
+                ("note", {"t": 1, "text": "a"}),
+            ],
+            1,
+        ):
+            assert client.edit(do, **fields)["edits"] == client.edit(do, **fields)["edits"] == count
+        assert client.edit("reject", label="AF", t=10, end=50)["edits"] == count
+
+
+@pytest.mark.parametrize("label", ["AF", "VT", "noise", "pause", "bigeminy", "BBB"])
+def test_removing_ones_own_mark_leaves_no_trace(label, home):
+    with serving("night.edf", "--no-refine", cwd=home) as client:
+        before = client.get("overview")
+        (row,) = (
+            each
+            for each in client.edit("mark", label=label, t=140.3, end=175.2)["findings"]
+            if each["review"]
+        )
+        after = client.edit("reject", label=label, t=row["t"], end=row["end"])
+    assert (after["findings"], after["measures"]) == (before["findings"], before["measures"])
+    assert after["undo"]["text"].endswith("removed")
+
+
+def test_a_mark_over_a_finding_goes_with_it_and_only_the_finding_is_rejected(home):
+    with serving("night.edf", "--no-refine", cwd=home) as client:
+        vt = client.get("overview")["findings"][0]
+        client.edit("mark", label="VT", t=55, end=70)
+        rows = client.edit("reject", label="VT", t=55, end=70)["findings"]
+    rows = [(row["t"], row["end"], row["review"]) for row in rows if row["label"] == "VT"]
+    assert rows == [(vt["t"], vt["end"], "rejected")]
+
+
+def test_splits_are_undone_in_their_turn_and_outlast_a_visit_elsewhere(home):
+    with serving("night.edf", "other.edf", "night", "--no-refine", cwd=home) as client:
+
+        def largest():
+            return max(client.get("groups")["groups"], key=lambda each: each["count"])["key"]
+
+        states = [client.get("groups")["groups"]]
+        for name, more in (
+            ("relabel", {"label": "Q"}),
+            ("split", {}),
+            ("split", {}),
+            ("relabel", {"label": "F"}),
+        ):
+            client.post(name, group=largest(), **more)
+            states.append(client.get("groups")["groups"])
+        for record in (1, 2):
+            client.get(f"overview?record={record}")
+        for way, expected in (("undo", states[-2::-1]), ("redo", states[1:])):
+            for state in expected:
+                client.edit(way)
+                assert client.get("groups")["groups"] == state
+
+
+def test_beats_in_vf_are_not_said_to_be_in_noise(tmp_path):
+    run("ecg-synth --seconds 90 --vf 30-60 | ecg-convert -o vf.edf", cwd=tmp_path)
+    with serving("vf.edf", cwd=tmp_path) as client:
+        assert "VF" in [group["within"] for group in client.get("groups")["groups"]]
+        assert "noise" not in [group["within"] for group in client.get("groups")["groups"]]
+
+
+def test_the_list_and_the_index_show_what_has_been_reviewed(home):
+    screen = "ecg-screen night.edf other.edf -o out --settle 0 -j 1 --no-refine --report"
+    run(screen, cwd=home)
+    with serving("out", cwd=home) as client:
+        client.post("edit?record=1", edit={"do": "mark", "label": "VF", "t": 5, "end": 15})
+        assert [list(each.values()) for each in client.get("records")["records"]] == [
+            ["night", "high", False],
+            ["other", "critical", True],
+        ]
+    with serving("out", cwd=home) as client:
+        assert client.get("records")["records"][1] == {
+            "name": "other",
+            "priority": "was none",
+            "reviewed": True,
+        }
+    run(screen, cwd=home)
+    rows = (home / "out/index.html").read_text().split("<tr>")[2:]
+    assert [(">other<" in row, ">reviewed<" in row) for row in rows] == [(True, True), (False, False)]

@@ -87,14 +87,15 @@ def _placed(held: HeldRecord, beats: Beats, edit: edits.Add) -> Beats:
     if not held.first <= sample < held.stop:
         return beats
     (source,) = beats.nearest(np.array([edit.t * held.fs]), held.fs)
-    origin, labelled = NEW, True
+    origin, label, labelled = NEW, LABELS.index(edit.label), True
     if source >= 0:
         origin = beats.origin[source]
-        moved_only = isinstance(edit, edits.Move) and LABELS[beats.label[source]] == edit.label
-        labelled = beats.labelled[source] or not moved_only
+        # A move must name a label, so for a beat that has none it says N.
+        if isinstance(edit, edits.Move) and (LABELS[beats.label[source]] or "N") == edit.label:
+            label, labelled = beats.label[source], beats.labelled[source]
     reach = int(MATCH_S * held.fs)
     first, stop = beats.sample.searchsorted([sample - reach, sample + reach + 1])
-    row = (sample, LABELS.index(edit.label), origin, labelled, True, False)
+    row = (sample, label, origin, labelled, True, False)
     parts = ([c[:first], np.array([value], c.dtype), c[stop:]] for c, value in zip(beats, row, strict=True))
     beats = Beats(*map(np.concatenate, parts))
     if source >= 0 and not first <= source < stop:

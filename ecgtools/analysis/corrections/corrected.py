@@ -36,7 +36,7 @@ class Corrected:
         self.beats, unmatched, lost = beat_edits.edited_beats(held, done)
         self.live = self.beats.live()
         extent = held.first / held.fs, round(held.stop / held.fs, 3)
-        self.overrides = EpisodeOverrides(zip(done, lost, strict=True), *extent)
+        self.overrides = EpisodeOverrides(zip(done, lost, strict=True), *extent, held.episodes)
         self.episodes, self.summary = held.episodes, held.summary
         if done:
             self._trust = Trust(held, self.live, self.overrides)
@@ -147,7 +147,7 @@ class Corrected:
             for at, (beat, review) in enumerate(zip(timed.messages(), reviews[part].tolist(), strict=True)):
                 if placed[at] and held.reading:
                     beat.update(held.reading.fields_at(beat["sample"] / held.fs))
-                if labelled[at] or placed[at]:
+                if (labelled[at] or placed[at]) and LABELS[label[at]]:
                     beat.pop("first_label", None)
                     beat.pop("first_p", None)
                     beat["label"] = cast(str, LABELS[label[at]])

@@ -1,7 +1,7 @@
 """What a person has decided about episodes. A later decision about an episode replaces an earlier one."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -10,6 +10,7 @@ from ecgtools.analysis.corrections import edits
 from ecgtools.analysis.corrections.beats import LostLabels
 from ecgtools.analysis.corrections.intervals import Interval, Intervals, count_between
 from ecgtools.stream.episode_kinds import EDGE_S, KINDS, Denial
+from ecgtools.stream.message_types import EpisodeMessage
 
 _CLEARING_NOISE = [label for label, kind in KINDS.items() if kind.correction.clears_noise]
 
@@ -28,10 +29,17 @@ _Span = TypeVar("_Span", Override, Interval)
 class EpisodeOverrides:
     """`standing` and `rejected` are by label, and lie between `start` and `end`, as `notes` do.
 
-    Each edit comes with the labels that it took from beats.
+    Each edit comes with the labels that it took from beats. `found` are the automatic episodes.
     """
 
-    def __init__(self, done: Iterable[tuple[edits.Edit, LostLabels]], start: float, end: float) -> None:
+    def __init__(
+        self,
+        done: Iterable[tuple[edits.Edit, LostLabels]],
+        start: float,
+        end: float,
+        found: Sequence[EpisodeMessage] = (),
+    ) -> None:
+        self._found = found
         self.standing: defaultdict[str, list[Override]] = defaultdict(list)
         self.rejected: defaultdict[str, list[Interval]] = defaultdict(list)
         self.notes: dict[float, str] = {}
@@ -60,8 +68,15 @@ class EpisodeOverrides:
     def _decide(self, edit: edits.Confirm | edits.Mark | edits.Reject, interval: Interval) -> None:
         label, (start, end) = edit.label, interval
         if isinstance(edit, edits.Reject):
+            own = Intervals(
+                each[:2] for each in _reaching(self.standing[label], start, end) if each.review == "added"
+            )
             self._withdraw(label, start, end)
-            self.rejected[label].append(interval)
+            if own.within(start, end):  # to remove one's own mark rejects only what was found without it
+                parts = (own - Intervals.labelled(self._found, label)).outside(start, end)
+                self.rejected[label] += [(a, b) for a, b in parts if b - a > 2 * EDGE_S]
+            else:
+                self.rejected[label].append(interval)
             return
         rejected = self.rejected[label]
         for each in _reaching(rejected, start, end):

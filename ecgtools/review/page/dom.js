@@ -78,13 +78,35 @@ export function trace(pen, values, xOf, yOf) {
   pen.stroke();
 }
 
-/** Shows a dialog. Resolves to the value of the button that closed it, and its form's fields. */
-export function ask(id) {
-  const dialog = find(id);
-  dialog.returnValue = "";
-  dialog.showModal();
-  return new Promise((resolve) => {
-    const closed = () => resolve([dialog.returnValue, find("form", dialog).elements]);
-    dialog.addEventListener("close", closed, { once: true });
-  });
+/** Whether a person can see this point of an element: it is neither scrolled away nor covered. */
+export function inSight(target, down = 0.5) {
+  const { left, top, width, height } = target.getBoundingClientRect();
+  return target.contains(document.elementFromPoint(left + width / 2, top + down * height));
 }
+
+/** As much of the text as fits, cut between two whole characters. */
+export function fitted(pen, text, room) {
+  if (pen.measureText(text).width <= room) return text;
+  let start = "";
+  for (const { segment } of new Intl.Segmenter().segment(text)) {
+    if (pen.measureText(`${start}${segment}…`).width > room) break;
+    start += segment;
+  }
+  return start && `${start}…`;
+}
+
+/** The tab's own memory, which outlasts a reload. A browser may refuse it. */
+export const kept = {
+  get(key) {
+    try {
+      return JSON.parse(sessionStorage.getItem(key));
+    } catch {
+      return null;
+    }
+  },
+  set(key, value) {
+    try {
+      sessionStorage.setItem(key, JSON.stringify(value));
+    } catch {}
+  },
+};

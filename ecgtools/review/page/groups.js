@@ -1,10 +1,10 @@
 // The groups of like beats, each as an overlay.
 
-import { clamp, colour, element, fill, find, surface, tone, trace } from "./dom.js";
+import { clamp, colour, element, fill, find, inSight, surface, tone, trace } from "./dom.js";
+import { LABEL_KEYS } from "./keys.js";
+import { decline, hint, report } from "./notices.js";
 import { CONFLICT, get } from "./server.js";
 import { count, counted } from "./words.js";
-
-export const LABEL_KEYS = ["n", "s", "v", "f", "q"];
 
 /** As the server cuts them. */
 const BEFORE_S = 0.36, OVERLAY_S = 0.84, COARSE_S = 0.2;
@@ -14,66 +14,77 @@ export class Groups {
   section = find("#groups");
   #cards = find(".cards", this.section);
   #groups = [];
-  #revision = "";
+  #isLoaded = false;
   #overlays = new Map();
   #made = new Map();
+  /** The place among the cards, and the group that was chosen there. If that goes, no other takes its turn unasked. */
   #index = 0;
+  #chosen = null;
   #example = 0;
   #loading = Promise.resolve();
-  #inSight = new IntersectionObserver((changes) => {
-    for (const { target, isIntersecting } of changes) if (isIntersecting) this.#drawCard(target).catch(this.app.report);
+  #watcher = new IntersectionObserver((changes) => {
+    for (const { target, isIntersecting } of changes) if (isIntersecting) this.#drawCard(target).catch(report);
   }, { root: find(".scroll", this.section), rootMargin: "200px" });
 
   keys = [
     [["ArrowLeft", "ArrowRight"], "The one before, or the next", (which) => this.#choose(this.#index + (which ? 1 : -1))],
     [["ArrowUp", "ArrowDown"], "The row above, or below", (which) => this.#choose(this.#index + (which ? 1 : -1) * this.#columns())],
     [[",", "."], "Step through its beats, from typical to odd", (which) => this.#step(which ? 1 : -1)],
-    [["Enter"], "Confirm its label, and go on", () => this.#confirm(), "edits"],
-    [LABEL_KEYS, "Relabel it, and go on", (which) => this.#relabel(LABEL_KEYS[which].toUpperCase()), "edits"],
-    [["x"], "These are not beats", () => this.#relabel(null), "edits"],
-    [["/"], "Split it in two", () => this.#split(), "edits"],
+    [["Enter"], "Confirm its label, and go on", (_, group) => this.#relabel(group, group.deleted ? null : group.label ?? "N"), () => this.#target()],
+    [LABEL_KEYS, "Relabel it, and go on", (which, group) => this.#relabel(group, LABEL_KEYS[which].toUpperCase()), () => this.#target()],
+    [["x"], "These are not beats", (_, group) => this.#relabel(group, null), () => this.#target()],
+    [["/"], "Split it in two", (_, group) => this.#split(group), () => this.#target()],
   ];
 
   constructor(app) {
     this.app = app;
-    this.#cards.addEventListener("click", ({ target }) => {
-      const card = target.closest(".card");
-      if (card) app.run(() => this.#choose(Number(card.dataset.index)));
+    this.#cards.addEventListener("click", ({ target, detail }) => {
+      const group = detail < 2 && this.#groups[target.closest(".card")?.dataset.index];
+      if (group) app.actions.move(() => this.#chooseKey(group.key));
     });
   }
 
-  reset() {
-    [this.#groups, this.#revision] = [[], ""];
+  place() {
+    return { index: this.#index, chosen: this.#chosen, example: this.#example };
+  }
+
+  reset({ index = 0, chosen = null, example = 0 } = {}) {
+    [this.#groups, this.#isLoaded, this.#index, this.#chosen, this.#example] = [[], false, index, chosen, example];
     this.#overlays.clear();
     this.forgetCards();
-    this.#index = this.#example = 0;
     this.#cards.replaceChildren(element("p", "empty", "Grouping the beats…"));
   }
 
   update() {
     const { record } = this.app;
-    this.#loading = get("groups").then(({ groups, revision }) => {
+    this.#loading = get("groups", {}, { slow: true }).then(({ groups }) => {
       if (record !== this.app.record) return;
-      const moved = groups.findIndex((each) => each.key === this.#groups[this.#index]?.key);
-      [this.#groups, this.#revision] = [groups, revision];
-      this.#index = moved < 0 ? clamp(this.#index, 0, groups.length - 1) : moved;
+      // A group that has been relabelled has another key, and the same beats.
+      const isFirst = !this.#isLoaded, { key, stamp } = this.#chosen ?? groups[0] ?? {};
+      const index = [groups.findIndex((each) => each.stamp === stamp), groups.findIndex((each) => each.key === key)].find((at) => at >= 0);
+      [this.#groups, this.#isLoaded, this.#index] = [groups, true, index ?? clamp(this.#index, 0, groups.length - 1)];
+      this.#chosen = groups[index] ?? this.#chosen;
       find(".status", this.section).textContent = `${groups.filter((each) => each.reviewed).length} of ${groups.length} done`;
-      this.draw();
+      this.#lay();
+      if (!isFirst) return;
+      find(".scroll", this.section).scrollTop = this.#cards.children[this.#index].offsetTop - this.#cards.children[0].offsetTop;
+      this.app.actions.selected(this);
     });
     return this.#loading;
   }
 
   draw() {
-    if (!this.#revision) return;
-    this.#inSight.disconnect();
+    [...this.#cards.children].forEach((card, index) => (card.ariaSelected = this.#isSelected(index)));
+  }
+
+  #lay() {
+    this.#watcher.disconnect();
     const earlier = this.#made, cards = this.#groups.map((group) => earlier.get(JSON.stringify(group)) ?? this.#card(group));
     this.#made = new Map(cards.map((card, index) => [JSON.stringify(this.#groups[index]), card]));
-    cards.forEach((card, index) => {
-      card.dataset.index = index;
-      card.ariaSelected = index === this.#index;
-    });
+    cards.forEach((card, index) => (card.dataset.index = index));
     this.#cards.replaceChildren(...(cards.length ? cards : [element("p", "empty", "No beats were found.")]));
-    for (const card of cards) if (!("drawn" in card.dataset)) this.#inSight.observe(card);
+    this.draw();
+    for (const card of cards) if (!("drawn" in card.dataset)) this.#watcher.observe(card);
   }
 
   /** For a new size or new colours. Otherwise a card is drawn only once. */
@@ -82,13 +93,14 @@ export class Groups {
   }
 
   /** Opens the strip at one of the chosen group's beats. */
-  async show() {
+  show() {
+    return this.#choose(this.#index, this.#isSelected(this.#index) ? this.#example : 0);
+  }
+
+  /** Resolves to whether a group has the beat at this time. */
+  async select({ t }) {
     await this.#loading;
-    const group = this.#groups[this.#index], overlay = group && (await this.#overlay(group));
-    if (!overlay) return;
-    const { examples } = overlay, index = ((this.#example % examples.length) + examples.length) % examples.length;
-    await this.app.signal.showBeat(examples[index]);
-    if (this.#example) this.app.say(`Example ${index + 1} of ${examples.length}, from the most typical to the oddest.`);
+    return this.#chooseKey((await get("group", { start: t })).key);
   }
 
   #card(group) {
@@ -120,7 +132,7 @@ export class Groups {
   }
 
   async #drawCard(card) {
-    this.#inSight.unobserve(card);
+    this.#watcher.unobserve(card);
     const group = this.#groups[card.dataset.index], overlay = group && (await this.#overlay(group));
     if (!overlay || !card.isConnected) return;
     const { pen, width, height } = surface(find("canvas", card)), lane = height / overlay.traces.length;
@@ -139,38 +151,57 @@ export class Groups {
     return getComputedStyle(this.#cards).gridTemplateColumns.split(" ").length;
   }
 
-  async #choose(index) {
+  #isSelected(index) {
+    return index === this.#index && this.#groups[index] === this.#chosen;
+  }
+
+  #target() {
+    const card = this.#cards.children[this.#index];
+    if (!this.#isSelected(this.#index) || !inSight(card)) decline("no group is selected and in sight. Click one, or press 2 to go back.");
+    return this.#chosen;
+  }
+
+  async #chooseKey(key) {
+    const index = this.#groups.findIndex((each) => each.key === key);
+    if (index >= 0) await this.#choose(index);
+    return index >= 0;
+  }
+
+  async #choose(index, example = 0) {
     await this.#loading;
-    [this.#index, this.#example] = [clamp(index, 0, this.#groups.length - 1), 0];
-    [...this.#cards.children].forEach((card, each) => (card.ariaSelected = each === this.#index));
+    if (!this.#groups.length) return;
+    [this.#index, this.#example] = [clamp(index, 0, this.#groups.length - 1), example];
+    this.#chosen = this.#groups[this.#index];
+    this.draw();
     this.#cards.children[this.#index].scrollIntoView({ block: "nearest" });
-    await this.show();
+    const examples = (await this.#overlay(this.#chosen))?.examples;
+    if (!examples) return;
+    const at = ((example % examples.length) + examples.length) % examples.length;
+    await this.app.signal.showSpan({ t: examples[at], end: examples[at] });
+    if (example) hint(`Example ${at + 1} of ${examples.length}, from the most typical to the oddest.`);
   }
 
-  async #step(by) {
-    this.#example += by;
-    await this.show();
+  #step(by) {
+    return this.#choose(this.#index, this.#example + by);
   }
 
-  async #confirm() {
-    const group = this.#groups[this.#index];
-    if (group?.reviewed) await this.#choose(this.#index + 1);
-    else if (group) await this.#relabel(group.label ?? "N");
+  /** The key by which the server now knows exactly these beats. */
+  #keyOf({ stamp }) {
+    return this.#groups.find((each) => each.stamp === stamp)?.key ?? decline("the correction before it has changed that group.");
   }
 
-  async #relabel(label) {
-    const group = this.#groups[this.#index], next = this.#groups[this.#index + 1];
-    if (!group) return;
-    await this.app.change("relabel", { group: group.key, label, revision: this.#revision });
-    const index = this.#groups.findIndex((each) => each.key === next?.key);
-    await this.#choose(index < 0 ? this.#index : index);
+  #relabel(group, label) {
+    const following = this.#groups[this.#index + 1];
+    return {
+      id: `${group.stamp} ${label}`,
+      request: () => ["relabel", { group: this.#keyOf(group), label }],
+      next: async () => (await this.#chooseKey(following?.key)) || this.#choose(this.#index),
+    };
   }
 
-  async #split() {
-    const group = this.#groups[this.#index];
-    if (!group) return;
-    await this.app.change("split", { group: group.key, revision: this.#revision }, `Split ${counted(group.count, "beat")} into two groups.`);
-    await this.#choose(this.#index);
+  #split(group) {
+    if (group.count < 2) decline("one beat cannot be split.");
+    return { id: `${group.stamp} split`, request: () => ["split", { group: this.#keyOf(group) }], next: () => this.#choose(this.#index) };
   }
 }
 

@@ -1,22 +1,36 @@
 // ECG paper: squares of 1 and 5 mm, the leads, the beats' labels, the episodes, the events and the notes.
 
-import { clamp, colour, fill, surface, tone, trace, write } from "./dom.js";
-import { ticks } from "./words.js";
+import { clamp, colour, fill, fitted, surface, tone, trace, write } from "./dom.js";
+import { length, ticks } from "./words.js";
 
 export const MM_PX = 4, LABELS_PX = 36, FEW_LEADS = 3;
-const FOOT_PX = 20, BAND_PX = 15, LETTER_PX = 10;
+const FOOT_PX = 20, BAND_PX = 15, LETTER_PX = 10, CAPTION_PX = 15, CAPTION_ROWS = 2, LEAST_LANE_PX = 22, LANE_GAP_PX = 5;
 
-export function paperHeight(leads) {
-  const [share, least] = leads > FEW_LEADS ? [0.42, 30] : [0.26, 76];
-  const lane = clamp((share * window.innerHeight) / Math.max(leads, 1), least, 160);
-  return Math.round(LABELS_PX + Math.max(leads, 1) * lane + FOOT_PX);
+/**
+ * Where each of the leads that `view` shows has its lane and its zero, and where the signal ends. Many leads each get
+ * the room that their beats need, so that they do not overlap.
+ */
+export function layOut(record, { leads, gain }) {
+  const share = record.leads.length > FEW_LEADS ? 0.42 : 0.26, count = Math.max(leads.length, 1);
+  const even = clamp((share * innerHeight) / count, leads.length > FEW_LEADS ? LEAST_LANE_PX : 76, 160 * Math.min(record.leads.length / count || 1, 2));
+  let top = LABELS_PX + (leads.length > FEW_LEADS ? BAND_PX : 0);
+  const lanes = leads.map((index) => {
+    const [low, high] = [record.leads[index].low, record.leads[index].high].map((value) => value * gain * MM_PX);
+    const height = leads.length > FEW_LEADS ? Math.max(high - low + LANE_GAP_PX, LEAST_LANE_PX) : even;
+    top += height;
+    return { index, top: top - height, zero: top - height / 2 + clamp((high + low) / 2, -0.4 * height, 0.4 * height) };
+  });
+  const floor = Math.round(lanes.length ? top + (leads.length > FEW_LEADS ? BAND_PX : 0) : top + even);
+  return { lanes, floor, height: floor + FOOT_PX + (record.notes.length || record.events.length ? CAPTION_ROWS * CAPTION_PX : 0) };
 }
 
-/** `view` has `start` in seconds, `speed` in mm/s and `gain` in mm/mV. `chosen` is the time of a beat. */
-export function drawPaper(canvas, app, strip, view, chosen) {
-  const { record } = app, { pen, width, height } = surface(canvas, paperHeight(record.leads.length));
+/**
+ * `view` has `start` in seconds, `speed` in mm/s, `gain` in mm/mV, and the numbers of its `leads`. `selection` has the
+ * times of the chosen `beat` and `note`, and whether the signal `hasKeys`.
+ */
+export function drawPaper(canvas, record, strip, view, selection) {
+  const { lanes, floor, height: whole } = layOut(record, view), { pen, width } = surface(canvas, whole), height = floor + FOOT_PX;
   const perSecond = view.speed * MM_PX, end = view.start + width / perSecond, xOf = (t) => (t - view.start) * perSecond;
-  const lane = (height - LABELS_PX - FOOT_PX) / Math.max(record.leads.length, 1);
 
   fill(pen, "paper", 0, 0, width, height);
   for (const [name, step] of [["fine", MM_PX], ["coarse", 5 * MM_PX]]) {
@@ -32,14 +46,14 @@ export function drawPaper(canvas, app, strip, view, chosen) {
 
   const first = Math.max(Math.floor((view.start - strip.start) / strip.step) - 1, 0), stop = (end - strip.start) / strip.step + 2;
   pen.lineWidth = view.speed < 10 ? 0.9 : 1.3;
-  strip.leads.forEach((values, index) => {
-    const middle = LABELS_PX + (index + 0.55) * lane, { name, calibrated } = record.leads[index];
+  for (const { index, top, zero } of lanes) {
+    const { name, calibrated } = record.leads[index], values = strip.leads[index].slice(first, stop);
     pen.strokeStyle = colour("trace");
-    trace(pen, values.slice(first, stop), (at) => xOf(strip.start + (first + at) * strip.step), (value) => middle - value * view.gain * MM_PX);
-    write(pen, "ink", calibrated ? name : `${name} (uncalibrated)`, 6, LABELS_PX + index * lane + 11, { bold: true, backing: "paper" });
-  });
+    trace(pen, values, (at) => xOf(strip.start + (first + at) * strip.step), (value) => zero - value * view.gain * MM_PX);
+    write(pen, "ink", calibrated ? name : `${name} (uncalibrated)`, 6, lanes.length > FEW_LEADS ? zero : top + 11, { bold: true, backing: "paper" });
+  }
 
-  drawBeats(pen, strip.beats, xOf, width, height, chosen);
+  drawBeats(pen, strip.beats, xOf, width, height, selection);
   drawPWaves(pen, strip.p_waves, xOf, width, height, view.speed, episodes);
   const bandEnds = [];
   for (const episode of episodes.toSorted((a, b) => a.t - b.t)) {
@@ -50,30 +64,30 @@ export function drawPaper(canvas, app, strip, view, chosen) {
     fill(pen, tone(episode.label), left, y, right - left, 3);
     bandEnds[band] = Math.max(right, Math.max(left, 0) + textPx + 8);
   }
-  for (const { t, text } of record.notes.filter((note) => note.t >= view.start && note.t <= end)) {
-    fill(pen, "amber", xOf(t), LABELS_PX, 1, 20);
-    write(pen, "amber", `Note: ${text.length > 60 ? `${text.slice(0, 59)}…` : text}`, xOf(t) + 5, LABELS_PX + 27, { backing: "paper" });
-  }
-  drawEvents(pen, record.events.filter((each) => each.end >= view.start && each.t <= end), xOf, height);
-  fill(pen, "paper", 0, height - FOOT_PX + 3, width, FOOT_PX);
+  fill(pen, "paper", 0, floor + 3, width, whole);
+  const captions = [
+    ...record.events.map(({ t, end: until, event }) => ({ t, until, text: `${t < view.start ? "during " : ""}${event}`, name: "green" })),
+    ...record.notes.map(({ t, text }) => ({ t, until: t, text, name: "amber", isChosen: t === selection.note })),
+  ].filter(({ t, until }) => until >= view.start && t <= end);
+  drawCaptions(pen, captions.sort((a, b) => a.t - b.t), xOf, width, floor);
   const scaleX = width - 6 - write(pen, "soft", `${view.speed} mm/s, ${view.gain} mm/mV`, width - 6, height - 8, { align: "right" });
   for (const [t, text] of ticks(record, view.start, end, 130 / perSecond)) {
     if (xOf(t) + pen.measureText(text).width + 20 > scaleX) break;
     fill(pen, "soft", Math.round(xOf(t)), height - FOOT_PX + 3, 1, 6);
     write(pen, "soft", text, xOf(t) + 4, height - 8);
   }
-  return { pen, width, height, xOf, lane };
+  return { pen, width, height, xOf, lanes };
 }
 
-/** A dashed line and a name where an event begins. One that is under way is named at the left edge. */
-function drawEvents(pen, events, xOf, height) {
-  const rowEnds = [0, 0, 0];
-  for (const { t, event } of events) {
-    const x = xOf(t), left = Math.max(x, 0) + 5, row = rowEnds.findIndex((edge) => edge <= left);
-    for (let y = LABELS_PX; x >= 0 && y < height - FOOT_PX; y += 8) fill(pen, "green", Math.round(x), y, 2, 5);
-    const text = `${x < 0 ? "during " : ""}${event.length > 60 ? `${event.slice(0, 59)}…` : event}`;
-    if (row >= 0) rowEnds[row] = left + write(pen, "green", text, left, LABELS_PX + 43 + 16 * row, { backing: "paper" });
-  }
+/** Events and notes have a dashed line on the paper, and their words under it, each up to the next in its row. */
+function drawCaptions(pen, captions, xOf, width, floor) {
+  captions.forEach(({ t, text, name, isChosen }, index) => {
+    const x = Math.max(xOf(t), 0), row = index % CAPTION_ROWS, y = floor + FOOT_PX + (row + 0.4) * CAPTION_PX;
+    for (let at = LABELS_PX; xOf(t) >= 0 && at < floor; at += 8) fill(pen, name, Math.round(x), at, 1, 5);
+    const next = captions[index + CAPTION_ROWS], words = fitted(pen, text, (next ? xOf(next.t) : width) - x - 12);
+    fill(pen, name, Math.round(x), y - 6, 2, 12);
+    write(pen, name, words, x + 6, y, { backing: isChosen && words ? "chosen" : null });
+  });
 }
 
 /** A small p; or for one that was not conducted, a ringed P with a dotted line. Slow paper has room only for those. */
@@ -96,25 +110,46 @@ function drawPWaves(pen, waves, xOf, width, height, speed, episodes) {
 }
 
 /** A label that a person has given is underlined, and a deleted beat is a cross. Where room is short, N gives way. */
-function drawBeats(pen, beats, xOf, width, height, chosen) {
+function drawBeats(pen, beats, xOf, width, height, { beat: chosen, hasKeys }) {
+  const highlight = hasKeys ? "focus" : "grey";
+  if (chosen !== null) {
+    fill(pen, highlight, xOf(chosen) - 9, 3, 18, 18);
+    fill(pen, highlight, xOf(chosen) - 9, 21, 18, height - 21 - FOOT_PX, 0.13);
+  }
   let last = null, free = -Infinity;
   for (const [index, beat] of beats.entries()) {
     const x = xOf(beat.t), gap = last ? x - xOf(last.t) : Infinity, isChosen = beat.t === chosen;
     if (x > -400 && x < width + 400) {
       const name = beat.deleted ? "grey" : tone(beat.label), text = beat.deleted ? "✗" : beat.label ?? "•";
-      if (isChosen) {
-        fill(pen, "focus", x - 9, 3, 18, 18);
-        fill(pen, "focus", x - 9, 21, 18, height - 21 - FOOT_PX, 0.13);
-      }
       const crowded = gap < LETTER_PX || xOf(beats[index + 1]?.t ?? Infinity) - x < LETTER_PX;
       if (isChosen || (x >= free && !(crowded && text === "N"))) {
         write(pen, isChosen ? "paper" : name, text, x, 13, { align: "center", bold: true });
         free = x + (isChosen ? 1.5 : 1) * LETTER_PX;
       }
-      if (beat.reviewed && !beat.deleted) fill(pen, isChosen ? "focus" : name, x - 5, isChosen ? 22 : 20, 10, 2);
+      if (beat.reviewed && !beat.deleted) fill(pen, isChosen ? highlight : name, x - 5, isChosen ? 22 : 20, 10, 2);
       fill(pen, name, Math.round(x), LABELS_PX - 7, 1, 7);
       if (last && !beat.deleted && gap > 34) write(pen, "soft", String(Math.round(1000 * (beat.t - last.t))), x - gap / 2, 28, { align: "center" });
     }
     if (!beat.deleted) last = beat;
   }
+}
+
+/** Ticks repeat the interval, to hold a rhythm against. `rise` gives a lead's change in mV, or NaN. Returns the reading. */
+export function drawCalipers({ pen, width, height, xOf, lanes = [] }, [from, to], rise) {
+  const seconds = to - from, y = LABELS_PX + 12;
+  const left = Math.max(xOf(from), -9), right = Math.min(xOf(to), width + 9), stepPx = xOf(to) - xOf(from);
+  const rate = seconds >= 0.15 ? `, ${Math.round(60 / seconds)} bpm` : "";
+  const text = seconds < 10 ? `${Math.round(1000 * seconds)} ms${rate}` : length(seconds);
+  if (stepPx > 15) for (let x = xOf(from) % stepPx; x < width; x += stepPx) fill(pen, "focus", x, y - 5, 1, 11);
+  if (right < left) return text;
+  fill(pen, "focus", left, LABELS_PX, right - left, height - LABELS_PX - 18, 0.08);
+  for (const x of [left, right]) fill(pen, "focus", x - 0.75, LABELS_PX, 1.5, height - LABELS_PX - 18);
+  fill(pen, "focus", left, y, right - left, 1.5);
+  const [x, align] = right < width - 130 ? [right + 8, "left"] : [Math.max(left, 130) - 8, "right"];
+  write(pen, "focus", text, x, y, { bold: true, backing: "paper", align });
+  for (const { index, top } of lanes) {
+    const mv = rise(index);
+    if (!Number.isNaN(mv)) write(pen, "focus", `${mv < 0 ? "−" : "+"}${Math.abs(mv).toFixed(2)} mV`, x, Math.max(top + 12, y + 18), { backing: "paper", align });
+  }
+  return text;
 }

@@ -1,94 +1,111 @@
-// The signal: moving about in it, the cursor and the calipers, and edits to single beats and to spans.
+// The signal: moving about in it, and what is selected there: a beat, the cursor and the calipers.
 
-import { clamp, element, fill, find, write } from "./dom.js";
-import { LABEL_KEYS } from "./groups.js";
-import { FEW_LEADS, LABELS_PX, MM_PX, drawPaper, paperHeight } from "./paper.js";
+import { openDialog } from "./dialogs.js";
+import { clamp, element, fill, find, inSight } from "./dom.js";
+import { AT_ONCE, LABEL_KEYS } from "./keys.js";
+import { follow, followWheel } from "./mouse.js";
+import { decline, hint } from "./notices.js";
+import { FEW_LEADS, LABELS_PX, MM_PX, drawCalipers, drawPaper, layOut } from "./paper.js";
 import { get } from "./server.js";
+import * as edits from "./signal_edits.js";
 import { GUTTER_PX, drawTrend, trendColumns } from "./trend.js";
-import { length, parseTime, time } from "./words.js";
+import { parseTime, time, timeExamples } from "./words.js";
 
 /** Zooming out goes through these paper speeds in mm/s, and then shows the rate over these many seconds. */
 const SPEEDS = [400, 200, 100, 50, 25, 12.5, 5, 2.5], USUAL_ZOOM = SPEEDS.indexOf(25);
 const TREND_SPANS_S = [600, 3600, 4 * 3600, 86400];
 const GAINS = [2.5, 5, 10, 20, 40], USUAL_GAIN = GAINS.indexOf(10);
-const NEAR_PX = 10, DRAG_PX = 4, LONGEST_STRIP_S = 1800;
+const NEAR_PX = 10, LONGEST_STRIP_S = 1800, SAME_BEAT_S = 0.15, SAME_NOTE_S = 0.1, ALL_LEADS = -1;
 
 export class Signal {
   title = "Signal";
   section = find("#signal");
   #paper = find("#paper");
   #day = find("#day");
+  #leadChoice = find("#leads");
   #zoom = USUAL_ZOOM;
   #gain = USUAL_GAIN;
+  #lead = ALL_LEADS;
   #start = 0;
   #cursor = 0;
   /** The fixed leg of the calipers, whose other leg is the cursor. */
   #anchor = null;
-  /** The time of the beat that the keys act on. */
+  /** The time of the selected beat, which is always in sight. It may be one that is still being added or moved. */
   #chosen = null;
   #loaded = null;
   #dayDrawn = null;
+  #giveUpDrag;
 
   keys = [
     [["ArrowLeft", "ArrowRight"], "The beat before, or the next", (which) => this.#stepBeat(which ? 1 : -1)],
     [["Shift+ArrowLeft", "Shift+ArrowRight"], "Move the cursor a little", (which) => this.#nudge(which ? 1 : -1)],
     [[",", "."], "Move the cursor by 5 mm", (which) => this.#nudge((which ? 5 : -5) * MM_PX)],
+    [["Shift+PageUp", "Shift+PageDown"], "Move the cursor by a page", (which) => this.#moveCursor(this.#cursor + (which ? 0.9 : -0.9) * this.#span(), false)],
     [["ArrowUp", "ArrowDown"], "More gain, or less", (which) => this.#amplify(which ? -1 : 1)],
     [["Home", "End"], "The start, or the end", (which) => this.#goTo(which ? this.app.record.end : 0)],
-    [LABEL_KEYS, "Relabel the beat", (which) => this.#editBeat({ do: "label", label: LABEL_KEYS[which].toUpperCase() }), "edits"],
-    [["x"], "Delete the beat", () => this.#editBeat({ do: "delete" }), "edits"],
-    [["a"], "Add a beat at the cursor, or double-click", () => this.#add(), "edits"],
-    [["m"], "Move the beat to the cursor, or drag its label", () => this.#move(), "edits"],
-    [["c"], "Start calipers at the cursor, or drag", () => this.#setAnchor(this.#anchor === null ? this.#cursor : null)],
-    [["z"], "Mark the calipers' span as noise", () => this.#markSpan(async () => ["mark", "noise"]), "edits"],
-    [["e"], "Mark or reject an episode in that span", () => this.#markSpan(() => this.#askEpisode()), "edits"],
-    [["t"], "Write a note at the cursor", () => this.#note(), "edits"],
+    [LABEL_KEYS, "Relabel the beat", (which, t) => edits.relabel(t, LABEL_KEYS[which].toUpperCase()), () => this.#beatTarget()],
+    [["x"], "Delete the beat", (_, t) => edits.remove(t), () => this.#beatTarget()],
+    [["a"], "Add a beat at the cursor, or double-click", (_, t) => this.#add(t), () => this.#cursorTarget()],
+    [["m"], "Move the beat to the cursor, or drag its label", (_, t) => this.#move(t), () => this.#beatTarget()],
+    [["c"], "Start calipers at the cursor, or drag, or Shift-click", () => this.#toggleCalipers()],
+    [["z"], "Mark the calipers' span as noise", (_, span) => this.#markSpan("mark", "noise", span), () => this.#spanTarget()],
+    [["e"], "Mark or reject an episode in that span", () => this.#askEpisode(), AT_ONCE],
   ];
 
-  /** These work whichever pane is active. */
+  /** These work whichever pane has the keys. */
   sharedKeys = [
     [["-", "+"], "Zoom out as far as the whole day, or in", (which) => this.#zoomBy(which ? -1 : 1)],
-    [["PageUp", "PageDown"], "Turn the page of the signal", (which) => this.#pan((which ? 0.9 : -0.9) * this.#span())],
-    [["g"], "Go to a time", () => this.#askTime()],
-    [["Escape"], "Put the calipers away", () => this.#setAnchor(null)],
+    [["PageUp", "PageDown"], "Turn the page of the signal", (which) => this.#scrollTo(this.#start + (which ? 0.9 : -0.9) * this.#span())],
+    [["g"], "Go to a time", () => this.#askTime(), AT_ONCE],
+    [["l"], "Show the next lead alone, or all again", () => this.#showLead(this.#lead + 1)],
   ];
 
   constructor(app) {
     this.app = app;
-    this.#follow(this.#day, (x) => this.#goTo(this.#dayTime(x)), (x) => this.#goTo(this.#dayTime(x)));
+    const run = (action) => app.actions.move(action), visit = (x) => this.#visit(this.#dayTime(x));
     let pressed;
-    this.#follow(
-      this.#paper,
-      (x, y) => (pressed = this.#press(x, y)),
-      (x) => this.#drag(x, pressed),
-      () => (pressed.holdsBeat ? this.#move() : null),
-    );
-    this.#paper.addEventListener("dblclick", () => app.run(() => (this.#onPaper() ? this.#add() : this.#zoomBy(USUAL_ZOOM - this.#zoom))));
-    let wheeled = 0;
-    this.#paper.addEventListener("wheel", (event) => {
-      event.preventDefault();
-      const waiting = wheeled;
-      wheeled += event.deltaX + event.deltaY || 1e-9;
-      if (waiting) return;
-      app.run(() => {
-        const by = wheeled;
-        wheeled = 0;
-        return event.ctrlKey ? this.#zoomBy(Math.sign(by)) : this.#pan(by * this.#secondsAPixel());
-      });
-    }, { passive: false });
+    follow(this.#day, run, { press: visit, drag: visit });
+    this.#giveUpDrag = follow(this.#paper, run, {
+      press: (...where) => (pressed = this.#press(...where)),
+      drag: (x) => this.#drag(x, pressed),
+      drop: () => app.actions.edit(this, () => pressed.holdsBeat && this.#beatTarget(), (t) => t !== false && this.#move(t)),
+      cancel: () => this.#cancelDrag(pressed),
+      double: (y) => this.#doubleClick(y),
+    });
+    followWheel(this.#paper, run, (pixels, zooms) => (
+      zooms ? this.#zoomBy(Math.sign(pixels)) : this.#scrollTo(this.#start + pixels * this.#secondsAPixel())
+    ));
+    this.#leadChoice.addEventListener("change", ({ target: { selectedIndex } }) => {
+      app.enter(this);
+      run(() => this.#showLead(selectedIndex - 1));
+    });
   }
 
-  reset() {
-    [this.#zoom, this.#anchor, this.#chosen] = [USUAL_ZOOM, null, null];
-    this.#start = this.#cursor = this.app.record.start;
-    this.#gain = USUAL_GAIN - (this.app.record.leads.length > 2 * FEW_LEADS ? 1 : 0);
+  place() {
+    return { zoom: this.#zoom, gain: this.#gain, lead: this.#lead, start: this.#start, cursor: this.#cursor, anchor: this.#anchor, chosen: this.#chosen };
+  }
+
+  reset(place) {
+    const { start, leads } = this.app.record;
+    const usual = { zoom: USUAL_ZOOM, gain: this.#usualGain(ALL_LEADS), lead: ALL_LEADS, start, cursor: start, anchor: null, chosen: null };
+    ({
+      zoom: this.#zoom, gain: this.#gain, lead: this.#lead, start: this.#start, cursor: this.#cursor, anchor: this.#anchor, chosen: this.#chosen,
+    } = place ?? usual);
+    [this.#loaded, this.#dayDrawn] = [null, null];
+    this.#zoom = Math.min(this.#zoom, SPEEDS.length + this.#trendSpans().length - 1);
+    this.#lead = this.#lead < leads.length ? this.#lead : ALL_LEADS;
+    this.#leadChoice.replaceChildren(...["All leads", ...leads.map(({ name }) => name)].map((name) => element("option", "", name)));
+    Object.assign(this.#leadChoice, { selectedIndex: this.#lead + 1, disabled: leads.length < 2 });
   }
 
   async update() {
     const { start, end } = this.app.record, columns = trendColumns(this.#day, end - start);
-    this.#loaded = null;
     this.#dayDrawn = drawTrend(this.#day, this.app.record, await get("rates", { start, end, columns }), start, end);
-    await this.#render();
+    await this.#render({ anew: true });
+  }
+
+  show() {
+    return this.#render({ choose: this.#chosen === null && this.#isInSight(this.#cursor) });
   }
 
   async showSpan({ t, end }, atEnd) {
@@ -96,16 +113,38 @@ export class Signal {
     const span = this.#span(), margin = Math.max((span - (end - t)) / 2, span / 5);
     [this.#cursor, this.#anchor] = [atEnd ? end : t, null];
     this.#start = atEnd ? end + margin - span : t - margin;
-    await this.#render(true);
+    await this.#render({ choose: true });
   }
 
-  showBeat(t) {
-    return this.showSpan({ t, end: t });
+  /** Puts the cursor there, and moves the paper only if it must. A beat is selected only if it is the one that is meant. */
+  async select({ t, end = t }, isBeat) {
+    if (!this.#onPaper() || !this.#isInSight(t)) await this.showSpan({ t, end });
+    const beat = this.#nearestBeat(t);
+    [this.#cursor, this.#anchor, this.#chosen] = [t, null, isBeat && Math.abs(beat?.t - t) <= SAME_BEAT_S ? beat.t : null];
+    this.#paper.scrollIntoView({ block: "nearest" });
+    this.draw();
   }
 
-  /** Brings a time into sight, if it is not. */
-  reveal(t) {
-    return t < this.#start || t > this.#start + this.#span() ? this.showBeat(t) : null;
+  /** Whether some of this span is in sight. */
+  shows({ t, end }) {
+    return Boolean(this.#loaded) && end >= this.#start && t <= this.#start + this.#span();
+  }
+
+  /** A beat that could not be added or moved is not there to be selected. */
+  forgetPending() {
+    if (!this.#beats().some((beat) => beat.t === this.#chosen)) this.#chosen = null;
+    this.draw();
+  }
+
+  escape() {
+    if (!this.#giveUpDrag()) this.app.actions.move(() => this.#setAnchor(null));
+  }
+
+  /** The time for a note, and the text that it would replace. The cursor is brought into sight first. */
+  async noteAtCursor() {
+    if (!this.#isInSight(this.#cursor)) await this.#moveCursor(this.#cursor, false);
+    const note = this.#noteAtCursor();
+    return { t: note?.t ?? Math.round(1000 * this.#cursor) / 1000, was: note?.text ?? "" };
   }
 
   // ---- The view ----
@@ -127,6 +166,10 @@ export class Signal {
     return this.#onPaper() ? this.#paper.clientWidth / MM_PX / SPEEDS[this.#zoom] : this.#trendSpans()[this.#zoom - SPEEDS.length];
   }
 
+  #isInSight(t) {
+    return t >= this.#start && t <= this.#start + this.#span();
+  }
+
   #secondsAPixel() {
     return this.#span() / (this.#paper.clientWidth - this.#leftPx());
   }
@@ -141,64 +184,67 @@ export class Signal {
   }
 
   #nearestBeat(t) {
-    const inSight = this.#beats().filter((beat) => beat.t >= this.#start && beat.t <= this.#start + this.#span());
-    return inSight.reduce((best, beat) => (best && Math.abs(best.t - t) <= Math.abs(beat.t - t) ? best : beat), null);
+    const seen = this.#beats().filter((beat) => this.#isInSight(beat.t));
+    return seen.reduce((best, beat) => (best && Math.abs(best.t - t) <= Math.abs(beat.t - t) ? best : beat), null);
   }
 
-  #chosenBeat() {
-    return this.#beats().find((beat) => beat.t === this.#chosen);
+  #noteAtCursor() {
+    const reach = Math.min(NEAR_PX * this.#secondsAPixel(), SAME_NOTE_S), distance = ({ t }) => Math.abs(t - this.#cursor);
+    return this.app.record.notes.filter((note) => distance(note) < reach).sort((a, b) => distance(a) - distance(b))[0];
   }
 
   /** Fetches what is in sight and some more, unless it is here already. */
-  async #render(choose = false) {
+  async #render({ choose = false, anew = false } = {}) {
     const { record } = this.app, span = this.#span();
     this.#start = clamp(this.#start, record.start, record.end - span);
     this.#cursor = clamp(this.#cursor, record.start, record.end - 1 / record.fs);
     const held = this.#loaded;
-    if (!held || held.span !== span || this.#start < held.start || this.#start + span > held.end) {
+    if (anew || !held || held.span !== span || this.#start < held.start || this.#start + span > held.end) {
       const margin = Math.min(span / 2, this.#onPaper() ? (LONGEST_STRIP_S - span) / 2.1 : 0);
       const start = this.#start - margin, end = this.#start + span + margin, pixels = (end - start) / this.#secondsAPixel();
       const columns = this.#onPaper() ? Math.round(pixels) : trendColumns(this.#paper, span);
-      this.#loaded = { span, start, end, data: await get(this.#onPaper() ? "strip" : "rates", { start, end, columns }) };
+      try {
+        this.#loaded = { span, start, end, data: await get(this.#onPaper() ? "strip" : "rates", { start, end, columns }) };
+      } catch (error) {
+        [this.#loaded, this.#chosen] = [null, null]; // what is drawn is no longer where the cursor is
+        throw error;
+      }
     }
     if (choose) this.#chosen = this.#nearestBeat(this.#cursor)?.t ?? null;
-    this.#draw();
+    if (!this.#onPaper() || !this.#isInSight(this.#chosen)) this.#chosen = null;
+    this.draw();
+    this.app.findings.draw();
   }
 
-  #draw() {
-    const { record } = this.app, { data, span } = this.#loaded, start = this.#start;
-    const [left, right] = [start, Math.min(start + span, record.end)].map(this.#dayDrawn.xOf);
+  draw() {
+    if (!this.#dayDrawn || !this.app.record || this.#loaded?.span !== this.#span()) return;
+    const { record } = this.app, { data, span } = this.#loaded, start = this.#start, end = Math.min(start + span, record.end);
+    const [left, right] = [start, end].map(this.#dayDrawn.xOf);
     Object.assign(find("#in-sight").style, { left: `${left}px`, width: `${right - left}px` });
 
-    const view = { start, speed: SPEEDS[this.#zoom], gain: GAINS[this.#gain] };
+    const leads = this.#lead === ALL_LEADS ? [...record.leads.keys()] : [this.#lead];
+    const view = { start, leads, speed: SPEEDS[this.#zoom], gain: GAINS[this.#gain] };
+    const selection = { beat: this.#chosen, note: this.#noteAtCursor()?.t, hasKeys: this.app.active === this };
     const drawn = this.#onPaper()
-      ? drawPaper(this.#paper, this.app, data, view, this.#chosen)
-      : drawTrend(this.#paper, record, data, start, start + span, paperHeight(record.leads.length));
+      ? drawPaper(this.#paper, record, data, view, selection)
+      : drawTrend(this.#paper, record, data, start, start + span, layOut(record, view).height);
     fill(drawn.pen, "focus", Math.round(drawn.xOf(this.#cursor)), LABELS_PX - 8, 1, drawn.height - LABELS_PX - 10);
-    const measured = this.#anchor === null ? "" : this.#drawCalipers(drawn), beat = this.#chosenBeat();
-    const name = beat && (beat.deleted ? "deleted beat" : record.beat_names[beat.label ?? ""]);
-    find(".status", this.section).textContent = [time(record, this.#cursor, 3), measured || name].filter(Boolean).join(" · ");
+    const measured = this.#anchor === null ? "" : drawCalipers(drawn, this.#caliperSpan(), (lead) => this.#rise(lead));
+    this.#paper.ariaLabel = `${this.#onPaper() ? "ECG" : "Heart rate"} from ${time(record, start, 3)} to ${time(record, end, 3)}`;
+    find(".status", this.section).textContent = [time(record, this.#cursor, 3), measured, this.#chosenWords()].filter(Boolean).join(" · ");
   }
 
-  /** Ticks repeat the interval, to hold a rhythm against. Returns the reading. */
-  #drawCalipers({ pen, width, height, xOf, lane }) {
-    const [from, to] = this.#caliperSpan(), seconds = to - from, y = LABELS_PX + 12;
-    const left = Math.max(xOf(from), -9), right = Math.min(xOf(to), width + 9), stepPx = xOf(to) - xOf(from);
-    fill(pen, "focus", left, LABELS_PX, right - left, height - LABELS_PX - 18, 0.08);
-    for (const x of [left, right]) fill(pen, "focus", x - 0.75, LABELS_PX, 1.5, height - LABELS_PX - 18);
-    fill(pen, "focus", left, y, right - left, 1.5);
-    if (stepPx > 15) for (let x = xOf(from) % stepPx; x < width; x += stepPx) fill(pen, "focus", x, y - 5, 1, 11);
-    const rate = seconds >= 0.15 ? `, ${Math.round(60 / seconds)} bpm` : "";
-    const text = seconds < 10 ? `${Math.round(1000 * seconds)} ms${rate}` : length(seconds);
-    const beside = right < width - 130 ? [right + 8, "left"] : [Math.max(left, 130) - 8, "right"];
-    write(pen, "focus", text, beside[0], y, { bold: true, backing: "paper", align: beside[1] });
-    const { leads = [], start, step } = this.#loaded.data;
-    leads.forEach((values, index) => {
-      const [a, b] = [from, to].map((t) => values[Math.round((t - start) / step)] ?? NaN);
-      if (SPEEDS[this.#zoom] < 25 || !this.app.record.leads[index].calibrated || Number.isNaN(b - a)) return;
-      write(pen, "focus", `${b < a ? "−" : "+"}${Math.abs(b - a).toFixed(2)} mV`, beside[0], LABELS_PX + index * lane + 30, { backing: "paper", align: beside[1] });
-    });
-    return text;
+  #chosenWords() {
+    if (this.#chosen === null) return "";
+    const { record } = this.app, beat = this.#beats().find((each) => each.t === this.#chosen);
+    const name = beat?.deleted ? "Deleted" : beat?.label && record.beat_names[beat.label];
+    return `${name ? `${name} beat` : "Beat"} at ${time(record, this.#chosen, 3)}`;
+  }
+
+  #rise(lead) {
+    const { leads, start, step } = this.#loaded.data;
+    const [a, b] = this.#caliperSpan().map((t) => leads[lead][Math.round((t - start) / step)] ?? NaN);
+    return SPEEDS[this.#zoom] >= 25 && this.app.record.leads[lead].calibrated ? b - a : NaN;
   }
 
   #caliperSpan() {
@@ -209,20 +255,29 @@ export class Signal {
 
   #goTo(t) {
     [this.#cursor, this.#start] = [t, t - this.#span() / 2];
-    return this.#render(true);
+    return this.#render({ choose: true });
   }
 
-  #pan(seconds) {
-    this.#start += seconds;
-    this.#cursor += seconds;
-    return this.#render(true);
+  /** From a click on the whole recording. */
+  #visit(t) {
+    return this.#anchor === null ? this.#goTo(t) : this.#scrollTo(t - this.#span() / 2);
+  }
+
+  /** Scrolling selects nothing. The cursor comes along only if it would be lost, and never as a leg of the calipers. */
+  #scrollTo(start) {
+    const { record } = this.app, before = this.#start;
+    this.#start = clamp(start, record.start, record.end - this.#span());
+    if (this.#anchor === null && !this.#isInSight(this.#cursor)) {
+      this.#cursor = clamp(this.#cursor + this.#start - before, this.#start + 0.1 * this.#span(), this.#start + 0.9 * this.#span());
+    }
+    return this.#render();
   }
 
   #moveCursor(t, choose) {
     const span = this.#span();
     this.#cursor = t;
     this.#start = clamp(this.#start, t - 0.9 * span, t - 0.1 * span);
-    return this.#render(choose);
+    return this.#render({ choose });
   }
 
   #nudge(pixels) {
@@ -234,15 +289,17 @@ export class Signal {
     if (!this.#onPaper()) return this.#nudge(5 * MM_PX * step);
     const cursor = this.#cursor, beyond = (beat) => step * (beat.t - cursor) > 0.5 / this.app.record.fs;
     const next = (beats) => (step > 0 ? beats.find(beyond) : beats.findLast(beyond));
-    const beat = next(this.#beats()) ?? next((await get("strip", { start: cursor - 10, end: cursor + 10, columns: 1 })).beats);
+    const near = this.#isInSight(cursor) ? next(this.#beats()) : null;
+    const beat = near ?? next((await get("strip", { start: cursor - 10, end: cursor + 10, columns: 1 })).beats);
     return this.#moveCursor(beat?.t ?? cursor + 10 * step, true);
   }
 
   #zoomBy(steps) {
-    const share = clamp((this.#cursor - this.#start) / this.#span(), 0.2, 0.8);
+    const centre = this.#isInSight(this.#cursor) ? this.#cursor : this.#start + this.#span() / 2, wasPaper = this.#onPaper();
+    const share = clamp((centre - this.#start) / this.#span(), 0.2, 0.8);
     this.#zoom = clamp(this.#zoom + steps, 0, SPEEDS.length + this.#trendSpans().length - 1);
-    this.#start = this.#cursor - share * this.#span();
-    return this.#render(!this.#beats().length);
+    this.#start = centre - share * this.#span();
+    return this.#render({ choose: !wasPaper && centre === this.#cursor });
   }
 
   #amplify(steps) {
@@ -250,109 +307,122 @@ export class Signal {
     return this.#render();
   }
 
-  #setAnchor(t) {
-    this.#anchor = t;
-    return this.#render();
+  #usualGain(lead) {
+    return USUAL_GAIN - (lead === ALL_LEADS && this.app.record.leads.length > 2 * FEW_LEADS ? 1 : 0);
   }
 
-  async #askTime() {
-    const { record } = this.app;
-    find("#time-dialog span").textContent = record.clock === null ? "A time from the start, such as 1:30 or 2:00:00" : "A time of day such as 22:40, or one from the start such as +1:30";
+  #showLead(index) {
+    const { length } = this.app.record.leads, lead = length > 1 && index < length ? index : ALL_LEADS;
+    const steps = this.#usualGain(lead) - this.#usualGain(this.#lead);
+    [this.#lead, this.#leadChoice.selectedIndex] = [lead, lead + 1];
+    return this.#amplify(steps);
+  }
+
+  #setAnchor(t) {
+    this.#anchor = t;
+    return this.#scrollTo(this.#start);
+  }
+
+  #toggleCalipers() {
+    return this.#setAnchor(this.#anchor === null ? this.#cursor : null);
+  }
+
+  #askTime() {
+    const { app } = this;
+    find("#time-dialog span").textContent = timeExamples(app.record);
     find("#time-dialog form").reset();
-    const [answer, fields] = await this.app.ask("#time-dialog");
-    if (answer) await this.#goTo(parseTime(record, fields.time.value, this.#start));
+    const submit = (_, fields) => {
+      const t = parseTime(app.record, fields.time.value, this.#start);
+      return () => {
+        app.enter(this);
+        app.actions.move(() => this.#goTo(t));
+      };
+    };
+    openDialog("#time-dialog", { submit });
   }
 
   // ---- The mouse ----
-
-  /** Calls `press`, then `drag` with the latest place for as long as the button is down, then `drop`. */
-  #follow(canvas, press, drag, drop = () => null) {
-    let from = null, dragged = false, latest = null;
-    canvas.addEventListener("pointerdown", (event) => {
-      if (event.button) return;
-      const { offsetX: x, offsetY: y } = event;
-      canvas.setPointerCapture(event.pointerId);
-      [from, dragged] = [x, false];
-      this.app.run(() => press(x, y));
-    });
-    canvas.addEventListener("pointermove", ({ offsetX: x }) => {
-      dragged ||= from !== null && Math.abs(x - from) >= DRAG_PX;
-      if (from === null || !dragged) return;
-      const waiting = latest !== null;
-      latest = x;
-      if (waiting) return;
-      this.app.run(() => {
-        const place = latest;
-        latest = null;
-        return drag(place);
-      });
-    });
-    canvas.addEventListener("pointerup", () => dragged && from !== null && this.app.run(drop));
-    canvas.addEventListener("lostpointercapture", () => (from = null));
-  }
 
   #timeAt(x) {
     const { start, end, fs } = this.app.record;
     return clamp(this.#start + (x - this.#leftPx()) * this.#secondsAPixel(), start, end - 1 / fs);
   }
 
-  #press(x, y) {
-    const t = this.#timeAt(x), beat = this.#nearestBeat(t);
-    const holdsBeat = y < LABELS_PX && beat && Math.abs(beat.t - t) < NEAR_PX * this.#secondsAPixel();
-    [this.#cursor, this.#chosen, this.#anchor] = [holdsBeat ? beat.t : t, beat?.t ?? null, null];
-    this.#draw();
-    return { t, holdsBeat };
+  #press(x, y, extending) {
+    const t = this.#timeAt(x), beat = extending ? null : this.#nearestBeat(t), anchor = extending ? this.#anchor ?? this.#cursor : null;
+    const holdsBeat = Boolean(y < LABELS_PX && beat && Math.abs(beat.t - t) < NEAR_PX * this.#secondsAPixel());
+    [this.#cursor, this.#chosen, this.#anchor] = [holdsBeat ? beat.t : t, beat?.t ?? null, anchor];
+    this.draw();
+    return { t: anchor ?? this.#cursor, holdsBeat };
   }
 
   #drag(x, { t, holdsBeat }) {
-    [this.#cursor, this.#anchor] = [this.#timeAt(x), holdsBeat ? null : t];
-    this.#draw();
+    this.#cursor = this.#timeAt(x);
+    if (!holdsBeat) [this.#anchor, this.#chosen] = [t, null];
+    this.draw();
   }
 
-  // ---- Edits ----
-
-  #onSample(t) {
-    return Math.round(t * this.app.record.fs) / this.app.record.fs;
+  /** Calipers that were dragged off the paper stay, since they change nothing. */
+  #cancelDrag({ t, holdsBeat }) {
+    if (!holdsBeat) return;
+    this.#cursor = t;
+    this.draw();
+    hint("The beat was not moved.");
   }
 
-  async #editBeat(edit) {
-    if (!this.#chosenBeat()) return this.app.say("Choose a beat first, with the arrows or a click.");
-    await this.app.edit({ ...edit, t: this.#chosen });
+  #doubleClick(y) {
+    const { actions } = this.app;
+    if (!this.#onPaper()) actions.move(() => this.#zoomBy(USUAL_ZOOM - this.#zoom));
+    else if (y >= LABELS_PX) actions.edit(this, () => this.#cursorTarget(), (t) => this.#add(t));
   }
 
-  async #add() {
-    if (!this.#onPaper()) return this.app.say("Zoom in to add a beat.");
-    await this.app.edit({ do: "add", label: "N", t: this.#onSample(this.#cursor) });
-    await this.#render(true);
+  // ---- What an edit may change ----
+
+  #checkPaper() {
+    if (!this.#loaded || !inSight(this.#paper, 0.5)) decline("the signal is out of sight. Press 3 to go back.");
   }
 
-  async #move() {
-    const beat = this.#chosenBeat(), to = this.#onSample(this.#cursor);
-    if (!beat || beat.t === to) return this.app.say("Choose a beat, and put the cursor where it belongs with Shift and the arrows.");
-    await this.app.edit({ do: "move", label: beat.label ?? "N", t: beat.t, to });
-    await this.#render(true);
+  #beatTarget() {
+    this.#checkPaper();
+    return this.#chosen ?? decline("no beat is selected. Click one, or use the arrows in Signal (3).");
   }
 
-  async #askEpisode() {
-    const names = this.app.record.kinds.filter((kind) => kind.editable), select = find("#episode-dialog select");
-    if (!select.length) select.append(...names.map(({ label: value, name }) => Object.assign(element("option", "", name), { value, selected: value === "AF" })));
-    const [verb] = await this.app.ask("#episode-dialog");
-    return [verb, select.value];
+  #cursorTarget() {
+    this.#checkPaper();
+    if (!this.#onPaper()) decline("zoom in first.");
+    if (!this.#isInSight(this.#cursor)) decline("the cursor is out of sight.");
+    return Math.round(this.#cursor * this.app.record.fs) / this.app.record.fs;
   }
 
-  async #markSpan(choose) {
+  #spanTarget() {
     const [t, end] = this.#caliperSpan().map((each) => Math.round(1000 * each) / 1000);
-    if (this.#anchor === null || end <= t) return this.app.say("Set the span first: drag on the paper, or press C and move the cursor.");
-    const [verb, label] = await choose();
-    if (!verb) return;
-    await this.app.edit({ do: verb, label, t, end });
-    await this.#setAnchor(null);
+    if (this.#anchor === null || end <= t) decline("set the span first. Drag on the paper, or press C and move the cursor.");
+    if (!this.shows({ t, end })) decline("the calipers are out of sight.");
+    return [t, end];
   }
 
-  async #note() {
-    const near = this.app.record.notes.find((note) => Math.abs(note.t - this.#cursor) < NEAR_PX * this.#secondsAPixel());
-    find("#note-dialog input").value = near?.text ?? "";
-    const [answer, fields] = await this.app.ask("#note-dialog"), text = fields.text.value.trim().toWellFormed();
-    if (answer && (text || near)) await this.app.edit({ do: "note", t: near?.t ?? Math.round(1000 * this.#cursor) / 1000, text });
+  /** The new beat is selected at once, so that the next key can label it. */
+  #add(t) {
+    if (this.#beats().some((beat) => !beat.deleted && Math.abs(beat.t - t) <= SAME_BEAT_S)) decline("there is a beat within 150 ms already.");
+    this.#chosen = t;
+    return edits.add(t);
+  }
+
+  #move(t) {
+    const to = this.#cursorTarget(), beat = this.#beats().find((each) => each.t === t);
+    if (!beat || beat.deleted) decline(beat ? "that beat is deleted. A label brings it back." : "that beat is still being saved.");
+    if (to === t) decline("put the cursor where the beat belongs, with Shift and the arrows.");
+    this.#chosen = to;
+    return edits.move(t, to, () => (this.#beats().find((each) => each.t === t) ?? beat).label);
+  }
+
+  #markSpan(verb, label, span) {
+    this.#anchor = null;
+    return edits.markSpan(verb, label, span);
+  }
+
+  #askEpisode() {
+    const span = () => this.#spanTarget();
+    edits.askEpisode(this.app, span, (verb, label) => this.app.actions.edit(this, span, (found) => this.#markSpan(verb, label, found)));
   }
 }

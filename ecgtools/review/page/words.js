@@ -10,17 +10,37 @@ export function time(record, t, decimals = 0) {
   const minutes = Math.floor(whole / 60) % 60;
   const seconds = two(whole % 60) + (decimals ? `.${String(units % 10 ** decimals).padStart(decimals, "0")}` : "");
   if (record.clock === null) return hours ? `${hours}:${two(minutes)}:${seconds}` : `${minutes}:${seconds}`;
-  const day = t >= DAY_S ? `day ${Math.floor(hours / 24) + 1}, ` : "";
+  const day = record.end > DAY_S ? `day ${Math.floor(hours / 24) + 1}, ` : "";
   return `${day}${two(hours % 24)}:${two(minutes)}:${seconds}`;
 }
 
-/** The inverse. A time of day means the first such moment from `after` on, or else the last before it. */
+const TIME = /^(?:(?:d(?:ay)? ?(?<day>\d+)|(?<date>\d{4}-\d\d-\d\d)),? +)?(?<plus>\+ ?)?(?<parts>\d+(?::\d\d){0,2}(?:\.\d*)?) ?(?<half>[ap]m)?$/;
+
+/** What may be typed for a time. */
+export function timeExamples(record) {
+  if (record.clock === null) return `A time from the start, such as 1:30 or 2:00:00${record.end > DAY_S ? ", or day 2 6:00" : ""}`;
+  return `A time of day such as 22:40${record.end > DAY_S ? " or day 2 22:40" : ""}, or one from the start such as +1:30`;
+}
+
+/** The inverse of `time`, or it throws. A time of day with no day is the first from `after` on, or else the last before. */
 export function parseTime(record, text, after) {
-  const parts = text.trim().split(":").map(Number), seconds = parts.reduce((sum, part) => 60 * sum + part);
-  if (record.clock === null || text.includes("+") || parts.length === 1) return seconds;
-  const wanted = parts.length === 2 ? 60 * seconds : seconds;
-  const t = after + ((((wanted - record.clock - after) % DAY_S) + DAY_S) % DAY_S);
-  return t > record.end && t - DAY_S >= record.start - 60 ? t - DAY_S : t;
+  const { day, date, plus, parts: digits = "", half } = TIME.exec(text.trim().toLowerCase())?.groups ?? {};
+  const parts = digits.split(":").map(Number), ofDay = Boolean(day || date || half) || (record.clock !== null && !plus && parts.length > 1);
+  const isSound = digits && parts.slice(1).every((part) => part < 60) && !(ofDay && (plus || parts[0] > (half ? 12 : 23))) && !(date && !Date.parse(date));
+  if (!isSound) throw new Error("There is no such time.");
+  if ((half && record.clock === null) || (date && !record.date)) throw new Error("This recording does not say when it began.");
+  let t = parts.reduce((sum, part) => 60 * sum + part), leewayS = 1;
+  if (ofDay) {
+    t = t * 60 ** (3 - parts.length) + (half ? 12 * 3600 * ((half === "pm") - (parts[0] === 12)) : 0) - (record.clock ?? 0);
+    leewayS = parts.length < 3 ? 60 : 1;
+    if (day || date) t += day ? (day - 1) * DAY_S : (Date.parse(date) - Date.parse(record.date)) / 1000;
+    else t += DAY_S * Math.ceil((after - leewayS - t) / DAY_S);
+    if (!day && !date && t > record.end) t -= DAY_S;
+  }
+  if (t <= record.start - leewayS || t > record.end + 0.5) {
+    throw new Error(`That is outside the recording, which runs from ${time(record, record.start)} to ${time(record, record.end)}.`);
+  }
+  return t;
 }
 
 export function length(seconds) {

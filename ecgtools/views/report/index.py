@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from urllib.parse import quote
 
 from ecgtools.stream.messages import Message
+from ecgtools.views.corrections import Corrections
 from ecgtools.views.findings import summary_priority
 from ecgtools.views.report.html import write_page
 
@@ -25,7 +26,8 @@ def write_index(rows: Iterable[Message], path: str | os.PathLike[str]) -> None:
         if len(listed) < MAX_ROWS:
             # Quoting the colon too keeps a name such as "javascript:..." a file name.
             link = quote(os.fsencode(row["page"])) if row.get("page") else None
-            listed.append({**row, "verdict": verdict, "priority": priority, "link": link})
+            changes = "; ".join(Corrections(row).counts())
+            listed.append({**row, "verdict": verdict, "priority": priority, "link": link, "changes": changes})
     totals = [(verdict, counts[verdict]) for verdict in (*URGENT, *VERDICTS) if counts[verdict]]
     write_page(
         "index.html", path, rows=listed, totals=totals, total=sum(counts[verdict] for verdict in VERDICTS)
