@@ -49,10 +49,10 @@ CORRECTIONS = {
 # The page is busy from a key until it has drawn the result.
 STOPWATCH = """() => addEventListener("keydown", (event) => {
   window.elapsed = new Promise((resolve) => new MutationObserver((_, observer) => {
-    if (document.body.ariaBusy === "true") return;
+    if (document.querySelector("main").ariaBusy === "true") return;
     observer.disconnect();
     requestAnimationFrame(() => resolve(performance.now() - event.timeStamp));
-  }).observe(document.body, { attributeFilter: ["aria-busy"] }));
+  }).observe(document.querySelector("main"), { attributeFilter: ["aria-busy"] }));
 }, true)"""
 
 
@@ -91,6 +91,7 @@ def peak_mb(pid: int) -> float:
 def press(page: Page, keys: str) -> list[float]:
     times = []
     for key in keys.split():
+        page.wait_for_selector("body[aria-busy=false]")
         page.keyboard.press(key)
         times.append(page.evaluate("window.elapsed"))
         if page.is_visible("#problem"):

@@ -10,6 +10,13 @@ expect.set_options(timeout=PATIENCE_MS)
 
 _AT_ONCE = """keys => keys.forEach(
     key => document.body.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true})))"""
+_TWICE = """key => new Promise((resolve) => {
+  const press = () => document.body.dispatchEvent(new KeyboardEvent("keydown", {key, bubbles: true}));
+  const main = document.querySelector("main");
+  press();
+  new MutationObserver((_, observer) => main.ariaBusy === "false" && resolve(observer.disconnect(), press()))
+    .observe(main, {attributeFilter: ["aria-busy"]});
+})"""
 _SEEN = """() => {
   const one = (selector) => document.querySelector(selector);
   const visible = (element) => {
@@ -68,6 +75,11 @@ class Tab:
     def rush(self, keys):
         """All in the same instant."""
         self.page.evaluate(_AT_ONCE, keys.split())
+        self.settle()
+
+    def stutter(self, key):
+        """Twice, the second time in the instant that the page has gone on from the first."""
+        self.page.evaluate(_TWICE, key)
         self.settle()
 
     def answer(self, keys, text=""):

@@ -21,24 +21,24 @@ ROUNDING_S = 0.003
 class Hand:
     def __init__(self, tab, client, home, seed):
         self.tab, self.client, self.home, self.chance = tab, client, home, random.Random(seed)
+        self.members = {}
         #: The record after each step of the history, and how many of those are in force.
         self.states, self.depth = [self.state()], 0
         self.made = Counter()
 
     def state(self):
-        overview = self.client.get("overview")
+        overview, groups = self.client.get("overview"), self.client.get("groups")["groups"]
+        for group in groups:
+            if group["stamp"] not in self.members:
+                self.members[group["stamp"]] = self.client.get(f"overlay?group={group['key']}")["examples"]
         return (
             {key: overview[key] for key in ("findings", "notes", "measures", "priority")},
-            self.client.get("groups")["groups"],
+            groups,
             self.client.get("strip?start=0&end=180&columns=1")["beats"],
         )
 
     def step(self):
         seen, lines = self.tab.seen(), len(saved(self.home))
-        groups = self.states[self.depth][1]
-        members = (
-            seen.card is not None and self.client.get(f"overlay?group={groups[seen.card]['key']}")["examples"]
-        )
         gesture = self.chance.choices(*zip(*self.GESTURES.items(), strict=True))[0]
         pane = gesture(self, seen)
         self.tab.settle()
@@ -50,22 +50,22 @@ class Hand:
             self.depth = min(max(self.depth + (1 if pane == "redo" else -1), 0), len(self.states) - 1)
             assert state == self.states[self.depth]
         elif state != self.states[self.depth]:
-            self.check(added[0] if added else {"do": "split"}, pane, seen, members, state)
+            self.check(added[0] if added else {"do": "split"}, pane, seen, state)
             self.depth += 1
             self.states[self.depth :] = [state]
         else:
             assert not added, "an edit that shows nothing"
 
-    def check(self, edit, pane, seen, members, state):
+    def check(self, edit, pane, seen, state):
         self.made[pane, edit["do"]] += 1
+        groups = self.states[self.depth][1]
         if edit["do"] == "split":
-            before = self.states[self.depth][1]
-            assert pane == "groups" and [each for each in before if each not in state[1]] == [
-                before[seen.card]
+            assert pane == "groups" and [each for each in groups if each not in state[1]] == [
+                groups[seen.card]
             ]
         elif pane == "groups":
             times = [edit["t"] + ms / 1000 for ms in accumulate(edit.get("then_ms", ()), initial=0)]
-            assert times == pytest.approx(sorted(members), abs=ROUNDING_S)
+            assert times == pytest.approx(sorted(self.members[groups[seen.card]["stamp"]]), abs=ROUNDING_S)
         elif pane == "findings":
             assert int(edit["t"] + 1e-3) == seen.finding[1]
             assert (
@@ -94,7 +94,11 @@ class Hand:
         return seen.pane
 
     def double_key(self, seen):
-        self.tab.rush(f"{self.chance.choice(EDITS[seen.pane].split())} " * 2)
+        key = self.chance.choice(EDITS[seen.pane].split())
+        if self.chance.random() < 0.3:
+            self.tab.rush(f"{key} {key}")
+        else:
+            self.tab.stutter(key)
         return seen.pane
 
     def button(self, seen):
@@ -111,8 +115,10 @@ class Hand:
         box.click(position={"x": self.chance.uniform(5, size["width"] - 20), "y": self.chance.uniform(5, 60)})
 
     def scroll(self, seen):
-        where = self.chance.choice(["#paper", "#paper", "#groups .scroll", "#findings .scroll"])
-        self.tab.wheel(where, self.chance.uniform(-1500, 1500))
+        where = self.chance.choice(["#paper", "#paper" if seen.pane == "signal" else f"#{seen.pane} .scroll"])
+        self.tab.wheel(where, self.chance.uniform(-1000, 1500))
+        vars(seen).update(vars(self.tab.seen()))
+        return self.key(seen)
 
     def go_to(self, seen):
         self.tab.answer("g", str(self.chance.randrange(180)))
@@ -148,7 +154,7 @@ class Hand:
         return "redo"
 
     GESTURES = {
-        **{move: 24, click: 8, scroll: 6, go_to: 3, key: 18, double_key: 6, button: 10},
+        **{move: 24, click: 8, scroll: 9, go_to: 3, key: 14, double_key: 8, button: 10},
         **{note: 2, double_click: 3, drag: 3, undo: 8, redo: 4},
     }
 

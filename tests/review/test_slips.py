@@ -51,7 +51,8 @@ def test_a_double_click_or_a_double_press_acts_once(tab, home):
         tab.button("groups", "x").dblclick(delay=delay_ms)
         tab.settle()
     assert done(home) == ["reject VT", "delete", "reject pause", "delete"]
-    tab.rush("2 s s s")
+    tab.press("2")
+    tab.stutter("s")
     tab.rush("u Enter")
     assert done(home)[4:] == ["label S", "undo"] and "only just moved" in tab.text("#hint")
 
@@ -104,6 +105,14 @@ def test_a_drag_can_be_given_up(tab, home):
     assert not saved(home) and "not moved" in tab.text("#hint")
     tab.drag(label, (x, y))
     assert [(each["t"], each["to"]) for each in saved(home)] == [pytest.approx((t, t + 0.1), abs=0.012)]
+
+
+def test_confirming_gives_no_label_that_was_not_shown(browser, tmp_path):
+    (tmp_path / "rr.txt").write_text("800\n810\n500\n1100\n" * 20)
+    with serving("rr.txt", cwd=tmp_path) as client:
+        tab = Tab(browser, client)
+        tab.press("2 Enter")
+        assert "no label to confirm" in tab.text("#hint") and not saved(tmp_path, "rr.txt")
 
 
 def test_scrolling_leaves_the_calipers_as_they_are(tab):

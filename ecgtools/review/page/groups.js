@@ -30,7 +30,7 @@ export class Groups {
     [["ArrowLeft", "ArrowRight"], "The one before, or the next", (which) => this.#choose(this.#index + (which ? 1 : -1))],
     [["ArrowUp", "ArrowDown"], "The row above, or below", (which) => this.#choose(this.#index + (which ? 1 : -1) * this.#columns())],
     [[",", "."], "Step through its beats, from typical to odd", (which) => this.#step(which ? 1 : -1)],
-    [["Enter"], "Confirm its label, and go on", (_, group) => this.#relabel(group, group.deleted ? null : group.label ?? "N"), () => this.#target()],
+    [["Enter"], "Confirm its label, and go on", (_, group) => this.#confirm(group), () => this.#target()],
     [LABEL_KEYS, "Relabel it, and go on", (which, group) => this.#relabel(group, LABEL_KEYS[which].toUpperCase()), () => this.#target()],
     [["x"], "These are not beats", (_, group) => this.#relabel(group, null), () => this.#target()],
     [["/"], "Split it in two", (_, group) => this.#split(group), () => this.#target()],
@@ -197,6 +197,11 @@ export class Groups {
       request: () => ["relabel", { group: this.#keyOf(group), label }],
       next: async () => (await this.#chooseKey(following?.key)) || this.#choose(this.#index),
     };
+  }
+
+  #confirm(group) {
+    if (!group.deleted && !group.label) decline("these beats have no label to confirm. Give them one.");
+    return this.#relabel(group, group.deleted ? null : group.label);
   }
 
   #split(group) {

@@ -36,7 +36,7 @@ export function showHeader(record) {
   )));
   for (const way of ["undo", "redo"]) Object.assign(find(`#${way}`), { disabled: !record[way], title: record[way]?.text ?? "" });
   const saved = `${record.edits ? `${counted(record.edits, "correction")} in` : "Corrections go to"} ${record.file}`;
-  Object.assign(find("#saved"), { textContent: `${saved} · For research; no diagnosis`, title: saved });
+  Object.assign(find("#saved"), { textContent: `For research; no diagnosis · ${saved}`, title: saved });
   find("#disclaimer").textContent = `${scope} ${record.disclaimer}`;
 
   const labels = LABEL_KEYS.map((key) => key.toUpperCase());
