@@ -129,7 +129,7 @@ def groups(session: Session) -> Message:
         }
         for group in listed
     ]
-    return {"revision": snapshot.revision, "groups": rows}
+    return {"groups": rows}
 
 
 def overlay(session: Session, group: Group) -> Message:

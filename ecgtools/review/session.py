@@ -59,8 +59,8 @@ class Session:
             last, splits, count = self._snapshot, self.splits, len(journal.done)
             revision = f"{journal.revision}-{splits.changes}"
             if last is None or last.revision != revision:
-                same = last and last.done is journal.done
-                corrected = last.corrected if last and same else Corrected(self.held, journal.done)
+                kept = last.corrected if last and last.done is journal.done else None
+                corrected = kept or Corrected(self.held, journal.done)
                 splits.keep_within(count)
                 steps = journal.done, journal.undone, splits.to_undo(count), splits.to_redo(count)
                 last = self._snapshot = Snapshot(revision, corrected, *steps)
@@ -82,22 +82,28 @@ class Session:
                 self.clusters.split(split.members)
                 self.splits.redo()
                 self._groups = None
-            elif not changes_nothing(corrected, line):
-                if isinstance(line, edits.Add):
-                    self._check_place(corrected, line)
-                self.journal.append(line)
-                if isinstance(line, edits.Edit):
-                    self.splits.undone.clear()
+            else:
+                self._append(corrected, line)
+
+    def _append(self, corrected: Corrected, line: edits.Line) -> None:
+        if changes_nothing(corrected, line):
+            return
+        if isinstance(line, edits.Add):
+            self._check_place(corrected, line)
+        self.journal.append(line)
+        if isinstance(line, edits.Edit):
+            self.splits.undone.clear()
 
     def relabel(self, revision: str, key: str, label: str | None) -> None:
         """Give a group a label; or with none, say that it holds no beats."""
         with self._lock:
-            samples = self._unchanged_since(revision).beats.sample[self.group(key).members]
+            corrected = self._unchanged_since(revision)
+            samples = corrected.beats.sample[self.group(key).members]
             try:
                 edit = edits.on_beats((samples / self.held.fs).tolist(), label)
             except ValueError as error:
                 raise EcgError(str(error)) from None
-            self.edit(revision, edit)
+            self._append(corrected, edit)
 
     def split(self, revision: str, key: str) -> None:
         with self._lock:

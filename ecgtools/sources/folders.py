@@ -98,14 +98,11 @@ def _parts_of_records(folder: str, files: Iterable[str]) -> set[str]:
 
 
 def _tables_of_events(folder: str, files: list[str], given: Iterable[str]) -> set[str]:
-    """Those that --events names, and those that BIDS gives to the folder's recordings."""
-    paths, tables = (
-        {file: os.path.abspath(Path(folder, file)) for file in files},
-        {*map(os.path.abspath, given)},
-    )
+    """The folder's files that --events names, and those that BIDS gives to its recordings."""
+    here, tables = Path(os.path.abspath(folder)), [Path(os.path.abspath(each)) for each in given]
     with suppress(OSError):
-        tables.update(str(bids.events_table(Path(paths[file]))) for file in files if bids.is_recording(file))
-    return {file for file, path in paths.items() if path in tables}
+        tables += filter(None, (bids.events_table(here / file) for file in files if bids.is_recording(file)))
+    return {table.name for table in tables if table.parent == here}
 
 
 def _why_a_table(folder: str, file: str, events: Iterable[str]) -> str:

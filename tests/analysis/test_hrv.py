@@ -57,10 +57,10 @@ def wandering(count=1200):
     return np.rint(800 + 20 * np.array(values))
 
 
-def sines(seconds, waves):
+def sines(seconds, waves, mean_ms=700):
     t, intervals = 0.0, []
     while t < seconds:
-        intervals.append(round(700 + sum(ms * np.sin(2 * np.pi * hz * t) for hz, ms in waves)))
+        intervals.append(round(mean_ms + sum(ms * np.sin(2 * np.pi * hz * t) for hz, ms in waves)))
         t += intervals[-1] / 1000
     return intervals
 

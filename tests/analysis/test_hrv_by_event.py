@@ -12,7 +12,7 @@ from ecgtools.errors import EcgWarning
 from ecgtools.formats.markers import Marker
 from ecgtools.sources.events import with_events
 from tests.analysis.streams import with_beats
-from tests.analysis.test_hrv import beats_of, episode, record, rms, wandering
+from tests.analysis.test_hrv import beats_of, episode, record, rms, sines, wandering
 from tests.support import of_type
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecgtools.errors.EcgWarning")
@@ -86,24 +86,16 @@ def test_a_recording_without_events_is_told_so():
         assert measured(record(beats_of([1000] * 100)), [])[0] == []
 
 
-def modulated(seconds, mean_ms, hz, size_ms=30):
-    t, intervals = 0.0, []
-    while t < seconds:
-        intervals.append(mean_ms + size_ms * np.sin(2 * np.pi * hz * t))
-        t += intervals[-1] / 1000
-    return intervals
-
-
 @pytest.mark.parametrize("seconds", [60, 300])
 @pytest.mark.parametrize(("bpm", "hz"), [(50, 0.2), (50, 0.33), (60, 0.36), (100, 0.25)])
 def test_hf_is_the_power_of_the_sine(bpm, hz, seconds):
-    (row,), _ = measured(record(beats_of(modulated(320, 60_000 / bpm, hz))), [(10, "a", seconds)])
+    (row,), _ = measured(record(beats_of(sines(320, [(hz, 30)], 60_000 / bpm))), [(10, "a", seconds)])
     assert row["hf"] == pytest.approx(30**2 / 2, rel=0.05)
     assert (row["lf"] is None, row["lf_hf"] is None) == (seconds == 60,) * 2
 
 
 def test_a_shorter_condition_gets_no_hf():
-    (row,), _ = measured(record(beats_of(modulated(100, 800, 0.25))), [(10, "a", 45)])
+    (row,), _ = measured(record(beats_of(sines(100, [(0.25, 30)], 800))), [(10, "a", 45)])
     assert row["hf"] is None and row["rmssd"]
 
 
@@ -133,4 +125,4 @@ def test_each_condition_has_its_own_breathing_rate(first, second):
 
 def test_no_breathing_rate_is_made_up():
     assert measured(breathing_ecg(lambda t: 15, depth=0), [])[1]["breathing_rate"] is None
-    assert measured(record(beats_of(modulated(300, 800, 0.25))), [])[1]["breathing_rate"] is None
+    assert measured(record(beats_of(sines(300, [(0.25, 30)], 800))), [])[1]["breathing_rate"] is None

@@ -78,10 +78,10 @@ export function trace(pen, values, xOf, yOf) {
   pen.stroke();
 }
 
-/** Whether a person can see this point of an element: it is neither scrolled away nor covered. */
-export function inSight(target, down = 0.5) {
+/** Whether a person can see the middle of an element: it is neither scrolled away nor covered. */
+export function inSight(target) {
   const { left, top, width, height } = target.getBoundingClientRect();
-  return target.contains(document.elementFromPoint(left + width / 2, top + down * height));
+  return target.contains(document.elementFromPoint(left + width / 2, top + height / 2));
 }
 
 /** As much of the text as fits, cut between two whole characters. */

@@ -48,7 +48,7 @@ export class Findings {
   update() {
     const { findings, events, notes } = this.app.record;
     this.#items = [...findings, ...events.filter((each) => !each.stage), ...notes.map((note) => ({ ...note, end: note.t }))];
-    const index = this.#items.findIndex((each) => idOf(each) === this.#chosen);
+    const index = this.#indexOf(this.#chosen);
     this.#index = index < 0 ? clamp(this.#index, 0, this.#items.length - 1) : index;
     const real = findings.filter((each) => each.label !== "noise");
     find(".status", this.section).textContent = `${count(real.filter((each) => each.review).length)} / ${count(real.length)}`;
@@ -63,7 +63,7 @@ export class Findings {
   /** Resolves to whether there is such a row. A marked episode may have joined one that begins before it. */
   async select(wanted) {
     const { label, t, end } = wanted, overlaps = (each) => label && each.label === label && each.t < end && each.end > t;
-    const exact = this.#items.findIndex((each) => idOf(each) === idOf(wanted)), index = exact < 0 ? this.#items.findIndex(overlaps) : exact;
+    const exact = this.#indexOf(idOf(wanted)), index = exact < 0 ? this.#items.findIndex(overlaps) : exact;
     if (index >= 0) await this.#choose(index);
     return index >= 0;
   }
@@ -96,6 +96,10 @@ export class Findings {
     row.dataset.index = index;
     row.style.top = `${index * ROW_PX}px`;
     return row;
+  }
+
+  #indexOf(id) {
+    return this.#items.findIndex((each) => idOf(each) === id);
   }
 
   #isThere() {

@@ -34,6 +34,10 @@ export class Notes {
     });
   }
 
+  #textAt(t) {
+    return this.app.record.notes.find((each) => each.t === t)?.text ?? "";
+  }
+
   #title({ t, was }) {
     find(`${DIALOG} h2`).textContent = `${was ? "Change the note" : "A new note"} at ${time(this.app.record, t)}`;
   }
@@ -49,7 +53,7 @@ export class Notes {
   }
 
   #save(note, typed) {
-    const { app } = this, current = () => app.record.notes.find((each) => each.t === note.t)?.text ?? "";
+    const { app } = this;
     kept.set(DRAFT, "");
     app.actions.selected(app.findings, app.groups);
     app.actions.run(() => {
@@ -64,15 +68,15 @@ export class Notes {
         this.#failed.push({ t: note.t, text, reason, was: note.was, name: app.record.name });
         if (!isAsking()) this.#retry();
       };
-      const request = () => (current() === note.was ? ["edit", { edit: { do: "note", t: note.t, text } }] : decline("this note has been changed elsewhere."));
-      return app.saves.add({ pane: app.findings, request, failed, holds: () => true });
+      const request = () => (this.#textAt(note.t) === note.was ? ["edit", { edit: { do: "note", t: note.t, text } }] : decline("this note has been changed elsewhere."));
+      return app.saves.add({ pane: app.findings, request, failed, resent: true });
     });
   }
 
   #retry() {
     const { t, text, reason, was, name } = this.#failed.shift(), { record } = this.app;
     if (name !== record.name) return this.write();
-    const now = record.notes.find((each) => each.t === t)?.text ?? "", note = { t, was: now, shown: true };
+    const now = this.#textAt(t), note = { t, was: now, shown: true };
     this.#open(note, now === was ? text : [now, text].filter(Boolean).join(" / "), "");
     this.#title(note);
     complain(DIALOG, reason);

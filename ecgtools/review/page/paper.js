@@ -12,15 +12,16 @@ const FOOT_PX = 20, BAND_PX = 15, LETTER_PX = 10, CAPTION_PX = 15, CAPTION_ROWS 
  */
 export function layOut(record, { leads, gain }) {
   const share = record.leads.length > FEW_LEADS ? 0.42 : 0.26, count = Math.max(leads.length, 1);
-  const even = clamp((share * innerHeight) / count, leads.length > FEW_LEADS ? LEAST_LANE_PX : 76, 160 * Math.min(record.leads.length / count || 1, 2));
-  let top = LABELS_PX + (leads.length > FEW_LEADS ? BAND_PX : 0);
+  const even = clamp((share * innerHeight) / count, 76, 160 * Math.min(record.leads.length / count || 1, 2));
+  const areMany = leads.length > FEW_LEADS, margin = areMany ? BAND_PX : 0;
+  let top = LABELS_PX + margin;
   const lanes = leads.map((index) => {
     const [low, high] = [record.leads[index].low, record.leads[index].high].map((value) => value * gain * MM_PX);
-    const height = leads.length > FEW_LEADS ? Math.max(high - low + LANE_GAP_PX, LEAST_LANE_PX) : even;
+    const height = areMany ? Math.max(high - low + LANE_GAP_PX, LEAST_LANE_PX) : even;
     top += height;
     return { index, top: top - height, zero: top - height / 2 + clamp((high + low) / 2, -0.4 * height, 0.4 * height) };
   });
-  const floor = Math.round(lanes.length ? top + (leads.length > FEW_LEADS ? BAND_PX : 0) : top + even);
+  const floor = Math.round(lanes.length ? top + margin : top + even);
   return { lanes, floor, height: floor + FOOT_PX + (record.notes.length || record.events.length ? CAPTION_ROWS * CAPTION_PX : 0) };
 }
 
@@ -65,10 +66,11 @@ export function drawPaper(canvas, record, strip, view, selection) {
     bandEnds[band] = Math.max(right, Math.max(left, 0) + textPx + 8);
   }
   fill(pen, "paper", 0, floor + 3, width, whole);
+  const isShown = ({ t, end: until = t }) => until >= view.start && t <= end;
   const captions = [
-    ...record.events.map(({ t, end: until, event }) => ({ t, until, text: `${t < view.start ? "during " : ""}${event}`, name: "green" })),
-    ...record.notes.map(({ t, text }) => ({ t, until: t, text, name: "amber", isChosen: t === selection.note })),
-  ].filter(({ t, until }) => until >= view.start && t <= end);
+    ...record.events.filter(isShown).map(({ t, event }) => ({ t, text: `${t < view.start ? "during " : ""}${event}`, name: "green" })),
+    ...record.notes.filter(isShown).map(({ t, text }) => ({ t, text, name: "amber", isChosen: t === selection.note })),
+  ];
   drawCaptions(pen, captions.sort((a, b) => a.t - b.t), xOf, width, floor);
   const scaleX = width - 6 - write(pen, "soft", `${view.speed} mm/s, ${view.gain} mm/mV`, width - 6, height - 8, { align: "right" });
   for (const [t, text] of ticks(record, view.start, end, 130 / perSecond)) {

@@ -5,7 +5,7 @@
 //   request  gives its name and body when its turn comes, or declines if its target has changed by then
 //   next     optionally selects what follows
 //   failed   optionally is told why it was not saved
-//   holds    optionally says whether it is still right after another tab's correction
+//   resent   is set if it is asked for again after another tab's correction
 
 import { Declined, decline, hint, problem, report, say, solved } from "./notices.js";
 import { CONFLICT, get, post } from "./server.js";
@@ -75,7 +75,7 @@ export class Saves {
       if (error.status !== CONFLICT) throw error;
       const record = await get("overview");
       await this.app.actions.run(() => this.app.showOthers(record));
-      if (tries > 1 && correction.holds?.()) return this.#send(correction, tries - 1);
+      if (tries > 1 && correction.resent) return this.#send(correction, tries - 1);
       error.message += ". The page is now up to date, so look again";
       throw error;
     }

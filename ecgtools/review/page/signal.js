@@ -132,7 +132,7 @@ export class Signal {
 
   /** A beat that could not be added or moved is not there to be selected. */
   forgetPending() {
-    if (!this.#beats().some((beat) => beat.t === this.#chosen)) this.#chosen = null;
+    if (!this.#beatAt(this.#chosen)) this.#chosen = null;
     this.draw();
   }
 
@@ -181,6 +181,10 @@ export class Signal {
 
   #beats() {
     return this.#loaded?.data.beats ?? [];
+  }
+
+  #beatAt(t) {
+    return this.#beats().find((beat) => beat.t === t);
   }
 
   #nearestBeat(t) {
@@ -236,7 +240,7 @@ export class Signal {
 
   #chosenWords() {
     if (this.#chosen === null) return "";
-    const { record } = this.app, beat = this.#beats().find((each) => each.t === this.#chosen);
+    const { record } = this.app, beat = this.#beatAt(this.#chosen);
     const name = beat?.deleted ? "Deleted" : beat?.label && record.beat_names[beat.label];
     return `${name ? `${name} beat` : "Beat"} at ${time(record, this.#chosen, 3)}`;
   }
@@ -379,7 +383,7 @@ export class Signal {
   // ---- What an edit may change ----
 
   #checkPaper() {
-    if (!this.#loaded || !inSight(this.#paper, 0.5)) decline("the signal is out of sight. Press 3 to go back.");
+    if (!this.#loaded || !inSight(this.#paper)) decline("the signal is out of sight. Press 3 to go back.");
   }
 
   #beatTarget() {
@@ -409,11 +413,11 @@ export class Signal {
   }
 
   #move(t) {
-    const to = this.#cursorTarget(), beat = this.#beats().find((each) => each.t === t);
+    const to = this.#cursorTarget(), beat = this.#beatAt(t);
     if (!beat || beat.deleted) decline(beat ? "that beat is deleted. A label brings it back." : "that beat is still being saved.");
     if (to === t) decline("put the cursor where the beat belongs, with Shift and the arrows.");
     this.#chosen = to;
-    return edits.move(t, to, () => (this.#beats().find((each) => each.t === t) ?? beat).label);
+    return edits.move(t, to, () => (this.#beatAt(t) ?? beat).label);
   }
 
   #markSpan(verb, label, span) {
